@@ -1,0 +1,39 @@
+"""Barrier model reference adaptive control. Importing this needs no ROS."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import ProblemError, SafeMracError
+
+if TYPE_CHECKING:
+    from .control.controller import Controller, Output
+    from .control.status import Status
+    from .problem.load import build_problem, load_problem
+    from .problem.problem import Problem
+
+__all__ = [
+    "Controller",
+    "Output",
+    "Problem",
+    "ProblemError",
+    "SafeMracError",
+    "Status",
+    "build_problem",
+    "load_problem",
+]
+
+# Loaded on first use, so that `safe-mrac --help` does not wait for NumPy and SymPy.
+_HOMES = {
+    "Controller": ".control.controller",
+    "Output": ".control.controller",
+    "Status": ".control.status",
+    "Problem": ".problem.problem",
+    "build_problem": ".problem.load",
+    "load_problem": ".problem.load",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)

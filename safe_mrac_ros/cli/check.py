@@ -1,0 +1,42 @@
+"""`safe-mrac check`."""
+
+import textwrap
+from argparse import Namespace
+
+from ..problem.load import load_problem, parse_overrides
+from ..simulation.check.finding import Evidence, Finding
+from ..simulation.check.report import CheckReport, check
+from .output import conclude
+
+_HEADINGS = {
+    Evidence.PROVED: "Proved, for all states and times",
+    Evidence.SAMPLED: "Tested at sample points",
+    Evidence.SIMULATED: "Only simulated: the theorem does not cover a sampled loop",
+    Evidence.ASSUMED: "Not tested: you must know that these hold",
+}
+
+
+def run(arguments: Namespace) -> int:
+    report = check(load_problem(arguments.problem, parse_overrides(arguments.set)))
+    return conclude(arguments, report.to_json(), _table(report))
+
+
+def _table(report: CheckReport) -> str:
+    lines = []
+    for evidence, heading in _HEADINGS.items():
+        rows = [_row(finding) for finding in report.findings if finding.evidence is evidence]
+        lines += [heading, *rows, ""] if rows else []
+    failed = sum(not finding.passed for finding in report.findings)
+    if failed:
+        closing = f"{failed} of {len(report.findings)} findings fail"
+    else:
+        closing = "for the plant and the ranges that the file declares, and no further"
+    return "\n".join([*lines, f"{report.problem.name}: {report.verdict}: {closing}"])
+
+
+def _row(finding: Finding) -> str:
+    mark = "FAIL" if not finding.passed else "-" if finding.evidence is Evidence.ASSUMED else "ok"
+    head = f"  {mark:<5}{finding.name:<33}"
+    paragraphs = [finding.detail] if finding.passed else [finding.detail, f"-> {finding.advice}"]
+    lines = [line for text in paragraphs for line in textwrap.wrap(text, 100 - len(head))]
+    return head + f"\n{' ' * len(head)}".join(lines)

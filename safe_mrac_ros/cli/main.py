@@ -1,0 +1,114 @@
+"""The arguments of `safe-mrac`. A command's own module, and its libraries, load only when it runs."""
+
+import argparse
+import math
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from pathlib import Path
+
+from ..errors import SafeMracError
+from ..threads import use_one_blas_thread
+from ..verdict import BAD_INPUT, Verdict
+
+_EPILOG = "Exit status: 0 held, 1 violated or not certified, 2 bad input, 3 incomplete evidence."
+_PROBLEM = "a problem file, or the name of a shipped example such as vdp"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    use_one_blas_thread()
+    try:
+        command = import_module(f"{__package__}.{arguments.command}")
+        return command.run(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Verdict.INCOMPLETE.exit_status
+    except (SafeMracError, OSError) as error:
+        print(f"safe-mrac: {error}", file=sys.stderr)
+        if getattr(arguments, "json", False):
+            import_module(f"{__package__}.output").print_json({"verdict": "bad input", "error": str(error)})
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("safe-mrac: interrupted", file=sys.stderr)
+        return Verdict.INCOMPLETE.exit_status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="safe-mrac",
+        description="Keep an uncertain plant within a stated distance of a safe reference.",
+        epilog=_EPILOG,
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, *shared: str) -> Callable[..., object]:
+        sub = commands.add_parser(name, help=summary, description=summary, epilog=_EPILOG)
+        add = sub.add_argument
+        if "problem" in shared:
+            add("problem", metavar="PROBLEM", help=_PROBLEM)
+        if "set" in shared:
+            meaning = "replace a value of the problem, as in adaptation.gamma=0.5"
+            add("--set", action="append", default=[], metavar="KEY=VALUE", help=meaning)
+        if "json" in shared:
+            add("--json", action="store_true", help="print one JSON object and nothing else")
+        if "report" in shared:
+            add("--report", type=Path, metavar="FILE", help="write an HTML report")
+            add("--csv", type=Path, metavar="FILE", help="write the samples")
+        return add
+
+    add = command("demo", "run the three nodes as three processes over DDS", "set", "json", "report")
+    add("problem", metavar="PROBLEM", nargs="?", default="vdp", help=_PROBLEM)
+    add("--duration", type=_seconds, default=30.0, metavar="S", help="default: 30")
+    add("--realtime", action="store_true", help="run freely, instead of in lockstep")
+    add("--unpaced", action="store_true", help="in lockstep, do not wait for the wall clock")
+    add("--record", type=Path, metavar="DIR", help="write a rosbag2 to this new folder")
+    add("--domain", type=_whole(0, 232), metavar="ID", help="default: a free one of its own")
+
+    everything = "problem", "set", "json", "report"
+    add = command("simulate", "run the closed loop without ROS", *everything)
+    add("--duration", type=_seconds, default=30.0, metavar="S", help="default: 30")
+    add("--continuous", action="store_true", help="integrate the paper's differential equations")
+
+    command("check", "test the theorem's assumptions and the sampled loop", *everything[:3])
+
+    add = command("campaign", "run a Monte Carlo over the plant's unknowns", *everything)
+    add("--runs", type=_whole(1, 10**8), default=200, metavar="N", help="default: 200")
+    add("--seed", type=_whole(0, 2**63), default=0, metavar="K", help="default: 0")
+    add("--duration", type=_seconds, metavar="S", help="of each run; default: campaign.duration")
+    add("--jobs", type=_whole(1, 1024), metavar="N", help="processes; default: one for each core")
+    add("--plot", type=Path, metavar="FILE", help="draw each run's margin, as PNG, SVG or PDF")
+    add("--replay", type=_whole(0, 10**8), metavar="RUN", help="only this run; it takes --report")
+
+    add = command("init", "print a commented problem file to start from")
+    add("kind", choices=["arm", "base", "linear"], metavar="KIND", help="arm, base or linear")
+    add("--joints", metavar="A,B", help="an arm's joints, as JointState names them")
+
+    add = command("analyze", "judge a recording", *everything[1:])
+    add("bag", type=Path, metavar="BAG", help="a rosbag2 folder, or one .mcap or .db3 file")
+    add("--problem", metavar="P", help="judge by this problem, also a robot's own topics")
+    add("--replay", action="store_true", help="run the recorded inputs through the law again")
+
+    add = command("reproduce", "draw the paper's figures, and measure its claims", "json")
+    add("--out", type=Path, default=Path("figures"), metavar="DIR", help="default: figures")
+    return parser
+
+
+def _seconds(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"expected a positive number of seconds, found {text!r}")
+    return value
+
+
+def _whole(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isdecimal() and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(f"expected a whole number from {low} to {high}")
+        return int(text)
+
+    return parse

@@ -1,0 +1,50 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import json
+import math
+import sys
+from argparse import Namespace
+from typing import Any
+
+from tqdm import tqdm
+
+from ..verdict import Verdict
+
+
+def conclude(arguments: Namespace, result: dict[str, Any], text: str) -> int:
+    """Print the result as asked, and give its verdict's exit status."""
+    if arguments.json:
+        print_json(result)
+    else:
+        print(printable(text))
+    return Verdict(result["verdict"]).exit_status
+
+
+def print_json(result: dict[str, Any]) -> None:
+    print(json.dumps(_plain(result), allow_nan=False))
+
+
+def warn(message: str) -> None:
+    print(f"safe-mrac: warning: {printable(message)}", file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Names from a file or a bag must not reach the terminal as control sequences."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def progress_bar(**options: Any) -> tqdm:
+    """Appears after a second, and updates seldom if it goes to a log."""
+    interval = 0.1 if sys.stderr.isatty() else 2.0
+    return tqdm(file=sys.stderr, delay=1.0, mininterval=interval, leave=False, **options)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity: they become null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

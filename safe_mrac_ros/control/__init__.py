@@ -1,0 +1,1 @@
+"""The law, the bound, the reference and supervision, free of ROS."""

@@ -1,0 +1,116 @@
+"""The controller as a Python object."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..problem.problem import Problem
+from ..problem.settings import GAMMA_RANGE
+from .backend import PYTHON
+from .bound import make_bound
+from .law import make_step, new_memory
+from .status import STATUSES, Status
+
+Vector = Sequence[float] | np.ndarray
+EPSILON_RANGE = (1e-30, 1e30)
+
+
+class Output(NamedTuple):
+    """One step's command, with the terms that led to it."""
+
+    u: np.ndarray  # always finite, and within the input limits
+    h: float  # k1 epsilon^2 - V(e); NaN if an argument was not usable
+    epsilon: float
+    status: Status
+    u_n: tuple[float, ...]
+    effective_rate: float  # gamma k1 epsilon^2 / h^2 after any cap, on the fastest input
+    weights: tuple[float, ...]  # input after input, as in `Problem.weight_labels`
+
+
+class Controller:
+    """Barrier model reference adaptive control of one problem. Call `step` once for each sample."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._bound = make_bound(problem)
+        self._step = make_step(problem, PYTHON)
+        self._memory = new_memory(problem, PYTHON)
+        self._gamma = problem.adaptation.gamma
+        self._timing = problem.loop.period, problem.loop.latency
+        self._sizes = len(problem.names.states), len(problem.names.commands)
+        self._last_time = math.inf
+
+    def step(
+        self, t: float, x: Vector, x_r: Vector, c: Vector = (), epsilon: float | None = None
+    ) -> Output:
+        """The command for the state x and the reference x_r, c, all at time t of the reference.
+
+        `epsilon` overrides the problem's bound. The status is `active`, `saturated`, `violated`,
+        or `fallback` if an argument or the result is not finite. Then the weights stay as they
+        were, and u repeats the last command. A wrong size raises ValueError.
+        """
+        states, commands = self._sizes
+        x, x_r, c = _floats(x, states, "x"), _floats(x_r, states, "x_r"), _floats(c, commands, "c")
+        t, memory = float(t), self._memory
+        usable = all(map(math.isfinite, [t, *x, *x_r, *c]))
+        if epsilon is None:
+            epsilon = self._bound(t) if usable else math.nan
+        epsilon = float(epsilon)
+        if usable and EPSILON_RANGE[0] <= epsilon <= EPSILON_RANGE[1]:
+            dt = t - self._last_time if t > self._last_time else 0.0
+            self._last_time = t
+            period, latency = self._timing
+            h, rate, code = self._step(t, dt, x, x_r, c, epsilon, self._gamma, period, latency, memory)
+            status = STATUSES[code]
+        else:
+            h, rate, status = math.nan, 0.0, Status.FALLBACK
+        u_n, weights = tuple(memory.nominal), tuple(memory.weights)
+        return Output(np.array(memory.u), h, epsilon, status, u_n, rate, weights)
+
+    def restart(self, u: Vector | None = None) -> None:
+        """Forget the last sample but keep the weights. Rate limits start from `u`, if given."""
+        if u is not None:
+            command = _floats(u, len(self._memory.u), "u")
+            if not all(map(math.isfinite, command)):
+                raise ValueError(f"u must be finite, and is {command}")
+            self._memory.u[:] = np.clip(command, *np.transpose(self.problem.loop.input_limits)).tolist()
+        self._last_time = math.inf
+        self._memory.last_h[0] = math.nan
+
+    @property
+    def gamma(self) -> float:
+        """The adaptation rate. It may change between steps."""
+        return self._gamma
+
+    @gamma.setter
+    def gamma(self, value: float) -> None:
+        if not GAMMA_RANGE[0] <= value <= GAMMA_RANGE[1]:
+            raise ValueError(f"gamma must be from {GAMMA_RANGE[0]:g} to {GAMMA_RANGE[1]:g}")
+        self._gamma = float(value)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """A copy of the weights. New ones must lie in the projection box."""
+        return np.array(self._memory.weights)
+
+    @weights.setter
+    def weights(self, values: Vector) -> None:
+        weights = _floats(values, len(self._memory.weights), "weights")
+        limit = self.problem.adaptation.weight_limit
+        if not all(abs(weight) <= limit for weight in weights):
+            raise ValueError(f"each weight must be within the weight limit of {limit:g}")
+        self._memory.weights[:] = weights
+
+
+def _floats(values: Any, size: int, name: str) -> list[float]:
+    if type(values) is np.ndarray:
+        values = values.tolist() if values.ndim == 1 else values.ravel().tolist()
+    try:
+        floats = [*map(float, values)]
+    except TypeError:
+        floats = [] if values is None else [float(values)]
+    if len(floats) != size:
+        raise ValueError(f"{name} must have {size} entries, and has {len(floats)}")
+    return floats

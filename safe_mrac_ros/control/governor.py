@@ -1,0 +1,176 @@
+"""A reference governor: passes on as much of a command as keeps the tube inside the safe set.
+
+A command is allowed if, applied for one interval and then replaced by the resting command, it keeps
+the reference at least epsilon from the edge for ever. The resting command of the last allowed plan
+is therefore always a safe answer.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..errors import ProblemError, UnsafeReferenceError
+from ..problem.algebra import linear_part
+from ..problem.problem import Problem
+from .bound import constant_bound, less_sag, reference_jacobian, reference_substeps
+
+_INTERVAL = 0.01  # s between decisions, or one period if that is longer
+_RESERVE = 1.01  # on epsilon, for what the grid and the finite horizon cannot see
+_TIME_CONSTANTS = 16  # of the slowest mode, in the horizon
+_STEPS_PER_TIME_CONSTANT = 6  # of the fastest mode
+_MOST_STEPS = 5_000
+_FARTHEST = 1e9  # from the resting command; keeps the search finite
+
+
+def ticks_per_decision(problem: Problem) -> int:
+    return max(1, int(_INTERVAL * problem.loop.rate))
+
+
+def resting_command(problem: Problem, state: Sequence[float]) -> tuple[float, ...]:
+    """The command that best keeps the reference where it is."""
+    rest = problem.reference.rest or ()
+    command = np.array([0.0 if value is None else value for value in rest])
+    held = np.array([value is None for value in rest])
+
+    def speed(values: np.ndarray) -> tuple[float, ...]:
+        command[held] = values
+        return problem.reference_rate(0.0, state, command.tolist())
+
+    if held.any() and np.isfinite(speed(command[held])).all():
+        command[held] = least_squares(speed, command[held], gtol=1e-14).x
+    return tuple(np.clip(command, *np.transpose(problem.reference.limits)).tolist())
+
+
+class Governor:
+    def __init__(self, problem: Problem, start: Sequence[float]) -> None:
+        """Raises UnsafeReferenceError if the tube around `start` cannot be kept inside."""
+        self._forecast = _forecast(problem)
+        self._distance = problem.safety.safe_set.distance(problem.safety.metric)
+        self._bounded = bool(problem.safety.safe_set.parts)
+        self._required = _RESERVE * constant_bound(problem)
+        self._limits = np.transpose(problem.reference.limits)
+        self._resting = np.array(resting_command(problem, start))
+        self.intervening = False
+        inside = self._distance(np.array([start]))[0] >= self._required
+        if not (inside and self._allows(start, self._resting)):
+            raise UnsafeReferenceError(
+                "the reference would start too near the edge of the safe set, at t = 0 s: "
+                "its tube does not fit. Move the robot inwards, or lower safety.bound"
+            )
+
+    def decide(self, x_r: Sequence[float], wanted: Sequence[float] | None) -> tuple[float, ...]:
+        """The command for the next interval. With no `wanted`, the reference comes to rest."""
+        command = self._resting
+        self.intervening = False
+        if wanted is not None and np.isfinite(wanted).all():
+            target = np.clip(np.clip(wanted, *self._limits), command - _FARTHEST, command + _FARTHEST)
+            command = target if self._allows(x_r, target) else self._part_of(x_r, target)
+            self.intervening = not np.array_equal(command, wanted)
+            self._resting = self._forecast.resting(command)
+        return tuple(command.tolist())
+
+    def _part_of(self, x_r: Sequence[float], target: np.ndarray) -> np.ndarray:
+        command = self._furthest(x_r, self._resting, target)
+        # One joint at its limit must not hold back the others.
+        for index in np.flatnonzero(command != target) if len(target) > 1 else ():
+            alone = command.copy()
+            alone[index] = target[index]
+            command = alone if self._allows(x_r, alone) else self._furthest(x_r, command, alone)
+        return command
+
+    def _furthest(self, x_r: Sequence[float], safe: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """The allowed point on the way from `safe` to `target` that is nearest the target."""
+        way = target - safe
+        while not self._allows(x_r, safe + way / 16):
+            way = way / 16
+            if (np.abs(way) < 1e-3 * (1 + np.abs(safe))).all():
+                return safe
+        low, high = 1 / 16, 1.0
+        for _ in range(7):
+            middle = math.sqrt(low * high)
+            low, high = (middle, high) if self._allows(x_r, safe + middle * way) else (low, middle)
+        return safe + low * way
+
+    def _allows(self, x_r: Sequence[float], command: np.ndarray) -> bool:
+        path = self._forecast.path(x_r, command)
+        if not self._bounded:
+            return bool(np.isfinite(path).all())
+        with np.errstate(all="ignore"):
+            distances = self._distance(path)
+            # A path that is still moving outwards at the end must have room to go on as long again.
+            drift = min(distances[-1] - distances[-2], 0.0) * len(distances)
+            nearest = np.minimum(less_sag(distances).min(), distances[-1] + drift)
+        return bool(nearest >= self._required)
+
+
+class _Forecast:
+    """Where the reference goes under a command for one interval, and the resting command after."""
+
+    def __init__(self, problem: Problem) -> None:
+        rest = problem.reference.rest or ()
+        self._held = np.array([value is None for value in rest])
+        self._rest = np.array([value or 0.0 for value in rest])
+        self._step = problem.held_reference_step
+        self._first_steps = ticks_per_decision(problem) * reference_substeps(problem)
+        self._first_spacing = problem.loop.period / reference_substeps(problem)
+        self._spacing, self._steps = _grid(problem)
+        self._table = None
+        if linear_part(problem.reference.dynamics, problem.names.x_r + problem.names.c) is not None:
+            self._table = self._tabulate(len(problem.names.states), len(rest))
+        self._require_rest(problem)
+
+    def resting(self, command: np.ndarray) -> np.ndarray:
+        return np.where(self._held, command, self._rest)
+
+    def path(self, x_r: Sequence[float], command: np.ndarray) -> np.ndarray:
+        if self._table is None:
+            return self._integrate(x_r, command.tolist(), self.resting(command).tolist())
+        cause = np.concatenate([x_r, command, self.resting(command)])
+        return (self._table @ cause).reshape(-1, len(x_r))
+
+    def _integrate(self, x_r: Sequence[float], first: list[float], then: list[float]) -> np.ndarray:
+        for _ in range(self._first_steps):
+            x_r = self._step(0.0, self._first_spacing, x_r, first)
+        path = [x_r]
+        for _ in range(self._steps):
+            path.append(self._step(0.0, self._spacing, path[-1], then))
+        return np.array(path)
+
+    def _tabulate(self, states: int, commands: int) -> np.ndarray:
+        """A linear reference's path is a fixed matrix times its start and its two commands."""
+        units = np.eye(states + 2 * commands).tolist()
+        split = [(unit[:states], unit[states:-commands], unit[-commands:]) for unit in units]
+        return np.array([self._integrate(*parts).ravel() for parts in split]).T.copy()
+
+    def _require_rest(self, problem: Problem) -> None:
+        start = problem.reference.initial
+        nudged = np.array(resting_command(problem, start)) + 0.01 * np.arange(1, len(self._rest) + 1)
+        path = self.path(start, nudged)
+        moves = np.abs(np.diff(path, axis=0)).max(axis=1)
+        if not moves[-1] <= 1e-3 * moves.max() + 1e-13:
+            raise ProblemError(
+                "reference.rest: the reference does not come to rest under it. "
+                "Hold a position, and give a speed the value 0"
+            )
+
+
+def _grid(problem: Problem) -> tuple[float, int]:
+    """The spacing and the number of steps that follow the reference until it has settled."""
+    poles = np.linalg.eigvals(np.nan_to_num(reference_jacobian(problem)))
+    poles = poles[np.abs(poles) > 1e-5 * max(np.abs(poles).max(), 1.0)]  # integrators need no time
+    if len(poles) == 0:
+        return _INTERVAL, 2
+    spacing = 1 / (_STEPS_PER_TIME_CONSTANT * np.abs(poles).max())
+    slowest = -poles.real.max()
+    if slowest * spacing * _MOST_STEPS < _TIME_CONSTANTS:
+        raise ProblemError(
+            "reference.rest: the reference does not come to rest, or its slowest mode "
+            f"({-slowest:.3g}/s) is too slow beside its fastest for the governor to follow"
+        )
+    return float(spacing), math.ceil(_TIME_CONSTANTS / slowest / spacing)
+
+
+_forecast: Callable[[Problem], _Forecast] = lru_cache(maxsize=4)(_Forecast)

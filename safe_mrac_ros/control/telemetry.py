@@ -1,0 +1,79 @@
+"""One tick as a row of named numbers: the same in the node, in a bag and from the simulator."""
+
+import math
+from collections.abc import Sequence
+
+from ..problem.problem import Problem
+
+# These come first in a row, in this order.
+SCALARS = (
+    "h",
+    "epsilon",
+    "status",  # the position in `Status`
+    "effective_rate",
+    "gamma",
+    "state_age",  # s from the state's stamp to this tick
+    "t",  # s on the law's clock, at the state's stamp
+    "step",  # what the law did: one of the three values below
+    "tick",  # the number of the last tick that this row stands for
+    "ticks",  # how many ticks it stands for: more than one if telemetry is thinned
+)
+H, EPSILON, STATUS, EFFECTIVE_RATE, GAMMA, STATE_AGE, LAW_TIME, STEP, TICK, TICKS = range(10)
+NO_STEP, NEXT_STEP, FIRST_STEP = 0.0, 1.0, 2.0
+
+
+class Layout:
+    """The names of a row's entries, and the slice of each vector."""
+
+    def __init__(self, problem: Problem) -> None:
+        names = problem.names
+        self.names = list(SCALARS)
+        self.x = self._add(names.states)
+        self.x_r = self._add([f"{name}_r" for name in names.states])
+        self.c = self._add(names.commands)
+        self.u = self._add(names.inputs)
+        self.u_n = self._add([f"{name}_n" for name in names.inputs])
+        self.weights = self._add(
+            [
+                f"W_{name}_{index}"
+                for name, regressor in zip(names.inputs, problem.regressors)
+                for index in range(len(regressor))
+            ]
+        )
+
+    def _add(self, names: Sequence[str]) -> slice:
+        start = len(self.names)
+        for name in names:
+            while name in self.names:  # a state may be called h or gamma
+                name = f"model.{name}"
+            self.names.append(name)
+        return slice(start, len(self.names))
+
+
+class Thinner:
+    """Lets through the row with the least h of every `every` ticks, and each change of status."""
+
+    def __init__(self, every: int) -> None:
+        self._every = every
+        self._worst: tuple[int, list[float]] | None = None
+        self._status = math.nan
+        self._count = 0
+        self._tick = 0.0
+
+    def add(self, stamp: int, row: list[float]) -> list[tuple[int, list[float]]]:
+        """The stamped rows to publish now."""
+        changed = row[STATUS] != self._status
+        due = self.flush() if changed else []
+        self._status, self._tick = row[STATUS], row[TICK]
+        self._count += 1
+        if self._worst is None or row[H] < self._worst[1][H] or math.isnan(self._worst[1][H]):
+            self._worst = stamp, row
+        return due + self.flush() if changed or self._count >= self._every else due
+
+    def flush(self) -> list[tuple[int, list[float]]]:
+        if self._worst is None:
+            return []
+        worst, self._worst = self._worst, None
+        worst[1][TICK], worst[1][TICKS] = self._tick, float(self._count)
+        self._count = 0
+        return [worst]

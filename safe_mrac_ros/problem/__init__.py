@@ -1,0 +1,1 @@
+"""The problem file: read, checked and compiled once."""

@@ -1,0 +1,126 @@
+"""What the controller knows of the plant: x' = F(x) + D (Lambda H(x) u + W_p' sigma_p(x))."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from . import limits
+from .algebra import dot, times
+from .entry import Entry
+from .functions import call
+from .names import Names
+from .scope import TIME, Expressions, Scope, matrix_cells
+
+KEYS = ("states", "inputs", "drift", "input_matrix", "input_gain", "basis", "angles")
+
+Basis = tuple[tuple[str, sympy.Expr], ...]  # each function with its label
+
+
+@dataclass(frozen=True)
+class Model:
+    drift: Expressions  # F
+    input_matrix: np.ndarray  # D
+    input_gain: tuple[Expressions, ...] | None  # H of Remark 1, by rows; None for the identity
+    basis: tuple[Basis, ...]  # sigma_p, for each input
+    shared_basis: bool
+    angles: tuple[int, ...]  # the states whose error wraps
+
+    def gained(self, u: Expressions) -> Expressions:
+        """H(x) u."""
+        return u if self.input_gain is None else tuple(dot(row, u) for row in self.input_gain)
+
+    def rate(self, matched: Expressions) -> Expressions:
+        """F(x) + D matched."""
+        return tuple(f + d for f, d in zip(self.drift, times(self.input_matrix, matched)))
+
+    def nominal_rows(self, channel: int) -> range:
+        """The nominal inputs in a channel's regressor: all as in the paper, or only its own."""
+        return range(len(self.basis)) if self.shared_basis else range(channel, channel + 1)
+
+
+def read_model(entry: Entry, names: Names, constants: Scope) -> Model:
+    scope = constants.seeing((TIME,), names.x, arguments=[names.x])
+    drift = scope.formulas(entry["drift"], names.states, "state")
+    input_matrix = _input_matrix(entry["input_matrix"], names, scope)
+    basis = entry["basis"]
+    if basis.is_mapping:
+        basis.mapping(names.inputs)
+        lists = tuple(_basis(basis[name], names, scope) for name in names.inputs)
+    else:
+        lists = (_basis(basis, names, scope),) * len(names.inputs)
+    angles = entry["angles"].items() if entry["angles"] else []
+    model = Model(
+        drift=drift,
+        input_matrix=input_matrix,
+        input_gain=_input_gain(entry["input_gain"], names, scope),
+        basis=lists,
+        shared_basis=not basis.is_mapping,
+        angles=tuple(names.states.index(item.choice(names.states)) for item in angles),
+    )
+    if sum(len(own) + len(model.nominal_rows(j)) for j, own in enumerate(lists)) > limits.WEIGHTS:
+        raise basis.error(f"more than the limit of {limits.WEIGHTS} weights")
+    return model
+
+
+def _input_matrix(entry: Entry, names: Names, scope: Scope) -> np.ndarray:
+    for cell in itertools.chain(*matrix_cells(entry, names.states, names.inputs)):
+        if cell and not scope.formula(cell).is_Number:
+            raise cell.error("D is constant: put what depends on the state in model.input_gain")
+    matrix = scope.matrix(entry, names.states, names.inputs)
+    for name, size in zip(names.inputs, np.abs(matrix).max(axis=0)):
+        if not 1e-30 <= size <= 1e30:
+            raise entry.error(f"the column of '{name}' must be from 1e-30 to 1e30 in size")
+    return matrix
+
+
+def _input_gain(entry: Entry, names: Names, scope: Scope) -> tuple[Expressions, ...] | None:
+    if not entry:
+        return None
+    size = len(names.inputs)
+    if callable(entry.value):
+        flat = scope.python_function(entry, size * size)
+        return tuple(flat[row * size : (row + 1) * size] for row in range(size))
+    cells = matrix_cells(entry, names.inputs, names.inputs)
+    return tuple(tuple(scope.formula(c) if c else sympy.S.Zero for c in row) for row in cells)
+
+
+def _basis(entry: Entry, names: Names, scope: Scope) -> Basis:
+    if callable(entry.value):
+        return tuple((f"basis {i}", f) for i, f in enumerate(scope.python_function(entry, None)))
+    functions: list[tuple[str, sympy.Expr]] = []
+    for index, item in enumerate(entry.items() if entry else []):
+        if item.is_mapping:
+            functions += _radial(item, names, scope)
+        else:
+            label = f"basis {index}" if callable(item.value) else item.text()
+            functions.append((label, scope.formula(item)))
+        if len(functions) > limits.RADIAL_FUNCTIONS:
+            raise entry.error(f"more than the limit of {limits.RADIAL_FUNCTIONS} functions")
+    return tuple(functions)
+
+
+def _radial(entry: Entry, names: Names, scope: Scope) -> list[tuple[str, sympy.Expr]]:
+    """Gaussians on a grid over a region, each `width` grid spacings wide."""
+    entry.mapping(["radial", "centres", "width"])
+    region = entry["radial"].mapping(names.states)
+    count = scope.count(entry["centres"], 2, limits.RADIAL_FUNCTIONS, 5)
+    width = scope.within(entry["width"], 0.1, 10, 1.0)
+    if not region:
+        raise entry["radial"].error("missing: expected a region such as {q: [-1, 1]}")
+    if count ** len(region) > limits.RADIAL_FUNCTIONS:
+        raise entry.error(f"more than the limit of {limits.RADIAL_FUNCTIONS} functions")
+    axes = []
+    for state, span in region.items():
+        low, high = scope.interval(span)
+        if not np.isfinite(high - low):
+            raise span.error("the region must be bounded")
+        spread = width * (high - low) / (count - 1)
+        offsets = {c: (scope.names[state] - c) / spread for c in np.linspace(low, high, count)}
+        axes.append([(f"{state}={c:.4g}", call("exp", -0.5 * z**2)) for c, z in offsets.items()])
+    # A product of one factor for each axis needs far fewer exponentials than one for each centre.
+    return [
+        (f"radial {' '.join(label for label, _ in cell)}", sympy.Mul(*(f for _, f in cell)))
+        for cell in itertools.product(*axes)
+    ]

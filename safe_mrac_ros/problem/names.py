@@ -1,0 +1,76 @@
+"""The names that a problem declares, each with one meaning."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy
+
+from . import limits
+from .entry import Entry, shorten
+from .scope import Scope, Symbols
+
+# These have a fixed meaning in formulas, or on the reference topic.
+_RESERVED = {"t": "time", "pi": "the number pi", "epsilon": "the bound"}
+
+
+@dataclass(frozen=True)
+class Names:
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    commands: tuple[str, ...]
+
+    @cached_property
+    def x(self) -> Symbols:
+        return _symbols(self.states)
+
+    @cached_property
+    def x_r(self) -> Symbols:
+        return _symbols(self.states, "_r")
+
+    @cached_property
+    def e(self) -> Symbols:
+        return _symbols(self.states, "_e")
+
+    @cached_property
+    def c(self) -> Symbols:
+        return _symbols(self.commands)
+
+    @cached_property
+    def u(self) -> Symbols:
+        return _symbols(self.inputs)
+
+
+def _symbols(names: tuple[str, ...], suffix: str = "") -> Symbols:
+    return tuple(sympy.Symbol(name + suffix) for name in names)
+
+
+def read_names(root: Entry) -> tuple[Names, Scope]:
+    """The declared names, and the scope of the constants."""
+    meanings = dict(_RESERVED)
+
+    def declare(name: str, entry: Entry, meaning: str) -> str:
+        if not name.isidentifier():
+            raise entry.error(f"{shorten(name)} is not a name: use letters, digits and _")
+        if name in meanings:
+            raise entry.error(f"'{name}' is already {meanings[name]}; choose another name")
+        meanings[name] = meaning
+        return name
+
+    def declare_list(entry: Entry, meaning: str) -> tuple[str, ...]:
+        if not 1 <= len(entry.items()) <= limits.STATES:
+            raise entry.error(f"expected from 1 to the limit of {limits.STATES} names")
+        return tuple(declare(item.text(), item, meaning) for item in entry.items())
+
+    states = declare_list(root["model"]["states"], "a state")
+    for state in states:
+        declare(f"{state}_r", root["model"]["states"], f"the reference of {state}")
+        declare(f"{state}_e", root["model"]["states"], f"the error of {state}")
+    inputs = declare_list(root["model"]["inputs"], "an input")
+    commands = root["reference"]["commands"].mapping()
+    for name, entry in commands.items():
+        declare(name, entry, "a command")
+    scope = Scope({"pi": math.pi})
+    for name, entry in root["constants"].mapping().items():
+        scope.names[declare(name, entry, "a constant")] = scope.number(entry)
+    return Names(states, inputs, tuple(commands)), scope

@@ -1,0 +1,117 @@
+"""Seeded Monte Carlo over what is unknown about the plant and the loop."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+
+from ..control.backend import PYTHON, Backend, fastest_backend
+from ..problem.problem import Problem
+from ..verdict import Verdict
+from .conditions import Conditions, drawn_conditions
+from .outcome import Outcome
+from .parallel import in_parallel
+from .path import ReferencePath, reference_pieces, wild_commands
+from .sampled import Recorder, SampledLoop
+
+CONFIDENCE = 0.95
+COMMAND_SEQUENCES = 4  # where commands are live, the runs take turns among so many
+_WORK_WORTH_COMPILING = 3e6  # ticks times values; Numba takes some seconds to start
+
+
+@dataclass(frozen=True)
+class Campaign:
+    seed: int
+    least_shares: np.ndarray  # of each run: its least h over k1 epsilon^2
+    violations: int  # runs that lost h > 0 or left the safe set
+    left_safe_set: int
+    h_min: float
+    worst_run: int
+    worst: Outcome
+    worst_conditions: Conditions
+
+    @property
+    def runs(self) -> int:
+        return len(self.least_shares)
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict.VIOLATED if self.violations else Verdict.HELD
+
+    @property
+    def rate_bound(self) -> float:
+        """The one-sided Clopper-Pearson bound on the chance that such a run is violated."""
+        if self.violations == self.runs:
+            return 1.0
+        return float(betaincinv(self.violations + 1, self.runs - self.violations, CONFIDENCE))
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict,
+            "runs": self.runs,
+            "violations": self.violations,
+            "left_safe_set": self.left_safe_set,
+            "violation_rate": self.violations / self.runs,
+            "violation_rate_bound": self.rate_bound,
+            "confidence": CONFIDENCE,
+            "seed": self.seed,
+            "h_min": self.h_min,
+            "worst": {"run": self.worst_run, **vars(self.worst_conditions), **self.worst.to_json()},
+        }
+
+
+def backend_for(problem: Problem, simulated_seconds: float) -> Backend:
+    size = len(problem.weight_labels) + 4 * len(problem.names.states)
+    work = simulated_seconds * problem.loop.rate * size
+    return fastest_backend(problem) if work > _WORK_WORTH_COMPILING else PYTHON
+
+
+def reference_paths(
+    problem: Problem, backend: Backend, duration: float, seed: int
+) -> list[list[ReferencePath]]:
+    """The references that runs share: the file's, and wild ones if its commands are live."""
+    sources: list[Any] = [None]
+    if problem.ros.live_commands:
+        sources += [wild_commands(problem, (seed, turn)) for turn in range(1, COMMAND_SEQUENCES)]
+    return [list(reference_pieces(problem, backend, duration, source)) for source in sources]
+
+
+def run_campaign(
+    problem: Problem,
+    runs: int,
+    seed: int = 0,
+    jobs: int | None = None,
+    backend: Backend | None = None,
+    progress: Callable[[Iterable[Outcome]], Iterable[Outcome]] = iter,
+) -> Campaign:
+    backend = backend or backend_for(problem, runs * problem.campaign.duration)
+    loop = SampledLoop(problem, backend)
+    paths = reference_paths(problem, backend, problem.campaign.duration, seed)
+
+    def one_run(run: int) -> Outcome:
+        return loop.run(paths[run % len(paths)], drawn_conditions(problem, seed, run))
+
+    shares, violations, left, h_min = np.empty(runs), 0, 0, np.inf
+    worst: tuple[int, Outcome] | None = None
+    for run, outcome in enumerate(progress(in_parallel(one_run, runs, jobs))):
+        shares[run], h_min = outcome.least_share, min(h_min, outcome.h_min)
+        violations += outcome.violated
+        left += outcome.left_safe_set
+        if worst is None or _badness(outcome) > _badness(worst[1]):
+            worst = run, outcome
+    if worst is None:
+        raise ValueError("a campaign needs at least one run")
+    conditions = drawn_conditions(problem, seed, worst[0])
+    return Campaign(seed, shares, violations, left, h_min, *worst, conditions)
+
+
+def replay_run(problem: Problem, seed: int, run: int, record: Recorder | None = None) -> Outcome:
+    paths = reference_paths(problem, PYTHON, problem.campaign.duration, seed)
+    conditions = drawn_conditions(problem, seed, run)
+    return SampledLoop(problem, PYTHON).run(paths[run % len(paths)], conditions, record)
+
+
+def _badness(outcome: Outcome) -> tuple[bool, float]:
+    return outcome.violated, -outcome.least_share

@@ -1,0 +1,1 @@
+"""Will the bound hold? The theorem's assumptions, and then the sampled loop."""

@@ -1,0 +1,57 @@
+"""Whether the inputs can give what following the reference takes."""
+
+import math
+
+import numpy as np
+
+from .finding import Evidence, Finding
+from .tube import Tube
+
+_NAME = "Input limits"
+
+
+def input_limits(tube: Tube) -> Finding:
+    """On the reference, the plant needs u = H^-1 (H u_n - delta) / Lambda."""
+    problem, loop = tube.problem, tube.problem.loop
+    lows, highs = np.transpose(loop.input_limits)
+    if np.isinf([lows, highs, loop.rate_limits]).all():
+        return Finding(_NAME, Evidence.ASSUMED, True, "none are declared, so any input is taken")
+    least, most, fastest = _needs(tube)
+    used = 0.0
+    for j, name in enumerate(problem.names.inputs):
+        if not lows[j] < least[j] <= most[j] < highs[j]:
+            needs = f"from {least[j]:.4g} to {most[j]:.4g}"
+            detail = f"'{name}' needs {needs}, and has from {lows[j]:g} to {highs[j]:g}"
+            advice = "Slow the reference down, or widen controller.input_limits"
+            return Finding(_NAME, Evidence.SAMPLED, False, detail, advice)
+        if not fastest[j] < loop.rate_limits[j]:
+            detail = f"'{name}' needs {fastest[j]:.4g}/s, and has {loop.rate_limits[j]:g}/s"
+            advice = "Smooth the commands, or raise controller.rate_limits"
+            return Finding(_NAME, Evidence.SAMPLED, False, detail, advice)
+        reach = (need / end for need, end in ((least[j], lows[j]), (most[j], highs[j])) if end)
+        used = max(used, fastest[j] / loop.rate_limits[j], *reach)
+    detail = f"following the reference takes up to {used:.0%} of them, over the ranges"
+    return Finding(_NAME, Evidence.SAMPLED, True, detail)
+
+
+def _needs(tube: Tube) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The least, the largest and the fastest-changing input at the ends of the ranges."""
+    problem, ranges = tube.problem, tube.problem.campaign
+    terms = problem.compile([problem.nominal, problem.plant.uncertainty])
+    size = len(problem.names.inputs)
+    least, most, fastest = np.full(size, math.inf), np.full(size, -math.inf), np.zeros(size)
+    for path in tube.paths:
+        ticks = list(zip(path.times.tolist(), path.states.tolist(), path.commands.tolist()))
+        nominal, delta = np.array([terms(t, x, x, c) for t, x, c in ticks]).transpose(1, 0, 2)
+        inverse = np.eye(size)
+        if problem.input_gain:
+            gains = [problem.input_gain(t, x, x, c) for t, x, c in ticks]
+            inverse = np.linalg.pinv(np.nan_to_num(gains, posinf=0.0, neginf=0.0))
+        for strength in {1.0, *ranges.effectiveness}:
+            for factor in {1.0, *ranges.uncertainty}:
+                gained = (nominal - factor * delta) / strength / problem.plant.effectiveness
+                u = (inverse @ gained[..., None])[..., 0]
+                least, most = np.minimum(least, u.min(axis=0)), np.maximum(most, u.max(axis=0))
+                changes = np.abs(np.diff(u, axis=0)).max(axis=0) * problem.loop.rate
+                fastest = np.maximum(fastest, changes)
+    return least, most, fastest

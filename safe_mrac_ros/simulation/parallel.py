@@ -1,0 +1,40 @@
+"""Runs on all cores, in an order that does not depend on how many there are."""
+
+import multiprocessing
+import os
+import signal
+import warnings
+from collections.abc import Callable, Generator
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+# Compiled closures cannot be pickled, so the workers inherit the task by forking.
+_task: Callable[[int], Any]
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_parallel(task: Callable[[int], Result], count: int, jobs: int | None) -> Generator[Result, None, None]:
+    """task(0), task(1) and so on. The first runs here, so that all workers get it compiled."""
+    global _task
+    jobs = min(jobs or available_cores(), count - 1)
+    if jobs < 2 or "fork" not in multiprocessing.get_all_start_methods():
+        yield from map(task, range(count))
+        return
+    yield task(0)
+    _task = task
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # about threads that no worker uses
+        ignore_interrupt = signal.SIGINT, signal.SIG_IGN
+        pool = multiprocessing.get_context("fork").Pool(jobs, signal.signal, ignore_interrupt)
+    with pool:
+        yield from pool.imap(_run, range(1, count), chunksize=min(1 + count // 200, 16))
+
+
+def _run(index: int) -> Any:
+    return _task(index)
