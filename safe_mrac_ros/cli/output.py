@@ -1,13 +1,12 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
-import json
-import math
 import sys
 from argparse import Namespace
 from typing import Any
 
 from tqdm import tqdm
 
+from ..json_text import json_text
 from ..verdict import Verdict
 
 
@@ -21,7 +20,7 @@ def conclude(arguments: Namespace, result: dict[str, Any], text: str) -> int:
 
 
 def print_json(result: dict[str, Any]) -> None:
-    print(json.dumps(_plain(result), allow_nan=False))
+    print(json_text(result))
 
 
 def warn(message: str) -> None:
@@ -33,18 +32,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def progress_bar(**options: Any) -> tqdm:
+def progress_bar(*iterable: Any, **options: Any) -> tqdm:
     """Appears after a second, and updates seldom if it goes to a log."""
     interval = 0.1 if sys.stderr.isatty() else 2.0
-    return tqdm(file=sys.stderr, delay=1.0, mininterval=interval, leave=False, **options)
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no NaN or infinity: they become null."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return tqdm(*iterable, file=sys.stderr, delay=1.0, mininterval=interval, leave=False, **options)

@@ -14,12 +14,12 @@ SCALARS = (
     "gamma",
     "state_age",  # s from the state's stamp to this tick
     "t",  # s on the law's clock, at the state's stamp
-    "step",  # what the law did: one of the three values below
+    "step",  # what the law did: one of the four values below
     "tick",  # the number of the last tick that this row stands for
     "ticks",  # how many ticks it stands for: more than one if telemetry is thinned
 )
 H, EPSILON, STATUS, EFFECTIVE_RATE, GAMMA, STATE_AGE, LAW_TIME, STEP, TICK, TICKS = range(10)
-NO_STEP, NEXT_STEP, FIRST_STEP = 0.0, 1.0, 2.0
+NO_STEP, NEXT_STEP, FIRST_STEP, STEP_FROM_NEW_WEIGHTS = 0.0, 1.0, 2.0, 3.0
 
 
 class Layout:

@@ -29,6 +29,7 @@ def compile_function(
     `definitions` gives symbols that stand for expressions of the arguments. Overflow, division
     by zero and domain errors give infinity or NaN, and never raise. The attribute `plain` is the
     same function without that guard, for a compiler; it is None if Python functions are called.
+    The attribute `on_arrays` takes a NumPy array in place of each number.
     """
     writer = _Writer(arguments, definitions or {})
     body = writer.body(result)
@@ -49,6 +50,7 @@ def compile_function(
 
     function = _define(guarded, scalar | {"with_ieee": with_ieee})
     function.plain = None if writer.python_functions else _define(plain, scalar)
+    function.on_arrays = ieee
     return function
 
 

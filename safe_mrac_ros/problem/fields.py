@@ -69,6 +69,12 @@ def euler_angles(quaternion: Any) -> tuple[float, float, float]:
     )
 
 
+def stamp_of(message: Any) -> int:
+    """In nanoseconds; zero for a message without a header."""
+    header = getattr(message, "header", None)
+    return header.stamp.sec * 1_000_000_000 + header.stamp.nanosec if header else 0
+
+
 def joint_names(message: Any) -> Any:
     """The list of names that goes with the message's arrays; None if it has none."""
     for attribute in ("name", "joint_names"):

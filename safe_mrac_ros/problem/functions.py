@@ -20,7 +20,7 @@ def step(x: float) -> float:
     return 1.0 if x >= 0.0 else 0.0 if x < 0.0 else x
 
 
-def wrap(angle: float) -> float:
+def wrap(angle: Any) -> Any:
     """The same angle in [-pi, pi)."""
     return (angle + math.pi) % math.tau - math.pi
 
@@ -47,7 +47,7 @@ class Call(sympy.Function):
     word: str
     arity: int
     scalar: Callable[..., float]
-    ieee: Callable[..., float]  # gives NaN or infinity where `scalar` raises
+    ieee: Callable[..., float]  # takes arrays, and gives NaN or infinity where `scalar` raises
     partials: Callable[..., Any]
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
@@ -94,9 +94,9 @@ _define("abs", abs, np.abs, lambda x: call("sign", x))
 _define("sign", sign, np.sign, lambda x: 0)
 _define("step", step, lambda x: np.heaviside(x, 1.0), lambda x: 0)
 _define("wrap", wrap, wrap, lambda x: 1)
-_define("min", minimum, minimum, lambda a, b: (call("step", b - a), 1 - call("step", b - a)))
-_define("max", maximum, maximum, lambda a, b: (call("step", a - b), 1 - call("step", a - b)))
-_define("clip", clip, clip, _clip_partials)
+_define("min", minimum, np.minimum, lambda a, b: (call("step", b - a), 1 - call("step", b - a)))
+_define("max", maximum, np.maximum, lambda a, b: (call("step", a - b), 1 - call("step", a - b)))
+_define("clip", clip, np.clip, _clip_partials)
 
 
 class RealPower(Call):

@@ -36,6 +36,11 @@ class Loop:
     def period(self) -> float:
         return 1.0 / self.rate
 
+    @property
+    def limited(self) -> bool:
+        ends = [end for limits in self.input_limits for end in limits]
+        return any(map(math.isfinite, [*ends, *self.rate_limits]))
+
 
 @dataclass(frozen=True)
 class Plant:

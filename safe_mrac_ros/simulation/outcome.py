@@ -15,7 +15,7 @@ class Outcome:
     time: float
     x: tuple[float, ...]
     x_r: tuple[float, ...]
-    weights: tuple[float, ...]
+    weights: tuple[float, ...]  # empty if the controller ran in another process
     saturated: float = 0.0  # s
     cut_short: str = ""  # why the run ended early, if not for a violation
 
@@ -73,7 +73,7 @@ class Outcome:
             "escaped": self.score[plant.ESCAPED],
             "duration": self.time,
             "summary": self.summary(),
-            "final": {"x": self.x, "x_r": self.x_r, "weights": self.weights},
+            "final": {"x": self.x, "x_r": self.x_r} | ({"weights": self.weights} if self.weights else {}),
         }
 
 

@@ -14,7 +14,7 @@ def input_limits(tube: Tube) -> Finding:
     """On the reference, the plant needs u = H^-1 (H u_n - delta) / Lambda."""
     problem, loop = tube.problem, tube.problem.loop
     lows, highs = np.transpose(loop.input_limits)
-    if np.isinf([lows, highs, loop.rate_limits]).all():
+    if not loop.limited:
         return Finding(_NAME, Evidence.ASSUMED, True, "none are declared, so any input is taken")
     least, most, fastest = _needs(tube)
     used = 0.0

@@ -1,0 +1,43 @@
+"""The controller on a robot, with the reference that its problem file describes."""
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, Shutdown
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+ARGUMENTS = {
+    "problem": (None, "The problem file"),
+    "namespace": ("", "The namespace of the nodes and their topics"),
+    "use_sim_time": ("false", "Follow /clock"),
+    "reference": ("true", "Start mrac_reference; false if a node of yours publishes the reference"),
+    "autostart": ("true", "Configure and activate the controller at once"),
+    "weights_file": ("", "The file of ~/save_weights and ~/load_weights"),
+}
+
+
+def generate_launch_description() -> LaunchDescription:
+    def value(name: str, kind: type) -> dict[str, ParameterValue]:
+        return {name: ParameterValue(LaunchConfiguration(name), value_type=kind)}
+
+    shared = value("problem", str) | value("use_sim_time", bool)
+    common = {"package": "safe_mrac_ros", "namespace": LaunchConfiguration("namespace"), "output": "screen"}
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    controller = Node(
+        executable="mrac_controller",
+        parameters=[shared | value("autostart", bool) | value("weights_file", str)],
+        on_exit=Shutdown(reason="the controller ended"),
+        **common,
+    )
+    # If the reference ends, the controller stays, and keeps sending the fallback.
+    reference = Node(
+        executable="mrac_reference",
+        parameters=[shared | {"wait_for_controller": True}],
+        condition=IfCondition(LaunchConfiguration("reference")),
+        **common,
+    )
+    return LaunchDescription([*arguments, controller, reference])

@@ -1,0 +1,77 @@
+"""The paper's example: plant, reference and controller, on this machine and in a domain of its own."""
+
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from safe_mrac_ros.examples import shipped_examples
+from safe_mrac_ros.nodes.demo import PLANT, RECORDER, DemoPlan, isolated_environment
+
+OVERRIDES = {"gamma": "adaptation.gamma", "bound": "safety.bound", "law": "adaptation.law"}
+ARGUMENTS = {
+    "gamma": ("1", "The adaptation rate"),
+    "bound": ("preview", "preview, constant or a number"),
+    "law": ("damped", "damped, paper or nominal"),
+    "duration": ("30", "Seconds to run for"),
+    "realtime": ("false", "Run freely, instead of in lockstep"),
+    "record": ("", "A new folder to write a rosbag2 to"),
+    "namespace": ("", "The namespace of the nodes and their topics"),
+    "domain": ("", "ROS_DOMAIN_ID; by default a free one that is not yours"),
+}
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
+
+
+def _nodes(context: LaunchContext) -> list[Any]:
+    given = context.launch_configurations
+    if given["realtime"].lower() not in ("true", "false", "1", "0"):
+        raise ValueError(f"realtime must be true or false, not {given['realtime']!r}")
+    plan = DemoPlan(
+        problem=str(shipped_examples()["vdp"]),
+        overrides=[f"{key}={given[name]}" for name, key in OVERRIDES.items()],
+        duration=float(given["duration"]),
+        realtime=given["realtime"].lower() in ("true", "1"),
+        record=Path(given["record"]).expanduser().absolute() if given["record"] else None,
+    )
+    plan.check()
+    environment = isolated_environment(int(given["domain"]) if given["domain"] else None)
+    nodes = [
+        Node(
+            package="safe_mrac_ros",
+            executable=executable,
+            namespace=given["namespace"] or None,
+            parameters=[{name: _literal(value) for name, value in parameters.items()}],
+            additional_env=environment,
+            output="screen",
+            on_exit=_ending(executable),
+        )
+        for executable, parameters in plan.parameters().items()
+    ]
+    return [LogInfo(msg=f"ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}, on this machine only"), *nodes]
+
+
+def _literal(value: Any) -> Any:
+    """launch_ros would read a path such as `a: b` as YAML."""
+    return ParameterValue(value, value_type=str) if isinstance(value, str) else value
+
+
+def _ending(executable: str) -> Any:
+    def on_exit(event: Any, context: LaunchContext) -> list[Any]:
+        if context.is_shutdown or (executable == RECORDER and event.returncode == 0):
+            return []
+        if event.returncode != 0:
+            # An exception is the one way to make `ros2 launch` exit with a failure.
+            raise RuntimeError(f"the demo did not hold: {executable} ended with status {event.returncode}")
+        return [Shutdown(reason="the run is over" if executable == PLANT else f"{executable} ended")]
+
+    return on_exit

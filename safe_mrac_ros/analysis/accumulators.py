@@ -1,0 +1,139 @@
+"""Summaries of a stream of samples that take the same memory however long it is."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+_MOST_INTERVALS = 1_000
+_BUCKETS = 2_000
+_EDGES = np.geomspace(1e-6, 1e4, 4_001)  # s, 0.6% apart
+
+
+class Intervals:
+    """The stretches of time over which something holds."""
+
+    def __init__(self) -> None:
+        self.spans: list[list[float]] = []  # the first thousand
+        self.count = 0
+        self._open = False
+
+    def add(self, times: np.ndarray, holds: np.ndarray) -> None:
+        edges = np.flatnonzero(np.diff(np.concatenate([[False], holds, [False]])))
+        for first, after in zip(edges[::2], edges[1::2]):
+            if not (first == 0 and self._open):
+                self.count += 1
+                if self.count <= _MOST_INTERVALS:
+                    self.spans.append([float(times[first]), math.nan])
+            if self.count <= _MOST_INTERVALS:
+                self.spans[-1][1] = float(times[after - 1])
+        self._open = bool(holds[-1]) if len(holds) else self._open
+
+    def __str__(self) -> str:
+        shown = [f"{start:.3f} to {end:.3f} s" for start, end in self.spans[:5]]
+        more = f", and {self.count - len(shown)} more" if self.count > len(shown) else ""
+        return ", ".join(shown) + more or "none"
+
+
+class Least:
+    """The least value, and its time."""
+
+    def __init__(self) -> None:
+        self.value, self.time = math.inf, math.nan
+
+    def add(self, times: np.ndarray, values: np.ndarray) -> None:
+        values = np.where(np.isnan(values), math.inf, values)
+        if len(values) and values.min() < self.value:
+            self.value, self.time = float(values.min()), float(times[values.argmin()])
+
+
+class Durations:
+    """Statistics of intervals or ages, in seconds."""
+
+    def __init__(self) -> None:
+        self.count, self.longest = 0, 0.0
+        self._sum = self._squares = 0.0
+        self._histogram = np.zeros(len(_EDGES) + 1, dtype=np.int64)
+
+    def add(self, values: np.ndarray) -> None:
+        values = values[np.isfinite(values)]
+        self.count += len(values)
+        self.longest = float(values.max(initial=self.longest))
+        self._sum += float(values.sum())
+        self._squares += float(values @ values)
+        self._histogram += np.bincount(np.searchsorted(_EDGES, values), minlength=len(_EDGES) + 1)
+
+    @property
+    def mean(self) -> float:
+        return self._sum / self.count if self.count else math.nan
+
+    @property
+    def rate(self) -> float:
+        return 1 / self.mean if self.mean > 0 else math.nan
+
+    @property
+    def deviation(self) -> float:
+        return math.sqrt(max(self._squares / self.count - self.mean**2, 0.0)) if self.count else math.nan
+
+    def quantile(self, fraction: float) -> float:
+        index = np.searchsorted(np.cumsum(self._histogram), fraction * self.count)
+        return min(float(_EDGES[min(index, len(_EDGES) - 1)]), self.longest)
+
+    def to_json(self) -> dict[str, Any]:
+        return {"mean": self.mean, "deviation": self.deviation, "p99": self.quantile(0.99), "max": self.longest}
+
+
+class Envelope:
+    """Columns over time, thinned to the least and the largest value of each stretch."""
+
+    def __init__(self, columns: int) -> None:
+        self._size = 2  # samples in a stretch
+        self._kept = self._pending = np.empty((2, 0, columns))  # times, and values
+
+    def add(self, times: np.ndarray, values: np.ndarray) -> None:
+        block = np.stack([np.broadcast_to(times[:, None], values.shape), values])
+        block = np.concatenate([self._pending, block], axis=1)
+        whole = block.shape[1] - block.shape[1] % self._size
+        self._kept = np.concatenate([self._kept, _extremes(block[:, :whole], self._size)], axis=1)
+        self._pending = block[:, whole:]
+        while self._kept.shape[1] > 4 * _BUCKETS:
+            whole = self._kept.shape[1] - self._kept.shape[1] % 4
+            self._kept = np.concatenate([_extremes(self._kept[:, :whole], 4), self._kept[:, whole:]], axis=1)
+            self._size *= 2
+
+    def series(self, column: int) -> np.ndarray:
+        """Times, and values."""
+        return np.concatenate([self._kept[:, :, column], self._pending[:, :, column]], axis=1)
+
+
+def _extremes(block: np.ndarray, size: int) -> np.ndarray:
+    groups = block.reshape(2, -1, size, block.shape[2])
+    missing = np.isnan(groups[1])
+    least = np.where(missing, np.inf, groups[1]).argmin(axis=1)
+    largest = np.where(missing, -np.inf, groups[1])[:, ::-1].argmax(axis=1)
+    order = np.sort(np.stack([least, size - 1 - largest], axis=1), axis=1)
+    return np.take_along_axis(groups, order[None], axis=2).reshape(2, -1, block.shape[2])
+
+
+class Portrait:
+    """Whole rows for a phase portrait: evenly spaced ones, and the extremes of each column."""
+
+    def __init__(self, columns: int) -> None:
+        self.stride = 1
+        self._seen = 0
+        self._even = self.extremes = np.empty((0, columns))
+
+    def add(self, rows: np.ndarray) -> None:
+        rows = rows[~np.isnan(rows[:, 0])]
+        self._even = np.concatenate([self._even, rows[-self._seen % self.stride :: self.stride]])
+        self._seen += len(rows)
+        while len(self._even) > 10 * _BUCKETS:
+            self._even, self.stride = self._even[::2], 2 * self.stride
+        rows = np.concatenate([self.extremes, rows])
+        if len(rows):
+            known = np.nan_to_num(rows)
+            self.extremes = rows[np.unique([known.argmin(axis=0), known.argmax(axis=0)])]
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self._even

@@ -1,0 +1,83 @@
+"""What the judges of a loop's telemetry and of a robot's own topics have in common."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..problem.problem import Problem
+from ..verdict import Verdict
+from .accumulators import Envelope, Intervals, Least, Portrait
+
+# Receives (the judge, the columns' names, rows) for export.
+Export = Callable[["Judge", list[str], np.ndarray], None]
+
+
+def portrait_axes(problem: Problem) -> tuple[int, int]:
+    """The first state, and its derivative if that is a state too."""
+    derivative, x = problem.model.drift[0], problem.names.x
+    return 0, x.index(derivative) if derivative in x else min(1, len(x) - 1)
+
+
+class Judge:
+    def __init__(self, namespace: str, problem: Problem, columns: list[str], export: Export | None) -> None:
+        """`columns` names what is kept of each sample for plots."""
+        self.namespace, self.problem, self.columns = namespace, problem, columns
+        self.samples, self.duration = 0, 0.0
+        self.violation, self.gaps = Intervals(), Intervals()
+        self.margin, self.edge = Least(), Least()
+        self.shortfalls: dict[str, None] = {}  # ordered sets of sentences
+        self.missing: dict[str, None] = {}
+        self.notes: dict[str, None] = {}
+        self.envelope = Envelope(len(columns))
+        self.portrait = Portrait(2 * len(problem.names.states) + 2)  # x, x_r, h, distance
+        self._export = export
+        self._distance = problem.safety.safe_set.distance(np.eye(len(problem.names.states)))
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.violation.count:
+            return Verdict.VIOLATED
+        if self.shortfalls:
+            return Verdict.NOT_CERTIFIED
+        return Verdict.INCOMPLETE if self.missing else Verdict.HELD
+
+    def series(self, name: str) -> np.ndarray:
+        return self.envelope.series(self.columns.index(name))
+
+    def facts(self) -> list[tuple[str, str]]:
+        """Labelled lines for people."""
+        edge = "there is no safe set" if not self.problem.safety.safe_set.parts else "not seen"
+        if self.edge.value < math.inf:
+            edge = f"{self.edge.value:.6g} at t = {self.edge.time:.3f} s"
+        return [
+            ("Samples", f"{self.samples} over {self.duration:.3f} s"),
+            ("Least distance to the edge", edge),
+            ("Violations", str(self.violation)),
+            ("Gaps end at", str(self.gaps)),
+        ]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "namespace": self.namespace,
+            "problem": self.problem.name,
+            "verdict": self.verdict,
+            "samples": self.samples,
+            "duration": self.duration,
+            "h_min": self.margin.value,
+            "h_min_time": self.margin.time,
+            "edge_distance": self.edge.value,
+            "edge_distance_time": self.edge.time,
+            "violations": self.violation.spans,
+            "gaps": self.gaps.spans,
+            "shortfalls": list(self.shortfalls),
+            "missing": list(self.missing),
+            "notes": list(self.notes),
+        }
+
+    def _keep(self, times: np.ndarray, table: np.ndarray) -> None:
+        self.samples, self.duration = self.samples + len(times), float(times[-1])
+        self.envelope.add(times, table)
+        if self._export:
+            self._export(self, ["time", *self.columns], np.column_stack([times, table]))

@@ -1,0 +1,96 @@
+"""`safe-mrac campaign`."""
+
+import shlex
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import SafeMracError, require_extra
+from ..problem.load import load_problem, parse_overrides
+from ..problem.problem import Problem
+from ..simulation.campaign import CONFIDENCE, Campaign, replay_run, run_campaign
+from ..simulation.conditions import drawn_conditions
+from .output import conclude, progress_bar, warn
+from .run_files import RunFiles, check_target
+
+_PICTURES = (".png", ".svg", ".pdf")
+_BAR_WIDTH = 50
+
+
+def run(arguments: Namespace) -> int:
+    assignments = list(arguments.set)
+    if arguments.duration:
+        assignments.append(f"campaign.duration={arguments.duration!r}")
+    problem = load_problem(arguments.problem, parse_overrides(assignments))
+    files, seed = RunFiles(arguments), arguments.seed
+    if arguments.replay is not None:
+        outcome = files.around(problem, partial(replay_run, problem, seed, arguments.replay))
+        text = f"run {arguments.replay}: {drawn_conditions(problem, seed, arguments.replay)}\n{outcome.summary()}"
+        return conclude(arguments, outcome.to_json() | {"runs": 1, "violations": int(outcome.violated)}, text)
+    if arguments.plot:
+        require_extra("analysis", "matplotlib")
+        check_target(arguments.plot, *_PICTURES)
+        if arguments.plot.suffix.lower() not in _PICTURES:
+            raise SafeMracError(f"{arguments.plot}: the name must end in one of {', '.join(_PICTURES)}")
+    if not problem.plant.declared:
+        warn("the problem has no plant section, so the runs meet no uncertainty")
+    progress = partial(progress_bar, total=arguments.runs, unit=" runs")
+    campaign = run_campaign(problem, arguments.runs, seed, arguments.jobs, progress=progress)
+    if arguments.plot:
+        _plot(problem, campaign, arguments.plot)
+    if files.wanted:
+        files.around(problem, partial(replay_run, problem, seed, campaign.worst_run))
+    options = [word for assignment in assignments for word in ("--set", assignment)]
+    replay = shlex.join(
+        ["safe-mrac", "campaign", arguments.problem, *options, "--seed", str(seed), "--replay", str(campaign.worst_run)]
+    )
+    return conclude(arguments, campaign.to_json() | {"replay": replay}, _text(problem, campaign, replay))
+
+
+def _text(problem: Problem, campaign: Campaign, replay: str) -> str:
+    shares = campaign.least_shares
+    counts = [*np.histogram(shares[shares > 0], np.linspace(0, 1 + 1e-9, 11))[0][::-1], (shares <= 0).sum()]
+    labels = [f"{low}-{low + 10}%" for low in range(90, -1, -10)] + ["lost"]
+    bars = [
+        f"  {label:>8} {'#' * int(np.ceil(_BAR_WIDTH * count / max(counts))):<{_BAR_WIDTH}} {count}"
+        for label, count in zip(labels, counts)
+    ]
+    return "\n".join(
+        [
+            "Runs by their smallest margin, as a share of k1 epsilon^2",
+            *bars,
+            "",
+            f"Worst run: {campaign.worst_conditions}",
+            f"  {campaign.worst.summary()}",
+            f"  {replay}",
+            "",
+            f"{problem.name}: {campaign.verdict}: {campaign.violations} of {campaign.runs} runs violated, and "
+            f"{campaign.left_safe_set} left the safe set. With {CONFIDENCE:.0%} confidence, the violation rate "
+            f"over these ranges is below {campaign.rate_bound:.2%}",
+        ]
+    )
+
+
+def _plot(problem: Problem, campaign: Campaign, path: Path) -> None:
+    from ..analysis.drawing import DANGER, STATE, canvas
+
+    shown = np.argsort(campaign.least_shares)[:5_000]
+    draws = [drawn_conditions(problem, campaign.seed, int(run)) for run in shown]
+    shares = np.maximum(campaign.least_shares[shown], -0.1)
+    causes = {
+        "least effectiveness factor": [min(draw.effectiveness) for draw in draws],
+        "uncertainty factor": [draw.uncertainty for draw in draws],
+        "log10 gamma": [np.log10(draw.gamma) for draw in draws],
+        "latency and jitter (ms)": [1e3 * (draw.latency + draw.jitter) for draw in draws],
+        "initial error / epsilon": [np.linalg.norm(draw.initial_error) for draw in draws],
+        "share of dropped samples": [draw.dropped for draw in draws],
+    }
+    with canvas(path, 2, 3, (10, 6)) as all_axes:
+        for axes, (label, values) in zip(all_axes, causes.items()):
+            axes.scatter(values, shares, s=6, c=np.where(shares > 0, STATE, DANGER))
+            axes.axhline(0, color=DANGER)
+            axes.set(xlabel=label, ylim=(-0.15, 1.05))
+        all_axes[0].figure.supylabel("smallest h / (k1 epsilon^2)")
+        all_axes[0].figure.suptitle(f"{problem.name}: {campaign.violations} of {campaign.runs} runs violated")

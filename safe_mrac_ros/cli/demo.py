@@ -1,0 +1,114 @@
+"""`safe-mrac demo`: the launch file's processes, for a machine with no `ros2` command."""
+
+import ctypes
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..errors import SafeMracError
+from ..nodes.demo import PLANT, RECORDER, DemoPlan, isolated_environment
+from ..verdict import BAD_INPUT, Verdict
+from .output import conclude
+from .run_files import RunFiles
+
+_GRACE = 10.0  # s for a process to end by itself
+_PR_SET_PDEATHSIG = 1
+
+
+def run(arguments: Namespace) -> int:
+    files = RunFiles(arguments)
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        plan = DemoPlan(
+            arguments.problem, arguments.set, arguments.duration, arguments.realtime, not arguments.unpaced, arguments.record
+        )
+        if files.wanted and not plan.record:
+            plan = replace(plan, record=scratch / "demo")
+        plan.check()
+        result = _run_processes(plan, scratch, isolated_environment(arguments.domain))
+        if files.wanted and plan.record:
+            files.write_from_bag(plan.record, result)
+    return conclude(arguments, result, result["summary"])
+
+
+def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -> dict[str, Any]:
+    summary, parameters = scratch / "summary.json", plan.parameters()
+    parameters[PLANT]["summary_file"] = str(summary)
+    mode = "freely" if plan.realtime else "in lockstep"
+    print(f"running {mode}, on this machine, in ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}", file=sys.stderr)
+    interrupts: list[int] = []
+    stops = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+    before = {n: signal.signal(n, lambda number, _: interrupts.append(number)) for n in stops}
+    processes: dict[str, subprocess.Popen[bytes]] = {}
+    try:
+        for name, values in parameters.items():
+            processes[name] = _start(name, values, scratch, environment)
+        while not interrupts and all(process.poll() is None for process in processes.values()):
+            time.sleep(0.02)
+        # The recorder ends by itself only once the plant has finished.
+        failed = {
+            name: process.returncode
+            for name, process in processes.items()
+            if process.poll() is not None
+            and not (name == PLANT and summary.exists())
+            and not (name == RECORDER and process.returncode == 0)
+        }
+    finally:
+        _stop(processes)
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    if BAD_INPUT in failed.values():
+        raise SafeMracError(f"{' and '.join(failed)} refused to go on: see the message above")
+    result = {"verdict": Verdict.INCOMPLETE, "h_min": None, "summary": "incomplete: the loop never ran"}
+    if summary.exists():
+        result = json.loads(summary.read_text())
+    if failed:
+        if result["verdict"] == Verdict.HELD:
+            result["verdict"] = Verdict.INCOMPLETE
+        result["summary"] = f"{result['verdict']}: {' and '.join(failed)} ended early. Until then: {result['summary']}"
+    return result
+
+
+def _start(
+    name: str, parameters: dict[str, Any], scratch: Path, environment: dict[str, str]
+) -> "subprocess.Popen[bytes]":
+    file = scratch / f"{name}.yaml"
+    file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
+    style = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {severity}: {message}"}
+    return subprocess.Popen(
+        [sys.executable, "-m", "safe_mrac_ros.nodes", name, "--ros-args", "--params-file", str(file)],
+        env=style | dict(os.environ) | environment,
+        stdin=subprocess.DEVNULL,
+        stdout=sys.__stderr__,
+        preexec_fn=_end_with_parent,
+    )
+
+
+def _end_with_parent() -> None:
+    """Ctrl-C reaches this command alone, which stops the nodes in order; and none outlives it."""
+    os.setpgid(0, 0)
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+def _stop(processes: dict[str, "subprocess.Popen[bytes]"]) -> None:
+    """The plant first, so that it is never left without a controller."""
+    for names in ([PLANT], list(processes)):
+        running = [processes[name] for name in names if name in processes]
+        for process in running:
+            process.terminate()
+        for process in running:
+            try:
+                process.wait(_GRACE)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()

@@ -1,0 +1,81 @@
+"""`--report` and `--csv`, for every command that has a run to show."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..control.telemetry import LAW_TIME
+from ..errors import SafeMracError, require_extra
+from ..problem.problem import Problem
+from ..simulation.outcome import Outcome
+from ..simulation.sampled import Recorder
+from ..verdict import Verdict
+
+if TYPE_CHECKING:
+    from ..analysis.analyze import Analysis
+
+
+def require_analysis() -> None:
+    require_extra("analysis", "rosbags", "mcap", "matplotlib")
+
+
+def check_target(path: Path, *suffixes: str) -> None:
+    """Refuse before the work is done, and never write over another kind of file."""
+    if not path.parent.is_dir():
+        raise SafeMracError(f"{path}: the folder {path.parent} does not exist")
+    if path.is_dir() or (path.is_file() and path.stat().st_size and path.suffix.lower() not in suffixes):
+        raise SafeMracError(f"{path} exists, and only a file that ends in {suffixes[0]} is replaced")
+
+
+class RunFiles:
+    def __init__(self, arguments: Namespace) -> None:
+        self._report, self._csv = arguments.report, arguments.csv
+        self.wanted = bool(self._report or self._csv)
+        self.export = None
+        if self.wanted:
+            require_analysis()
+        if self._report:
+            check_target(self._report, ".html", ".htm")
+        if self._csv:
+            from ..analysis.csv_export import CsvExport
+
+            check_target(self._csv, ".csv")
+            self.export = CsvExport()
+
+    def write(self, analysis: "Analysis") -> None:
+        from ..analysis.report import report_html
+
+        written = self.export.save(self._csv, analysis.judges) if self.export else []
+        if self._report:
+            self._report.write_text(report_html(analysis), encoding="utf-8", errors="replace")
+            written.append(self._report)
+        for path in written:
+            print(f"wrote {path}", file=sys.stderr)
+
+    def write_from_bag(self, bag: Path, result: dict[str, Any]) -> None:
+        from ..analysis.analyze import analyze
+        from ..analysis.bag import Bag
+
+        self._write_with_truth(analyze(Bag(bag), export=self.export), result)
+
+    def around(self, problem: Problem, simulate: Callable[[Recorder | None], Outcome]) -> Outcome:
+        """Run a simulation, and judge its samples by the code that judges a bag."""
+        if not self.wanted:
+            return simulate(None)
+        from ..analysis.analyze import Analysis
+        from ..analysis.loop_judge import LoopJudge
+
+        judge = LoopJudge("the simulator", problem, self.export)
+        outcome = simulate(lambda rows: judge.add(np.round(rows[:, LAW_TIME] * 1e9).astype(np.int64), rows))
+        judge.finish()
+        self._write_with_truth(Analysis(problem.name, [judge]), outcome.to_json())
+        return outcome
+
+    def _write_with_truth(self, analysis: "Analysis", result: dict[str, Any]) -> None:
+        analysis.truth = Verdict(result["verdict"])
+        analysis.notes.append(f"the simulated plant, which is also judged between samples: {result['summary']}")
+        self.write(analysis)

@@ -1,0 +1,23 @@
+"""`safe-mrac simulate`."""
+
+from argparse import Namespace
+from functools import partial
+
+from ..problem.load import load_problem, parse_overrides
+from ..simulation.check.report import doubts
+from ..simulation.continuous import simulate_continuous
+from ..simulation.sampled import simulate
+from .output import conclude, warn
+from .run_files import RunFiles
+
+
+def run(arguments: Namespace) -> int:
+    files = RunFiles(arguments)
+    problem = load_problem(arguments.problem, parse_overrides(arguments.set))
+    for doubt in doubts(problem):
+        warn(doubt)
+    if arguments.continuous and problem.loop.limited:
+        warn("the differential equations have no input limits, so this run ignores them")
+    simulator = simulate_continuous if arguments.continuous else simulate
+    outcome = files.around(problem, partial(simulator, problem, arguments.duration))
+    return conclude(arguments, outcome.to_json(), f"{problem.name}: {outcome.summary()}")

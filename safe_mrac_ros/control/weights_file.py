@@ -1,0 +1,104 @@
+"""Learned weights on disk: JSON, with a version and the model that they belong to."""
+
+import json
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import SafeMracError
+from ..problem.problem import Problem
+
+FORMAT = "safe_mrac_ros weights"
+VERSION = 1
+_LARGEST_FILE = 20_000_000  # bytes
+
+
+def save_weights(path: Path, problem: Problem, weights: Sequence[float]) -> None:
+    """Replaces the file atomically, so that a crash leaves the old one or the new one."""
+    if path.exists():
+        _read(path)  # a mistyped path must not cost the user another kind of file
+    probes = [[0.1 * (k + 1) * (-1) ** i + 0.013 * i for i in range(len(problem.names.x))] for k in range(3)]
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "problem": problem.name,
+        "labels": problem.weight_labels,
+        "weights": list(weights),
+        "model": _identity(problem, probes),
+    }
+    temporary = None
+    try:
+        with tempfile.NamedTemporaryFile("w", dir=path.parent, suffix=".tmp", delete=False) as file:
+            temporary = Path(file.name)
+            json.dump(content, file, indent=1)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.chmod(0o644)
+        temporary.replace(path)
+    except OSError as error:
+        if temporary:
+            temporary.unlink(missing_ok=True)
+        raise SafeMracError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def load_weights(path: Path, problem: Problem) -> list[float]:
+    content = _read(path)
+    if content.get("version") != VERSION:
+        raise SafeMracError(f"{path}: this release reads version {VERSION}, not {content.get('version')}")
+    try:
+        saved, weights = content["model"], [float(weight) for weight in content["weights"]]
+        if saved["states"] != list(problem.names.states):
+            raise SafeMracError(f"{path}: saved for another model: the states differ")
+        for key, own in _identity(problem, saved["probes"]).items():
+            if not _same(saved[key], own):
+                raise SafeMracError(f"{path}: saved for another model: its {key} differs")
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise SafeMracError(f"{path}: damaged: {error!r}") from None
+    limit = problem.adaptation.weight_limit
+    if len(weights) != len(problem.weight_labels) or not all(abs(w) <= limit for w in weights):
+        raise SafeMracError(f"{path}: expected {len(problem.weight_labels)} weights within {limit:g}")
+    return weights
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = json.loads(file.read(_LARGEST_FILE))
+    except OSError as error:
+        raise SafeMracError(f"{path}: cannot be read: {error.strerror}") from None
+    except (ValueError, RecursionError):
+        content = None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise SafeMracError(f"{path}: exists, and is not a weights file")
+    return content
+
+
+def _identity(problem: Problem, probes: list[list[float]]) -> dict[str, Any]:
+    """The model's values at a few states. Unlike its text, they survive a change of spelling."""
+    model, c = problem.model, [0.0] * len(problem.names.c)
+    parts = {
+        "drift": model.drift,
+        "basis": [function for basis in model.basis for _, function in basis],
+        "input_gain": [cell for row in model.input_gain or () for cell in row],
+    }
+    identity: dict[str, Any] = {
+        "states": list(problem.names.states),
+        "inputs": list(problem.names.inputs),
+        "sizes": [len(regressor) for regressor in problem.regressors],
+        "input_matrix": model.input_matrix.tolist(),
+        "probes": probes,
+    }
+    for key, formulas in parts.items():
+        function = problem.compile(formulas)
+        identity[key] = np.nan_to_num([function(0.7, x, x, c) for x in probes]).tolist()
+    return identity
+
+
+def _same(saved: Any, own: list[Any]) -> bool:
+    if isinstance(own[0], str):
+        return bool(saved == own)
+    return np.shape(saved) == np.shape(own) and np.allclose(saved, own, rtol=1e-9, atol=1e-12)

@@ -1,0 +1,190 @@
+"""`mrac_controller`: a lifecycle node around the supervised law."""
+
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from rclpy.duration import Duration
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from std_srvs.srv import Trigger
+
+from ..control.inputs import Inputs, Sample
+from ..control.supervisor import Decision, Supervisor
+from ..problem.problem import Problem
+from . import parameters, qos, tuning
+from .listener import reference_listener, state_listeners
+from .loop import Client, Loop
+from .messages import MessageWriter
+from .realtime import apply_realtime_parameters
+from .reporter import Reporter
+from .weights_services import WeightsServices
+
+_DELIVERY_WAIT = Duration(seconds=1)
+
+
+class ControllerNode(LifecycleNode, Client):
+    def __init__(self, problem: Problem | None = None) -> None:
+        super().__init__("mrac_controller")
+        self._problem = problem = parameters.node_problem(self, problem, tuning.initial_overrides(self))
+        demo = parameters.demo_mode(self)
+        self._autostart = parameters.flag(self, "autostart", True, "Configure and activate at start")
+        self._loop = loop = Loop(self, problem.loop.rate, lockstep=demo == "lockstep")
+        self._inputs = Inputs(problem, loop.simulated_time)
+        self._supervisor = supervisor = Supervisor(problem)
+        self._sample: Sample | str = "not started"
+        self._active = False
+        self._stepped_at: int | None = None
+        link = problem.ros.command
+        self._writer = MessageWriter(link)
+        parameters.warn_of_doubts(self, problem)
+        self._command = self.create_publisher(self._writer.kind, link.topic, qos.sending(demo, link.qos))
+        self._states = state_listeners(self, loop, problem, self._inputs, demo)
+        self._reference = reference_listener(self, loop, problem, self._inputs, demo)
+        self._reporter = Reporter(self, problem, demo, loop.schedule)
+        self._weights = WeightsServices(
+            self, problem, lambda: supervisor.controller.weights.tolist(), supervisor.replace_weights
+        )
+        self.create_service(Trigger, "~/reset", self._reset)
+        apply_realtime_parameters(self)
+        self._tuning = tuning.Tuning(self, problem, self._objection_to_bound)
+        loop.after_services = self._after_services
+
+    def run(self, stopped: Callable[[], bool]) -> int:
+        self._reporter.problem_changed({})
+        self._supervisor.disengage("the node is not active")
+        self._reporter.announce(self._supervisor)
+        # Before anything is served, so that no request can race these transitions.
+        for transition in (self.trigger_configure, self.trigger_activate) if self._autostart else ():
+            if transition() != TransitionCallbackReturn.SUCCESS:
+                return 1
+        try:
+            self._loop.run(self, stopped)
+        finally:
+            self._let_go("the node is stopping")
+            self._command.wait_for_all_acked(_DELIVERY_WAIT)
+        return 0
+
+    def tick(self, now: int) -> None:
+        if not self._active:
+            return
+        if self._loop.lockstep:
+            now = self._inputs.state_instant
+            reference = self._inputs.reference_stream
+            complete = not self._inputs.state_lack(now) and reference.heard and reference.instant == now
+            if not complete or now == self._stepped_at:
+                return
+            self._stepped_at = now
+        supervisor = self._supervisor
+        try:
+            self._sample = self._inputs.sample(now)
+            decision = supervisor.tick(self._sample, self._inputs.x)
+        except Exception:
+            self._fail("a tick")
+            self._sample = supervisor.reason
+            decision = supervisor.tick(self._sample, self._inputs.x)
+        self._act(now, self._sample, decision)
+
+    def on_clock_jump(self) -> None:
+        self._inputs.clear()
+        self._supervisor.disengage("the clock jumped back")
+
+    def chores(self) -> None:
+        if self._active:
+            for listener, stream in zip(self._states, self._inputs.state_streams):
+                listener.chores(stream=stream)
+            self._reference.chores(stream=self._inputs.reference_stream)
+            self._watch_reference()
+        self._diagnose()
+
+    def on_configure(self, state: Any) -> TransitionCallbackReturn:
+        return self._transition("on_configure", self._configure)
+
+    def on_activate(self, state: Any) -> TransitionCallbackReturn:
+        return self._transition("on_activate", self._activate)
+
+    def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
+        return self._transition("on_deactivate", lambda: self._let_go("the node is not active"))
+
+    def on_shutdown(self, state: Any) -> TransitionCallbackReturn:
+        return self._transition("on_shutdown", lambda: self._let_go("the node is shut down"))
+
+    def _act(self, now: int, sample: Sample | str, decision: Decision) -> None:
+        if decision.command is not None:
+            self._command.publish(self._writer.fill(decision.command, now))
+        self._reporter.tick(now, sample, decision, self._supervisor)
+        if self._reporter.announce(self._supervisor):
+            self._diagnose()
+
+    def _transition(self, name: str, action: Callable[[], None]) -> TransitionCallbackReturn:
+        try:
+            action()
+        except Exception:  # rclpy would swallow it
+            self._fail(name)
+            self._let_go(self._supervisor.reason)
+            return TransitionCallbackReturn.ERROR
+        return TransitionCallbackReturn.SUCCESS
+
+    def _configure(self) -> None:
+        """Forget what was learned. Live parameters and a latched fault stay."""
+        self._supervisor.replace_weights(self._problem.adaptation.initial_weights)
+
+    def _activate(self) -> None:
+        # The law runs once here, so that a model that cannot be evaluated fails the transition.
+        start = self._problem.reference.initial
+        self._problem.law_terms(0.0, start, start, self._problem.commands(0.0))
+        self._active = True
+
+    def _let_go(self, reason: str) -> None:
+        """Leave the robot with the fallback: a forwarding controller holds its last command."""
+        self._supervisor.disengage(reason)
+        if self._active:
+            now = self._stepped_at or self._loop.now()
+            self._act(now, reason, self._supervisor.tick(reason, self._inputs.x))
+            self._reporter.flush()
+        self._active = False
+
+    def _fail(self, where: str) -> None:
+        self._supervisor.fault(f"an exception in {where}")
+        report = f"an exception in {where}:\n{traceback.format_exc()}"
+        self.get_logger().error(report, throttle_duration_sec=1.0)
+
+    def _diagnose(self) -> None:
+        refused = sum(listener.refused for listener in (*self._states, self._reference))
+        self._reporter.diagnose(self._supervisor, refused)
+
+    def _watch_reference(self) -> None:
+        sample, safety = self._sample, self._problem.safety
+        if self.count_publishers(self._reference.topic) > 1:
+            self._reference.say("twice", f"{self._reference.topic} has more than one publisher")
+        if isinstance(sample, str):
+            return
+        if sample.epsilon is None and safety.bound == "preview":
+            warning = f"the reference carries no epsilon, so the constant bound {self._supervisor.bound:.4g} is used"
+            self._reference.say("epsilon", warning)
+        room = safety.safe_set.distance(safety.metric)(np.array([sample.x_r]))[0]
+        if room < 0.99 * (sample.epsilon or self._supervisor.bound):
+            warning = "the tube reaches outside the safe set, so h > 0 does not keep the state inside"
+            self._reference.say("tube", warning)
+
+    def _objection_to_bound(self, bound: float) -> str:
+        sample = self._sample
+        if isinstance(sample, str) or not self._active:
+            return ""
+        value, _ = self._problem.margins(sample.t, sample.x, sample.x_r, sample.c)
+        h = self._problem.lyapunov.k1 * bound**2 - value
+        if not h > 0:
+            return f"a bound of {bound:g} would make h = {h:.3g}, and h <= 0 is a violation"
+        return "" if sample.epsilon is None else "the reference topic sets epsilon, so this has no effect"
+
+    def _after_services(self) -> None:
+        self._weights.poll()
+        if changes := self._tuning.take_changes():
+            self._supervisor.controller.gamma = self._tuning.values["gamma"]
+            self._supervisor.bound = self._tuning.values["bound"]
+            self._reporter.problem_changed({tuning.KEYS[name]: v for name, v in changes.items()})
+
+    def _reset(self, _: Any, response: Any) -> Any:
+        response.success = self._supervisor.reset()
+        response.message = str(self._supervisor.status) if response.success else "the violation goes on"
+        return response

@@ -1,0 +1,84 @@
+"""From a process to a running node and back. The heavy imports wait until signals are handled."""
+
+from __future__ import annotations
+
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ..errors import SafeMracError, require_extra
+from ..threads import use_one_blas_thread
+from ..verdict import BAD_INPUT
+
+if TYPE_CHECKING:
+    from ..problem.problem import Problem
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def run_controller(problem: Problem | None = None, args: Sequence[str] | None = None) -> int:
+    """Run `mrac_controller` in the main thread until it is stopped, and give its exit status.
+
+    `problem` takes the place of the parameter of that name. `args` are ROS arguments.
+    """
+    return _run("controller", "ControllerNode", args, problem)
+
+
+def run_reference(problem: Problem | None = None, args: Sequence[str] | None = None) -> int:
+    """As `run_controller`, for `mrac_reference`."""
+    return _run("reference", "ReferenceNode", args, problem)
+
+
+def run_plant(problem: Problem | None = None, args: Sequence[str] | None = None) -> int:
+    """As `run_controller`, for `mrac_plant`."""
+    return _run("plant", "PlantNode", args, problem)
+
+
+def _executable(run: Callable[[], int]) -> Callable[[], int]:
+    def main() -> int:
+        use_one_blas_thread()
+        # `run` puts these back when it is done, so a second Ctrl-C cannot spoil the exit.
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        return run()
+
+    return main
+
+
+mrac_controller = _executable(run_controller)
+mrac_reference = _executable(run_reference)
+mrac_plant = _executable(run_plant)
+mrac_recorder = _executable(lambda: _run("recorder", "RecorderNode", None))
+mrac_jaco = _executable(lambda: _run("jaco", "JacoNode", None))
+
+
+def _run(module: str, name: str, args: Sequence[str] | None, *arguments: Any) -> int:
+    # rclpy's own handlers would shut the context down before the fallback could go out.
+    received: list[int] = []
+    before = {n: signal.signal(n, lambda number, _: received.append(number)) for n in _STOP_SIGNALS}
+    try:
+        require_extra("ros", "rclpy")
+        import rclpy
+        from rclpy.signals import SignalHandlerOptions
+
+        node_class = getattr(import_module(f"{__package__}.{module}"), name)
+        try:
+            rclpy.init(args=args and list(args), signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise SafeMracError(f"ROS did not start: {error}") from None
+        try:
+            node = node_class(*arguments)
+            try:
+                return node.run(lambda: bool(received))
+            finally:
+                node.destroy_node()
+        finally:
+            rclpy.try_shutdown()
+    except SafeMracError as error:
+        print(f"mrac_{module}: {error}", file=sys.stderr)
+        return BAD_INPUT
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,59 @@
+"""The commands that `mrac_reference` takes from a topic."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.node import Node
+
+from ..control.inputs import NANOSECOND
+from ..control.trajectory import TRAJECTORY, Trajectory, check_trajectory_fields
+from ..problem.fields import field_reader, stamp_of
+from ..problem.wiring import Link
+from . import qos
+from .listener import Listener
+from .loop import Loop
+from .messages import checked_class, message_class
+
+_FOREIGN_START = 3600.0  # s; a trajectory stamped further from now is on another clock
+
+
+class LiveCommands:
+    def __init__(
+        self, node: Node, loop: Loop, link: Link, timeout: float, current: Callable[[], Sequence[float]]
+    ) -> None:
+        """`current` gives the commands in force, from which a trajectory sets out."""
+        self._now, self._timeout, self._current = loop.now, timeout, current
+        self._paths = list(link.fields.values())
+        self._read = field_reader(self._paths)
+        if link.type == TRAJECTORY:
+            check_trajectory_fields(self._paths)
+            kind, use = message_class(link), self._use_trajectory
+        else:
+            kind, use = checked_class(link), self._use_values
+        self.listener = Listener(node, loop, kind, link.topic, qos.listening("", link.qos), use)
+        self.clear()
+
+    def clear(self) -> None:
+        self._at: Callable[[float], Sequence[float]] | None = None
+        self._arrival, self._lasts = 0, 0.0
+
+    def wanted(self, _: float) -> Sequence[float] | None:
+        """None once the commands have ceased."""
+        elapsed = (self._now() - self._arrival) * NANOSECOND
+        return self._at(elapsed) if self._at and elapsed <= self._lasts + self._timeout else None
+
+    def _use_values(self, message: Any) -> None:
+        values = self._read(message)
+        self._at, self._arrival, self._lasts = lambda _: values, self._now(), 0.0
+
+    def _use_trajectory(self, message: Any) -> None:
+        if not message.points:  # the usual way to cancel one
+            self.clear()
+            return
+        now, stamp = self._now(), stamp_of(message)
+        lead = (stamp - now) * NANOSECOND if stamp else 0.0
+        if abs(lead) > _FOREIGN_START:
+            self.listener.say("stamps", "a trajectory is stamped by another clock, so it starts now")
+            lead = 0.0
+        trajectory = Trajectory(message, self._paths, self._current(), lead)
+        self._at, self._arrival, self._lasts = trajectory.at, now, trajectory.end

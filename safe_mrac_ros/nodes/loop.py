@@ -1,0 +1,149 @@
+"""A node's main loop, on one thread.
+
+It sleeps to each deadline and takes the waiting messages itself. That costs far less than the
+stock executor, and a tick always sees the newest sample. Services run between ticks.
+"""
+
+import gc
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from .schedule import ClockWatch, Schedule
+
+_SERVICE_INTERVAL = 0.02  # s
+_CHORE_INTERVAL = 1.0
+
+
+class Client:
+    """What the loop calls. A node overrides what it needs."""
+
+    def tick(self, now: int) -> None:
+        raise NotImplementedError
+
+    def on_clock_jump(self) -> None:
+        """The clock went back."""
+
+    def chores(self) -> None:
+        """Called once a second, between ticks."""
+
+
+class _Polled(ReentrantCallbackGroup):
+    """Keeps the executor away from the subscriptions that the loop takes from."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class Loop:
+    def __init__(self, node: Node, rate: float, lockstep: bool, wakes: bool = False) -> None:
+        """In lockstep, `tick` follows each message instead of the clock. With `wakes`, messages
+        are handled as they arrive, and not only at a tick."""
+        self.schedule = Schedule(1 / rate)
+        self.simulated_time = bool(node.get_parameter("use_sim_time").value)
+        self.lockstep = lockstep
+        self.after_services: Callable[[], None] = lambda: None
+        self._node = node
+        self._wakes = wakes or lockstep or self.simulated_time
+        self._group = None if self._wakes else _Polled()
+        self._subscriptions: list[Any] = []
+        self._executor = SingleThreadedExecutor()
+        self._watch = ClockWatch(rate)
+        self._clock_trouble = ""
+        self._last = 0
+        clock = node.get_clock()
+        self.now = (lambda: clock.now().nanoseconds) if self.simulated_time else time.time_ns
+
+    def subscribe(
+        self, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile, raw: bool = False
+    ) -> Any:
+        subscription = self._node.create_subscription(
+            kind, topic, callback, qos, callback_group=self._group, raw=raw
+        )
+        self._subscriptions.append(subscription)
+        return subscription
+
+    def run(self, client: Client, stopped: Callable[[], bool]) -> None:
+        self._executor.add_node(self._node)
+        # Garbage is collected between ticks, and only among objects made since now.
+        gc.collect()
+        gc.freeze()
+        gc.disable()
+        try:
+            self._run(client, stopped)
+        finally:
+            gc.enable()
+            self._executor.remove_node(self._node)
+
+    def take_messages(self) -> None:
+        for subscription in self._subscriptions:
+            with subscription.handle:
+                take = subscription.handle.take_message
+                # Bounded, so that a flood cannot keep the tick from running.
+                for _ in range(subscription.qos_profile.depth):
+                    taken = take(subscription.msg_type, subscription.raw)
+                    if taken is None:
+                        break
+                    subscription.callback(taken[0])
+
+    def _run(self, client: Client, stopped: Callable[[], bool]) -> None:
+        served = chores_done = time.monotonic()
+        while not stopped():
+            if self.lockstep:
+                self.take_messages()
+                client.tick(self.now())
+            else:
+                self._tick_if_due(client)
+            real = time.monotonic()
+            if real - chores_done >= _CHORE_INTERVAL:
+                client.chores()
+                self._watch_clock(real - chores_done)
+                gc.collect()
+                chores_done = real
+            elif self._wakes:
+                self._serve(self._time_left())
+            elif real - served >= _SERVICE_INTERVAL:
+                self._serve(0.0)
+                served = real
+            else:
+                time.sleep(self._time_left())
+
+    def _tick_if_due(self, client: Client) -> None:
+        now = self.now()
+        if now < self._last:
+            self._node.get_logger().warning(
+                f"the clock jumped back by {(self._last - now) * 1e-9:.3f} s: samples and time are reset"
+            )
+            self.take_messages()
+            self.schedule.restart()
+            client.on_clock_jump()
+        self._last = now
+        self._watch.see(now)
+        # Simulated time reads zero until the first message on /clock.
+        if now and self.schedule.due(now):
+            self.take_messages()
+            client.tick(now if self.simulated_time else self.now())
+
+    def _time_left(self) -> float:
+        if self.lockstep or self.simulated_time:
+            return _SERVICE_INTERVAL
+        return min(max((self.schedule.deadline - self.now()) * 1e-9, 0.0), _SERVICE_INTERVAL)
+
+    def _serve(self, timeout: float) -> None:
+        try:
+            self._executor.spin_once(timeout_sec=timeout)
+        except RuntimeError as error:  # rclpy raises for a lifecycle request that is not valid
+            self._node.get_logger().error(f"a request failed: {error}")
+        self.after_services()
+
+    def _watch_clock(self, real_seconds: float) -> None:
+        if self.simulated_time and not self.lockstep:
+            kind, complaint = self._watch.complaint(real_seconds)
+            if kind and kind != self._clock_trouble:
+                self._node.get_logger().warning(complaint)
+            self._clock_trouble = kind

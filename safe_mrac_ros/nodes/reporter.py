@@ -1,0 +1,149 @@
+"""All that the controller publishes besides its command. None of it runs before u has gone out."""
+
+import math
+import time
+from array import array
+from collections.abc import Mapping
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, String
+
+from ..control.inputs import NANOSECOND, Sample
+from ..control.status import CODES, Status
+from ..control.supervisor import Decision, Supervisor
+from ..control.telemetry import Layout, Thinner
+from ..problem.problem import Problem
+from . import qos
+from .messages import set_stamp
+from .schedule import Schedule
+
+_LEVELS = {
+    Status.WAITING: DiagnosticStatus.WARN,
+    Status.ACTIVE: DiagnosticStatus.OK,
+    Status.SATURATED: DiagnosticStatus.WARN,
+    Status.VIOLATED: DiagnosticStatus.ERROR,
+    Status.FALLBACK: DiagnosticStatus.ERROR,
+}
+_LOG_INTERVAL = 1.0  # s between log lines on a status that flickers
+
+
+class Reporter:
+    def __init__(self, node: Node, problem: Problem, demo: str, schedule: Schedule) -> None:
+        self._node, self._problem, self._schedule = node, problem, schedule
+        self._h = node.create_publisher(Float64, "h", qos.sending(demo))
+        self._telemetry = node.create_publisher(JointState, "telemetry", qos.KEPT)
+        self._problem_topic = node.create_publisher(String, "problem", qos.LATCHED)
+        self._status = node.create_publisher(String, "status", qos.LATCHED)
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._h_message = Float64()
+        self._row_message = JointState(name=Layout(problem).names)
+        self._thinner = Thinner(problem.ros.telemetry_every)
+        names = problem.names
+        self._no_sample = [math.nan] * (2 * len(names.states) + len(names.commands))
+        self._no_input = [math.nan] * len(names.inputs)
+        self._changes: dict[str, Any] = {}
+        self._published: Status | None = None
+        self._logged, self._logged_at = "", -math.inf
+        self._ticks = self._ticks_at_diagnosis = 0
+        self._diagnosed_at, self._rate = time.monotonic(), 0.0
+        self._margin = self._least = math.nan
+        self._oldest = 0.0
+
+    def problem_changed(self, changes: Mapping[str, Any]) -> None:
+        self._changes |= changes
+        self.flush()
+        self._problem_topic.publish(String(data=self._problem.to_yaml(self._changes)))
+
+    def tick(self, now: int, sample: Sample | str, decision: Decision, supervisor: Supervisor) -> None:
+        command, h, epsilon, output, step = decision
+        if output is not None or supervisor.status is Status.VIOLATED:
+            self._h_message.data = h
+            self._h.publish(self._h_message)
+        if isinstance(sample, str):
+            stamp, age, t, vectors = now, math.nan, math.nan, self._no_sample
+        else:
+            stamp, age, t = sample.instant, (now - sample.instant) * NANOSECOND, sample.t
+            vectors = [*sample.x, *sample.x_r, *sample.c]
+            if sample.new and age > self._oldest:
+                self._oldest = age
+        if output is None:
+            rate, u_n, weights = 0.0, self._no_input, tuple(supervisor.controller.weights)
+        else:
+            rate, u_n, weights = output.effective_rate, list(output.u_n), output.weights
+        code, gamma = CODES[supervisor.status], supervisor.controller.gamma
+        row = [h, epsilon, code, rate, gamma, age, t, step, self._ticks, 1, *vectors]
+        row += [*(command or self._no_input), *u_n, *weights]
+        self._send(self._thinner.add(stamp, row))
+        self._ticks += 1
+        self._margin = h
+        if h < self._least or math.isnan(self._least):
+            self._least = h
+
+    def flush(self) -> None:
+        self._send(self._thinner.flush())
+
+    def announce(self, supervisor: Supervisor) -> bool:
+        """Publish a change of status. True if diagnostics should go out at once."""
+        status = supervisor.status
+        if status is self._published:
+            return False
+        flickers = {status, self._published} == {Status.ACTIVE, Status.SATURATED}
+        self._published = status
+        self._status.publish(String(data=status.value))
+        return not flickers or time.monotonic() - self._logged_at >= _LOG_INTERVAL
+
+    def diagnose(self, supervisor: Supervisor, refused: int) -> None:
+        status, elapsed = supervisor.status, time.monotonic() - self._diagnosed_at
+        message = f"{status}: {supervisor.reason}" if supervisor.reason else str(status)
+        self._log(status, message)
+        level, latency = _LEVELS[status], self._problem.loop.latency
+        if status is Status.ACTIVE and self._oldest > latency + self._problem.loop.period:
+            level = DiagnosticStatus.WARN
+            message += f": states are up to {self._oldest * 1e3:.3g} ms old, beyond the declared latency"
+        if elapsed > 0.5:
+            self._rate = (self._ticks - self._ticks_at_diagnosis) / elapsed
+            self._diagnosed_at, self._ticks_at_diagnosis = time.monotonic(), self._ticks
+        values = {
+            "status": status,
+            "margin": f"{self._margin:.6g}",
+            "least_margin": f"{self._least:.6g}",
+            "achieved_rate": f"{self._rate:.1f}",
+            "overruns": self._schedule.overruns,
+            "missed_ticks": self._schedule.missed,
+            "refused_messages": refused,
+            "oldest_state": f"{self._oldest:.6f}",
+        }
+        self._least, self._oldest = math.nan, 0.0
+        entry = DiagnosticStatus(
+            level=level,
+            name=self._node.get_fully_qualified_name(),
+            hardware_id=self._problem.name,
+            message=message,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        diagnostics = DiagnosticArray(status=[entry])
+        set_stamp(diagnostics, self._node.get_clock().now().nanoseconds)
+        self._diagnostics.publish(diagnostics)
+
+    def _log(self, status: Status, message: str) -> None:
+        gist = "".join(character for character in message if not character.isdigit())
+        if gist == self._logged:
+            return
+        self._logged, self._logged_at = gist, time.monotonic()
+        # rclpy ties each call site to one severity.
+        if _LEVELS[status] == DiagnosticStatus.ERROR:
+            latch = "" if self._problem.ros.resume else "; latched until ~/reset"
+            self._node.get_logger().error(message + latch)
+        elif status is Status.SATURATED:
+            self._node.get_logger().warning(message)
+        else:
+            self._node.get_logger().info(message)
+
+    def _send(self, rows: list[tuple[int, list[float]]]) -> None:
+        for stamp, row in rows:
+            set_stamp(self._row_message, stamp)
+            self._row_message.position = array("d", row)
+            self._telemetry.publish(self._row_message)
