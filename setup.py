@@ -5,9 +5,9 @@ from setuptools import find_packages, setup
 NAME = "safe_mrac_ros"
 MESSAGES = ["diagnostic", "geometry", "lifecycle", "nav", "rosgraph", "sensor", "std", "trajectory"]
 ROS = ["ros-rclpy[fastrtps]", "ros-std-srvs", *(f"ros-{kind}-msgs" for kind in MESSAGES)]
-ANALYSIS = ["rosbags>=0.11", "mcap>=1.6", "lz4", "zstandard", "matplotlib>=3.6"]
+ANALYSIS = ["rosbags>=0.11", "mcap>=1.6", "lz4", "zstandard", "matplotlib>=3.7"]
 FAST = ["numba>=0.57"]
-ARM = ["mujoco>=3", "dm-control"]
+ARM = ["mujoco>=3.3", "dm-control"]
 TOOLS = ["pytest", "hypothesis", "ruff", "mypy", "types-PyYAML", "types-tqdm"]
 
 setup(

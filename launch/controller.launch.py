@@ -1,11 +1,12 @@
 """The controller on a robot, with the reference that its problem file describes."""
 
-from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, Shutdown
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+
+from launch import LaunchDescription
 
 ARGUMENTS = {
     "problem": (None, "The problem file"),
@@ -22,7 +23,11 @@ def generate_launch_description() -> LaunchDescription:
         return {name: ParameterValue(LaunchConfiguration(name), value_type=kind)}
 
     shared = value("problem", str) | value("use_sim_time", bool)
-    common = {"package": "safe_mrac_ros", "namespace": LaunchConfiguration("namespace"), "output": "screen"}
+    common = {
+        "package": "safe_mrac_ros",
+        "namespace": LaunchConfiguration("namespace"),
+        "output": "screen",
+    }
     arguments = [
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in ARGUMENTS.items()

@@ -1,13 +1,13 @@
-"""The paper's example: plant, reference and controller, on this machine and in a domain of its own."""
+"""The paper's example: three nodes, on this machine and in a domain of their own."""
 
 from pathlib import Path
 from typing import Any
 
-from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from launch import LaunchContext, LaunchDescription
 from safe_mrac_ros.examples import shipped_examples
 from safe_mrac_ros.nodes.demo import PLANT, RECORDER, DemoPlan, isolated_environment
 
@@ -57,7 +57,10 @@ def _nodes(context: LaunchContext) -> list[Any]:
         )
         for executable, parameters in plan.parameters().items()
     ]
-    return [LogInfo(msg=f"ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}, on this machine only"), *nodes]
+    return [
+        LogInfo(msg=f"ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}, on this machine only"),
+        *nodes,
+    ]
 
 
 def _literal(value: Any) -> Any:
@@ -71,7 +74,11 @@ def _ending(executable: str) -> Any:
             return []
         if event.returncode != 0:
             # An exception is the one way to make `ros2 launch` exit with a failure.
-            raise RuntimeError(f"the demo did not hold: {executable} ended with status {event.returncode}")
-        return [Shutdown(reason="the run is over" if executable == PLANT else f"{executable} ended")]
+            raise RuntimeError(
+                f"the demo did not hold: {executable} ended with status {event.returncode}"
+            )
+        return [
+            Shutdown(reason="the run is over" if executable == PLANT else f"{executable} ended")
+        ]
 
     return on_exit

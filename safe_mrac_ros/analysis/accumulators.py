@@ -73,14 +73,23 @@ class Durations:
 
     @property
     def deviation(self) -> float:
-        return math.sqrt(max(self._squares / self.count - self.mean**2, 0.0)) if self.count else math.nan
+        return (
+            math.sqrt(max(self._squares / self.count - self.mean**2, 0.0))
+            if self.count
+            else math.nan
+        )
 
     def quantile(self, fraction: float) -> float:
-        index = np.searchsorted(np.cumsum(self._histogram), fraction * self.count)
+        index = int(np.searchsorted(np.cumsum(self._histogram), fraction * self.count))
         return min(float(_EDGES[min(index, len(_EDGES) - 1)]), self.longest)
 
     def to_json(self) -> dict[str, Any]:
-        return {"mean": self.mean, "deviation": self.deviation, "p99": self.quantile(0.99), "max": self.longest}
+        return {
+            "mean": self.mean,
+            "deviation": self.deviation,
+            "p99": self.quantile(0.99),
+            "max": self.longest,
+        }
 
 
 class Envelope:
@@ -98,7 +107,9 @@ class Envelope:
         self._pending = block[:, whole:]
         while self._kept.shape[1] > 4 * _BUCKETS:
             whole = self._kept.shape[1] - self._kept.shape[1] % 4
-            self._kept = np.concatenate([_extremes(self._kept[:, :whole], 4), self._kept[:, whole:]], axis=1)
+            self._kept = np.concatenate(
+                [_extremes(self._kept[:, :whole], 4), self._kept[:, whole:]], axis=1
+            )
             self._size *= 2
 
     def series(self, column: int) -> np.ndarray:

@@ -42,7 +42,11 @@ class Analysis:
         remarks = [("Missing evidence", text) for text in self.missing]
         for judge in self.judges:
             place = f"{judge.namespace}: " if len(self.judges) > 1 else ""
-            kinds = ("Falls short", judge.shortfalls), ("Missing evidence", judge.missing), ("Note", judge.notes)
+            kinds = (
+                ("Falls short", judge.shortfalls),
+                ("Missing evidence", judge.missing),
+                ("Note", judge.notes),
+            )
             remarks += [(label, place + text) for label, texts in kinds for text in texts]
         return remarks + [("Note", text) for text in self.notes]
 
@@ -82,7 +86,9 @@ def analyze(
 class _Router:
     """Finds each loop's namespace by its topics."""
 
-    def __init__(self, problem: Problem | None, overrides: Overrides, replay: bool, export: Export | None) -> None:
+    def __init__(
+        self, problem: Problem | None, overrides: Overrides, replay: bool, export: Export | None
+    ) -> None:
         self._problem, self._replay, self._export = problem, replay, export
         self._parse = partial(parse_problem, source="the bag's problem", overrides=overrides)
         imposed = problem is not None or bool(overrides)
@@ -103,14 +109,18 @@ class _Router:
             suffix = "/" + link.topic.lstrip("/")
             if topic.name == suffix or (topic.name.endswith(suffix) and link.topic[0] != "/"):
                 if topic.type == link.type:
-                    handlers.append(partial(self._add_state, topic.name[: -len(suffix)] or "/", index))
+                    handlers.append(
+                        partial(self._add_state, topic.name[: -len(suffix)] or "/", index)
+                    )
                 else:
                     self._missing[f"{topic.name} carries {topic.type}, not {link.type}"] = None
         return handlers
 
     def digest(self) -> None:
-        for part in (*self._loops.values(), *self._robots.values()):
-            part.digest()
+        for loop in self._loops.values():
+            loop.digest()
+        for robot in self._robots.values():
+            robot.digest()
 
     def finish(self, bag: Bag) -> tuple[list[Judge], list[str]]:
         judges: list[Judge] = []
@@ -130,13 +140,19 @@ class _Router:
             if self._replay:
                 missing.append("there is no telemetry to replay")
         if not judges and not missing:
-            hint = "the problem's state topics are not in it" if self._problem else "for a robot's own topics, give --problem"
+            hint = (
+                "the problem's state topics are not in it"
+                if self._problem
+                else "for a robot's own topics, give --problem"
+            )
             missing.append(f"there is nothing to judge: the bag has no telemetry, and {hint}")
         return judges, missing
 
     def _loop(self, namespace: str) -> TelemetryReader:
         if namespace not in self._loops:
-            self._loops[namespace] = TelemetryReader(namespace, self._decoder, self._parse, self._new_judge, self._problem)
+            self._loops[namespace] = TelemetryReader(
+                namespace, self._decoder, self._parse, self._new_judge, self._problem
+            )
         return self._loops[namespace]
 
     def _add_state(self, namespace: str, link: int, time: int, topic: Topic, data: bytes) -> None:

@@ -62,9 +62,14 @@ class Bag:
         for name, expected in (self._expected or {}).items():
             self.counts[name] += 0
             if self.counts[name] < expected:
-                self.damage.append(f"{name}: read {self.counts[name]} of the {expected} messages that metadata.yaml lists")
+                self.damage.append(
+                    f"{name}: read {self.counts[name]} of the {expected} messages that "
+                    "metadata.yaml lists"
+                )
             elif self.counts[name] > expected:
-                self.notes.append(f"{name}: read {self.counts[name]} messages, but metadata.yaml lists {expected}")
+                self.notes.append(
+                    f"{name}: read {self.counts[name]} messages, but metadata.yaml lists {expected}"
+                )
 
     def _in_time_order(self, scratch: Path) -> list[Path]:
         """By segment number where the names have one, and otherwise by the first message."""
@@ -88,7 +93,9 @@ class Bag:
             expected: Counter[str] = Counter()
             for entry in information["topics_with_message_count"]:
                 expected[str(entry["topic_metadata"]["name"])] += int(entry["message_count"])
-            listed = {Path(name).name.removesuffix(".zstd") for name in information["relative_file_paths"]}
+            listed = {
+                Path(name).name.removesuffix(".zstd") for name in information["relative_file_paths"]
+            }
         except (yaml.YAMLError, KeyError, TypeError, ValueError, RecursionError):
             self.damage.append("metadata.yaml is damaged, so the counts of messages are unchecked")
             return
@@ -98,7 +105,9 @@ class Bag:
             self.damage += [f"the segment {name} is missing" for name in sorted(listed - present)]
 
     def _find_missing_segments(self) -> None:
-        numbers = {int(match[2]) for file in self._files if (match := _SEGMENT.fullmatch(file.name))}
+        numbers = {
+            int(match[2]) for file in self._files if (match := _SEGMENT.fullmatch(file.name))
+        }
         if self._expected is None and numbers and max(numbers) >= len(numbers):
             missing = min(set(range(len(numbers) + 1)) - numbers)
             self.damage.append(f"segment {missing} is missing")
@@ -106,4 +115,6 @@ class Bag:
 
 def _without_twins(files: list[Path]) -> list[Path]:
     """`ros2 bag play` leaves a decompressed copy beside each compressed file."""
-    return [file for file in files if not (file.suffix == ".zstd" and file.with_suffix("") in files)]
+    return [
+        file for file in files if not (file.suffix == ".zstd" and file.with_suffix("") in files)
+    ]

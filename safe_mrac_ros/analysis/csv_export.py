@@ -31,7 +31,10 @@ class CsvExport:
         paths = []
         for number, judge in enumerate((j for j in judges if j in self._files), start=1):
             paths.append(path if number == 1 else path.with_stem(f"{path.stem}-{number}"))
-            with self._files[judge] as source, paths[-1].open("w", newline="", encoding="utf-8") as target:
+            with (
+                self._files[judge] as source,
+                paths[-1].open("w", newline="", encoding="utf-8") as target,
+            ):
                 source.seek(0)
                 shutil.copyfileobj(source, target)
         return paths

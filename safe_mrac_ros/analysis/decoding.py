@@ -69,9 +69,15 @@ class Decoder:
             return NamedRows(first.name, stamps, position[None])
         fixed, tail, count = model[_STAMP.stop : span.start], model[end:], 1
         for data in messages[1:]:
-            if len(data) != len(model) or data[_STAMP.stop : span.start] != fixed or data[end:] != tail:
+            if (
+                len(data) != len(model)
+                or data[_STAMP.stop : span.start] != fixed
+                or data[end:] != tail
+            ):
                 break
             count += 1
         table = np.frombuffer(b"".join(messages[:count]), np.uint8).reshape(count, -1)
         seconds, nanoseconds = table[:, _STAMP].copy().view("<i4").astype(np.int64).T
-        return NamedRows(first.name, seconds * 1_000_000_000 + nanoseconds, table[:, span].copy().view("<f8"))
+        return NamedRows(
+            first.name, seconds * 1_000_000_000 + nanoseconds, table[:, span].copy().view("<f8")
+        )

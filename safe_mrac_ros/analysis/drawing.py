@@ -26,7 +26,9 @@ _STYLE: Any = {
 
 
 @contextmanager
-def canvas(target: Any, rows: int = 1, columns: int = 1, size: tuple[float, float] = (9, 3)) -> Iterator[Any]:
+def canvas(
+    target: Any, rows: int = 1, columns: int = 1, size: tuple[float, float] = (9, 3)
+) -> Iterator[Any]:
     """A flat array of axes. On leaving, the figure is saved to a path or a binary file."""
     with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
         figure = Figure(figsize=size, layout="constrained")

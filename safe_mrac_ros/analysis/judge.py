@@ -21,7 +21,9 @@ def portrait_axes(problem: Problem) -> tuple[int, int]:
 
 
 class Judge:
-    def __init__(self, namespace: str, problem: Problem, columns: list[str], export: Export | None) -> None:
+    def __init__(
+        self, namespace: str, problem: Problem, columns: list[str], export: Export | None
+    ) -> None:
         """`columns` names what is kept of each sample for plots."""
         self.namespace, self.problem, self.columns = namespace, problem, columns
         self.samples, self.duration = 0, 0.0
@@ -55,7 +57,7 @@ class Judge:
             ("Samples", f"{self.samples} over {self.duration:.3f} s"),
             ("Least distance to the edge", edge),
             ("Violations", str(self.violation)),
-            ("Gaps end at", str(self.gaps)),
+            ("Samples that follow a gap", str(self.gaps)),
         ]
 
     def to_json(self) -> dict[str, Any]:

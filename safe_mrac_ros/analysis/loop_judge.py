@@ -51,6 +51,10 @@ class LoopJudge(Judge):
 
     def add(self, stamps: np.ndarray, rows: np.ndarray) -> None:
         """Rows in the order of `layout`, with their stamps in ns."""
+        # A row is stamped with its state's instant, and the tick came later by the state's age.
+        stamps = stamps + np.round(
+            np.clip(np.nan_to_num(rows[:, STATE_AGE]), -1e6, 1e6) * 1e9
+        ).astype(np.int64)
         if not self.samples:
             self.first_row, self.last_row, self._last_stamp = rows[0], rows[0], stamps[0]
         before = np.vstack([self.last_row, rows[:-1]])
@@ -81,14 +85,19 @@ class LoopJudge(Judge):
         if self.fallback.count:
             self.missing["the bound was not kept up while the fallback was in force"] = None
         if self.samples and self.first_row[TICK] >= self.first_row[TICKS]:
-            self.notes[f"the recording starts at the controller's tick {self.first_row[TICK]:.0f}"] = None
+            self.notes[
+                f"the recording starts at the controller's tick {self.first_row[TICK]:.0f}"
+            ] = None
         if self.replay and (doubt := self.replay.doubt()):
             self.missing[doubt] = None
 
     def facts(self) -> list[tuple[str, str]]:
         smallest = f"{self.margin.value:.6g} at t = {self.margin.time:.3f} s"
         intervals, ages = self.intervals, self.ages
-        limited = [f"{label} ({share:.1%} of the samples)" for label, share in self._weights_at_limit().items()]
+        limited = [
+            f"{label} ({share:.1%} of the samples)"
+            for label, share in self._weights_at_limit().items()
+        ]
         changes = [f"{c['name']} to {c['value']:g} at {c['time']:.3f} s" for c in self.changes[:10]]
         facts = [
             ("Smallest margin h", smallest if self.margin.value < math.inf else "not seen"),
@@ -97,8 +106,15 @@ class LoopJudge(Judge):
             ("Fallback", str(self.fallback)),
             ("Weights at their limit", "; ".join(limited[:10]) or "none"),
             ("Rate", f"{intervals.rate:.1f} Hz of {self.problem.loop.rate:g} Hz"),
-            ("Jitter", f"{intervals.deviation * 1e3:.3f} ms; longest interval {intervals.longest * 1e3:.3f} ms"),
-            ("Age of the state", f"mean {ages.mean * 1e3:.3f} ms, most {ages.longest * 1e3:.3f} ms"),
+            (
+                "Jitter",
+                f"{intervals.deviation * 1e3:.3f} ms; longest interval "
+                f"{intervals.longest * 1e3:.3f} ms",
+            ),
+            (
+                "Age of the state",
+                f"mean {ages.mean * 1e3:.3f} ms, most {ages.longest * 1e3:.3f} ms",
+            ),
             ("Published h differs by", f"{self.h_difference:.3g}"),
             ("Parameter changes", "; ".join(changes) or "none"),
         ]
@@ -136,12 +152,21 @@ class LoopJudge(Judge):
         self.h_difference = max(self.h_difference, float(difference.max()))
         scale = self.problem.lyapunov.k1 * rows[:, EPSILON] ** 2 + np.abs(h)
         if (difference > _ROUNDING * scale).any():
-            (self.notes if self._imposed else self.missing)["the published h is not what x and x_r give"] = None
-        if (controlling & np.isnan(h)).any() or not np.isin(rows[:, STATUS], range(FALLBACK + 1)).all():
+            (self.notes if self._imposed else self.missing)[
+                "the published h is not what x and x_r give"
+            ] = None
+        if (controlling & np.isnan(h)).any() or not np.isin(
+            rows[:, STATUS], range(FALLBACK + 1)
+        ).all():
             self.missing["some samples hold values that cannot be judged"] = None
 
     def _time(
-        self, times: np.ndarray, steps: np.ndarray, rows: np.ndarray, before: np.ndarray, controlling: np.ndarray
+        self,
+        times: np.ndarray,
+        steps: np.ndarray,
+        rows: np.ndarray,
+        before: np.ndarray,
+        controlling: np.ndarray,
     ) -> np.ndarray:
         """Find the gaps, and give each sample's interval."""
         follows = np.arange(len(rows)) + self.samples > 0
@@ -149,7 +174,11 @@ class LoopJudge(Judge):
         restarted = (rows[:, TICK] < rows[:, TICKS]) & ~was_controlling
         lost = follows & (rows[:, TICK] - before[:, TICK] != rows[:, TICKS]) & ~restarted
         thinned = rows[:, TICKS] + before[:, TICKS] - 2
-        unseen = was_controlling & controlling & (steps > self.problem.ros.timeout + thinned * self.problem.loop.period)
+        unseen = (
+            was_controlling
+            & controlling
+            & (steps > self.problem.ros.timeout + thinned * self.problem.loop.period)
+        )
         self.gaps.add(times, lost | unseen)
         interval = np.where(was_controlling & controlling, steps / (1 + thinned / 2), np.nan)
         self.intervals.add(interval)
@@ -169,11 +198,15 @@ class LoopJudge(Judge):
             self.notes["the controller reports a violation that these samples do not show"] = None
         inner = adaptation.weight_limit - adaptation.projection_margin
         self._at_limit += (np.abs(rows[:, self.layout.weights]) > inner).sum(axis=0)
-        watched = {"gamma": GAMMA} | ({} if self.problem.safety.bound == "preview" else {"bound": EPSILON})
+        watched = {"gamma": GAMMA} | (
+            {} if self.problem.safety.bound == "preview" else {"bound": EPSILON}
+        )
         for name, column in watched.items():
             changed = np.flatnonzero(np.abs(rows[:, column] - before[:, column]) > 0)
             for index in changed[: _MOST_CHANGES - len(self.changes)]:
-                self.changes.append({"name": name, "time": times[index], "value": rows[index, column]})
+                self.changes.append(
+                    {"name": name, "time": times[index], "value": rows[index, column]}
+                )
 
     def _keep_for_plots(
         self,

@@ -26,7 +26,10 @@ def pictures(judge: Judge) -> Iterator[tuple[str, bytes]]:
     states = [partial(_tracking, judge, index) for index in range(len(names.states))]
     if not isinstance(judge, LoopJudge):
         yield "States", _over_time(judge, states)
-        yield "Distance to the edge", _over_time(judge, [partial(_above_zero, judge, "edge distance")])
+        yield (
+            "Distance to the edge",
+            _over_time(judge, [partial(_above_zero, judge, "edge distance")]),
+        )
         yield "Timing", _over_time(judge, [partial(_curves, judge, "s", ["sample interval"])])
         return
     layout = judge.layout
@@ -36,7 +39,9 @@ def pictures(judge: Judge) -> Iterator[tuple[str, bytes]]:
     for title, panels in {
         "Tracking inside the tube": states,
         "Margin h": [partial(_above_zero, judge, "h")],
-        "Command u, and the nominal u_n": [partial(_curves, judge, u, [u, u_n]) for u, u_n in inputs],
+        "Command u, and the nominal u_n": [
+            partial(_curves, judge, u, [u, u_n]) for u, u_n in inputs
+        ],
         "Effective adaptation rate": [partial(_curves, judge, "rate", ["effective_rate"])],
         "Weights": [partial(_curves, judge, "weight", weights, labels=labels)],
         "Timing": [partial(_curves, judge, "s", ["interval", "state_age"])],
@@ -95,7 +100,11 @@ def _curves(judge: Judge, unit: str, names: list[str], axes: Any, labels: Any = 
 
 
 def _portrait(judge: Judge) -> bytes:
-    size, shown, picture = len(judge.problem.names.states), portrait_axes(judge.problem), io.BytesIO()
+    size, shown, picture = (
+        len(judge.problem.names.states),
+        portrait_axes(judge.problem),
+        io.BytesIO(),
+    )
     rows = np.clip(judge.portrait.rows, -_HUGE, _HUGE)
     extremes = np.clip(judge.portrait.extremes, -_HUGE, _HUGE)
     # Far-apart samples must not be joined as if they were a path.
@@ -108,13 +117,19 @@ def _portrait(judge: Judge) -> bytes:
         draw_safe_set(axes, judge.problem, shown, framed[:, :size])
         if isinstance(judge, LoopJudge):
             reference = rows[:, size:][:, shown].T
-            axes.plot(*reference, color=REFERENCE, label="reference", **{"linestyle": "--", **style})
+            axes.plot(
+                *reference, color=REFERENCE, label="reference", **{"linestyle": "--", **style}
+            )
         axes.plot(*rows[:, shown].T, color=STATE, label="state", **style)
         axes.plot(*extremes[:, shown].T, ".", color=STATE, markersize=2)
         nearest = extremes[np.nan_to_num(extremes[:, -1]).argmin()]
         if judge.problem.safety.safe_set.parts:
-            axes.plot(*nearest[list(shown)], "o", color=DANGER, fillstyle="none", label="nearest the edge")
+            axes.plot(
+                *nearest[list(shown)], "o", color=DANGER, fillstyle="none", label="nearest the edge"
+            )
         if size > 2:
-            axes.set_title("the safe set is cut at the median of the other states", fontsize="small")
+            axes.set_title(
+                "the safe set is cut at the median of the other states", fontsize="small"
+            )
         side_legend(axes)
     return picture.getvalue()

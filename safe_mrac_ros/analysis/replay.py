@@ -49,14 +49,21 @@ class Replay:
         return {"u_difference": self.difference, "compared": self.compared, "skipped": self.skipped}
 
     def __str__(self) -> str:
-        return f"u differs by at most {self.difference:.3g} in {self.compared} steps; {self.skipped} skipped"
+        return (
+            f"u differs by at most {self.difference:.3g} in {self.compared} steps; "
+            f"{self.skipped} skipped"
+        )
 
     def _redo(self, row: list[float], whole: bool) -> None:
         layout, memory, loop = self._layout, self._memory, self._problem.loop
         t, x, u = row[LAW_TIME], row[layout.x], row[layout.u]
         if row[STEP] == telemetry.FIRST_STEP:
             # A first step does not learn, so its row shows the weights that it started from.
-            memory.weights[:], memory.last_h[0], self._last_time = row[layout.weights], math.nan, math.inf
+            memory.weights[:], memory.last_h[0], self._last_time = (
+                row[layout.weights],
+                math.nan,
+                math.inf,
+            )
             if math.isnan(self._last_u[0]):
                 memory.u[:] = Fallback(self._problem)(x, None)
             else:
@@ -64,10 +71,23 @@ class Replay:
             self._in_step = whole
         dt = t - self._last_time if t > self._last_time else 0.0
         self._last_time = t
-        self._step(t, dt, x, row[layout.x_r], row[layout.c], row[EPSILON], row[GAMMA], loop.period, loop.latency, memory)
+        self._step(
+            t,
+            dt,
+            x,
+            row[layout.x_r],
+            row[layout.c],
+            row[EPSILON],
+            row[GAMMA],
+            loop.period,
+            loop.latency,
+            memory,
+        )
         if self._in_step and row[STEP] != telemetry.STEP_FROM_NEW_WEIGHTS:
             difference = max(abs(ours - theirs) for ours, theirs in zip(memory.u, u))
-            self.difference = max(self.difference, math.inf if math.isnan(difference) else difference)
+            self.difference = max(
+                self.difference, math.inf if math.isnan(difference) else difference
+            )
             self._largest = max(self._largest, *map(abs, u))
             self.compared += 1
         else:  # what came before is unknown, so take up the recording from here

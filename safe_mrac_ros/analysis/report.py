@@ -10,21 +10,26 @@ from .analyze import Analysis
 _MEANINGS = {
     Verdict.HELD: "No sample shows a violation, and no evidence is missing.",
     Verdict.VIOLATED: "The margin h was lost, or the state left the safe set.",
-    Verdict.NOT_CERTIFIED: "No sample shows a violation, but the stream would not do for this design.",
+    Verdict.NOT_CERTIFIED: (
+        "No sample shows a violation, but the stream would not do for this design."
+    ),
     Verdict.INCOMPLETE: "No sample shows a violation, but evidence is missing. This is not a pass.",
 }
 _COLOURS = {Verdict.HELD: "#2e7d32", Verdict.INCOMPLETE: "#9a6700"}
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{title}</title>
 <style>
-body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }}
+body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 62rem;
+  margin: 2rem auto; padding: 0 1rem; }}
 header {{ background: {colour}; color: white; padding: 0.2rem 1.5rem; border-radius: 6px; }}
 h1::first-letter {{ text-transform: uppercase; }}
 table {{ border-collapse: collapse; margin: 1rem 0; }}
-th, td {{ text-align: left; vertical-align: top; padding: 0.2rem 1.5rem 0.2rem 0; border-bottom: 1px solid #ddd; }}
+th, td {{ text-align: left; vertical-align: top; padding: 0.2rem 1.5rem 0.2rem 0;
+  border-bottom: 1px solid #ddd; }}
 td, h1, h2 {{ overflow-wrap: anywhere; }}
 img {{ max-width: 100%; }}
 pre {{ background: #f5f5f5; padding: 1rem; overflow-x: auto; }}
@@ -62,11 +67,16 @@ def report_html(analysis: Analysis) -> str:
         problem = escape(judge.problem.to_yaml())
         parts.append(f"<details><summary>The problem</summary><pre>{problem}</pre></details>")
     if analysis.topics:
-        parts += ["<h2>Messages read</h2>", _table((name, str(n)) for name, n in analysis.topics.items())]
+        parts += [
+            "<h2>Messages read</h2>",
+            _table((name, str(n)) for name, n in analysis.topics.items()),
+        ]
     title = escape(f"{verdict}: {analysis.title}")
     return _PAGE.format(title=title, colour=_COLOURS.get(verdict, "#c62828"), body="\n".join(parts))
 
 
 def _table(rows: Iterable[tuple[str, str]]) -> str:
-    cells = "".join(f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>" for label, text in rows)
+    cells = "".join(
+        f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>" for label, text in rows
+    )
     return f"<table>{cells}</table>" if cells else ""

@@ -99,14 +99,22 @@ class StateJudge(Judge):
                 self.missing[f"{link.topic} has too few usable messages{reason}"] = None
                 continue
             if stream.refused:
-                self.missing[f"{stream.refused} message(s) on {link.topic} were refused: {stream.refusal}"] = None
+                self.missing[
+                    f"{stream.refused} message(s) on {link.topic} were refused: {stream.refusal}"
+                ] = None
             if max(intervals.longest, (end - stream.last[0]) * 1e-9) > timeout:
-                self.missing[f"{link.topic} is silent for longer than the timeout of {timeout:g} s"] = None
+                self.missing[
+                    f"{link.topic} is silent for longer than the timeout of {timeout:g} s"
+                ] = None
             if intervals.quantile(0.5) * _SLOWEST > loop.period:
-                self.shortfalls[f"{link.topic} comes at {intervals.rate:.4g} Hz, and the design needs {loop.rate:g} Hz"] = None
+                self.shortfalls[
+                    f"{link.topic} comes at {intervals.rate:.4g} Hz, and the design needs "
+                    f"{loop.rate:g} Hz"
+                ] = None
             elif (late := intervals.quantile(0.99)) > _LATEST * loop.period:
                 self.shortfalls[
-                    f"{link.topic} is irregular: one interval in a hundred is above {late * 1e3:.3g} ms, "
+                    f"{link.topic} is irregular: one interval in a hundred is above "
+                    f"{late * 1e3:.3g} ms, "
                     f"against a period of {loop.period * 1e3:.3g} ms"
                 ] = None
         if self.gaps.count:
@@ -116,7 +124,8 @@ class StateJudge(Judge):
         return super().facts() + [
             (
                 f"Stream {link.topic}",
-                f"{stream.intervals.rate:.1f} Hz by {'stamp' if stream.stamped else 'time of recording'}, "
+                f"{stream.intervals.rate:.1f} Hz by "
+                f"{'stamp' if stream.stamped else 'time of recording'}, "
                 f"jitter {stream.intervals.deviation * 1e3:.3f} ms, "
                 f"longest interval {stream.intervals.longest * 1e3:.3f} ms",
             )
@@ -127,7 +136,11 @@ class StateJudge(Judge):
         streams = zip(self.problem.ros.state, self._streams)
         return super().to_json() | {
             "streams": {
-                link.topic: {"rate": s.intervals.rate, "interval": s.intervals.to_json(), "refused": s.refused}
+                link.topic: {
+                    "rate": s.intervals.rate,
+                    "interval": s.intervals.to_json(),
+                    "refused": s.refused,
+                }
                 for link, s in streams
             }
         }

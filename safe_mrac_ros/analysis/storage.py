@@ -75,7 +75,8 @@ class StorageFile:
         return target
 
     def _mcap(self, path: Path) -> Iterator[list[Record]]:
-        size, loose = path.stat().st_size, []
+        size = path.stat().st_size
+        loose: list[Any] = []
         with path.open("rb") as file:
             records = StreamReader(file, emit_chunks=True, record_size_limit=None).records
             while True:

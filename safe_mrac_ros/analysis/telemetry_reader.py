@@ -27,7 +27,12 @@ class TelemetryReader:
         self.judges: list[LoopJudge] = []  # more than one only if the names change
         self.missing: dict[str, None] = {}
         self.heard = False
-        self._namespace, self._decoder, self._parse, self._new_judge = namespace, decoder, parse, new_judge
+        self._namespace, self._decoder, self._parse, self._new_judge = (
+            namespace,
+            decoder,
+            parse,
+            new_judge,
+        )
         self._problem, self._imposed, self._text = problem, problem is not None, ""
         self._topic: Topic | None = None
         self._waiting: list[bytes] = []
@@ -67,7 +72,9 @@ class TelemetryReader:
     def finish(self, bag_start: int, bag_end: int) -> None:
         self.digest()
         if self._problem is None:
-            self.missing[f"{self._namespace} has telemetry but no usable problem: give --problem"] = None
+            self.missing[
+                f"{self._namespace} has telemetry but no usable problem: give --problem"
+            ] = None
         for judge in self.judges:
             judge.finish()
         if not self.judges:
@@ -77,7 +84,10 @@ class TelemetryReader:
         # A controller that stops in good order says `waiting` last.
         if last.last_row[STATUS] != WAITING and (bag_end - self._last_time) * 1e-9 > slack:
             last.missing["the telemetry breaks off while the recording goes on"] = None
-        if first.first_row[TICK] >= first.first_row[TICKS] and (self._first_time - bag_start) * 1e-9 > slack:
+        if (
+            first.first_row[TICK] >= first.first_row[TICKS]
+            and (self._first_time - bag_start) * 1e-9 > slack
+        ):
             first.missing["the controller ran for a while before its telemetry was recorded"] = None
 
     def _judge(self, problem: Problem, rows: NamedRows) -> None:

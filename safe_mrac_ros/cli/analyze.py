@@ -18,7 +18,12 @@ def run(arguments: Namespace) -> int:
     bag = Bag(arguments.bag)
     with progress_bar(total=bag.size, unit="B", unit_scale=True) as bar:
         analysis = analyze(
-            bag, problem, overrides, arguments.replay, files.export, lambda done: bar.update(int(done) - bar.n)
+            bag,
+            problem,
+            overrides,
+            arguments.replay,
+            files.export,
+            lambda done: bar.update(int(done) - bar.n),
         )
     files.write(analysis)
     return conclude(arguments, analysis.to_json(), report_text(analysis))

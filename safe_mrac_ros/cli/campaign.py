@@ -27,13 +27,20 @@ def run(arguments: Namespace) -> int:
     files, seed = RunFiles(arguments), arguments.seed
     if arguments.replay is not None:
         outcome = files.around(problem, partial(replay_run, problem, seed, arguments.replay))
-        text = f"run {arguments.replay}: {drawn_conditions(problem, seed, arguments.replay)}\n{outcome.summary()}"
-        return conclude(arguments, outcome.to_json() | {"runs": 1, "violations": int(outcome.violated)}, text)
+        text = (
+            f"run {arguments.replay}: "
+            f"{drawn_conditions(problem, seed, arguments.replay)}\n{outcome.summary()}"
+        )
+        return conclude(
+            arguments, outcome.to_json() | {"runs": 1, "violations": int(outcome.violated)}, text
+        )
     if arguments.plot:
         require_extra("analysis", "matplotlib")
         check_target(arguments.plot, *_PICTURES)
         if arguments.plot.suffix.lower() not in _PICTURES:
-            raise SafeMracError(f"{arguments.plot}: the name must end in one of {', '.join(_PICTURES)}")
+            raise SafeMracError(
+                f"{arguments.plot}: the name must end in one of {', '.join(_PICTURES)}"
+            )
     if not problem.plant.declared:
         warn("the problem has no plant section, so the runs meet no uncertainty")
     progress = partial(progress_bar, total=arguments.runs, unit=" runs")
@@ -44,14 +51,28 @@ def run(arguments: Namespace) -> int:
         files.around(problem, partial(replay_run, problem, seed, campaign.worst_run))
     options = [word for assignment in assignments for word in ("--set", assignment)]
     replay = shlex.join(
-        ["safe-mrac", "campaign", arguments.problem, *options, "--seed", str(seed), "--replay", str(campaign.worst_run)]
+        [
+            "safe-mrac",
+            "campaign",
+            arguments.problem,
+            *options,
+            "--seed",
+            str(seed),
+            "--replay",
+            str(campaign.worst_run),
+        ]
     )
-    return conclude(arguments, campaign.to_json() | {"replay": replay}, _text(problem, campaign, replay))
+    return conclude(
+        arguments, campaign.to_json() | {"replay": replay}, _text(problem, campaign, replay)
+    )
 
 
 def _text(problem: Problem, campaign: Campaign, replay: str) -> str:
     shares = campaign.least_shares
-    counts = [*np.histogram(shares[shares > 0], np.linspace(0, 1 + 1e-9, 11))[0][::-1], (shares <= 0).sum()]
+    counts = [
+        *np.histogram(shares[shares > 0], np.linspace(0, 1 + 1e-9, 11))[0][::-1],
+        (shares <= 0).sum(),
+    ]
     labels = [f"{low}-{low + 10}%" for low in range(90, -1, -10)] + ["lost"]
     bars = [
         f"  {label:>8} {'#' * int(np.ceil(_BAR_WIDTH * count / max(counts))):<{_BAR_WIDTH}} {count}"
@@ -66,8 +87,10 @@ def _text(problem: Problem, campaign: Campaign, replay: str) -> str:
             f"  {campaign.worst.summary()}",
             f"  {replay}",
             "",
-            f"{problem.name}: {campaign.verdict}: {campaign.violations} of {campaign.runs} runs violated, and "
-            f"{campaign.left_safe_set} left the safe set. With {CONFIDENCE:.0%} confidence, the violation rate "
+            f"{problem.name}: {campaign.verdict}: {campaign.violations} of {campaign.runs} "
+            "runs violated, and "
+            f"{campaign.left_safe_set} left the safe set. With {CONFIDENCE:.0%} confidence, "
+            "the violation rate "
             f"over these ranges is below {campaign.rate_bound:.2%}",
         ]
     )
@@ -93,4 +116,6 @@ def _plot(problem: Problem, campaign: Campaign, path: Path) -> None:
             axes.axhline(0, color=DANGER)
             axes.set(xlabel=label, ylim=(-0.15, 1.05))
         all_axes[0].figure.supylabel("smallest h / (k1 epsilon^2)")
-        all_axes[0].figure.suptitle(f"{problem.name}: {campaign.violations} of {campaign.runs} runs violated")
+        all_axes[0].figure.suptitle(
+            f"{problem.name}: {campaign.violations} of {campaign.runs} runs violated"
+        )

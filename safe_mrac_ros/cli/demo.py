@@ -30,7 +30,12 @@ def run(arguments: Namespace) -> int:
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         plan = DemoPlan(
-            arguments.problem, arguments.set, arguments.duration, arguments.realtime, not arguments.unpaced, arguments.record
+            arguments.problem,
+            arguments.set,
+            arguments.duration,
+            arguments.realtime,
+            not arguments.unpaced,
+            arguments.record,
         )
         if files.wanted and not plan.record:
             plan = replace(plan, record=scratch / "demo")
@@ -45,7 +50,10 @@ def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -
     summary, parameters = scratch / "summary.json", plan.parameters()
     parameters[PLANT]["summary_file"] = str(summary)
     mode = "freely" if plan.realtime else "in lockstep"
-    print(f"running {mode}, on this machine, in ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}", file=sys.stderr)
+    print(
+        f"running {mode}, on this machine, in ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}",
+        file=sys.stderr,
+    )
     interrupts: list[int] = []
     stops = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
     before = {n: signal.signal(n, lambda number, _: interrupts.append(number)) for n in stops}
@@ -69,13 +77,20 @@ def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -
             signal.signal(number, handler)
     if BAD_INPUT in failed.values():
         raise SafeMracError(f"{' and '.join(failed)} refused to go on: see the message above")
-    result = {"verdict": Verdict.INCOMPLETE, "h_min": None, "summary": "incomplete: the loop never ran"}
+    result = {
+        "verdict": Verdict.INCOMPLETE,
+        "h_min": None,
+        "summary": "incomplete: the loop never ran",
+    }
     if summary.exists():
         result = json.loads(summary.read_text())
     if failed:
         if result["verdict"] == Verdict.HELD:
             result["verdict"] = Verdict.INCOMPLETE
-        result["summary"] = f"{result['verdict']}: {' and '.join(failed)} ended early. Until then: {result['summary']}"
+        result["summary"] = (
+            f"{result['verdict']}: {' and '.join(failed)} ended early. Until then: "
+            f"{result['summary']}"
+        )
     return result
 
 
@@ -86,7 +101,15 @@ def _start(
     file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
     style = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {severity}: {message}"}
     return subprocess.Popen(
-        [sys.executable, "-m", "safe_mrac_ros.nodes", name, "--ros-args", "--params-file", str(file)],
+        [
+            sys.executable,
+            "-m",
+            "safe_mrac_ros.nodes",
+            name,
+            "--ros-args",
+            "--params-file",
+            str(file),
+        ],
         env=style | dict(os.environ) | environment,
         stdin=subprocess.DEVNULL,
         stdout=sys.__stderr__,

@@ -1,4 +1,4 @@
-"""The arguments of `safe-mrac`. A command's own module, and its libraries, load only when it runs."""
+"""The arguments of `safe-mrac`. A command and its libraries load only when it runs."""
 
 import argparse
 import math
@@ -28,7 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (SafeMracError, OSError) as error:
         print(f"safe-mrac: {error}", file=sys.stderr)
         if getattr(arguments, "json", False):
-            import_module(f"{__package__}.output").print_json({"verdict": "bad input", "error": str(error)})
+            import_module(f"{__package__}.output").print_json(
+                {"verdict": "bad input", "error": str(error)}
+            )
         return BAD_INPUT
     except KeyboardInterrupt:
         print("safe-mrac: interrupted", file=sys.stderr)
@@ -58,7 +60,9 @@ def _parser() -> argparse.ArgumentParser:
             add("--csv", type=Path, metavar="FILE", help="write the samples")
         return add
 
-    add = command("demo", "run the three nodes as three processes over DDS", "set", "json", "report")
+    add = command(
+        "demo", "run the three nodes as three processes over DDS", "set", "json", "report"
+    )
     add("problem", metavar="PROBLEM", nargs="?", default="vdp", help=_PROBLEM)
     add("--duration", type=_seconds, default=30.0, metavar="S", help="default: 30")
     add("--realtime", action="store_true", help="run freely, instead of in lockstep")

@@ -32,7 +32,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def progress_bar(*iterable: Any, **options: Any) -> tqdm:
+def progress_bar(iterable: Any = None, **options: Any) -> tqdm:
     """Appears after a second, and updates seldom if it goes to a log."""
     interval = 0.1 if sys.stderr.isatty() else 2.0
-    return tqdm(*iterable, file=sys.stderr, delay=1.0, mininterval=interval, leave=False, **options)
+    return tqdm(iterable, file=sys.stderr, delay=1.0, mininterval=interval, leave=False, **options)

@@ -27,8 +27,12 @@ def check_target(path: Path, *suffixes: str) -> None:
     """Refuse before the work is done, and never write over another kind of file."""
     if not path.parent.is_dir():
         raise SafeMracError(f"{path}: the folder {path.parent} does not exist")
-    if path.is_dir() or (path.is_file() and path.stat().st_size and path.suffix.lower() not in suffixes):
-        raise SafeMracError(f"{path} exists, and only a file that ends in {suffixes[0]} is replaced")
+    if path.is_dir() or (
+        path.is_file() and path.stat().st_size and path.suffix.lower() not in suffixes
+    ):
+        raise SafeMracError(
+            f"{path} exists, and only a file that ends in {suffixes[0]} is replaced"
+        )
 
 
 class RunFiles:
@@ -70,12 +74,16 @@ class RunFiles:
         from ..analysis.loop_judge import LoopJudge
 
         judge = LoopJudge("the simulator", problem, self.export)
-        outcome = simulate(lambda rows: judge.add(np.round(rows[:, LAW_TIME] * 1e9).astype(np.int64), rows))
+        outcome = simulate(
+            lambda rows: judge.add(np.round(rows[:, LAW_TIME] * 1e9).astype(np.int64), rows)
+        )
         judge.finish()
         self._write_with_truth(Analysis(problem.name, [judge]), outcome.to_json())
         return outcome
 
     def _write_with_truth(self, analysis: "Analysis", result: dict[str, Any]) -> None:
         analysis.truth = Verdict(result["verdict"])
-        analysis.notes.append(f"the simulated plant, which is also judged between samples: {result['summary']}")
+        analysis.notes.append(
+            f"the simulated plant, which is also judged between samples: {result['summary']}"
+        )
         self.write(analysis)

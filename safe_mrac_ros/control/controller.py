@@ -62,7 +62,9 @@ class Controller:
             dt = t - self._last_time if t > self._last_time else 0.0
             self._last_time = t
             period, latency = self._timing
-            h, rate, code = self._step(t, dt, x, x_r, c, epsilon, self._gamma, period, latency, memory)
+            h, rate, code = self._step(
+                t, dt, x, x_r, c, epsilon, self._gamma, period, latency, memory
+            )
             status = STATUSES[code]
         else:
             h, rate, status = math.nan, 0.0, Status.FALLBACK
@@ -75,7 +77,9 @@ class Controller:
             command = _floats(u, len(self._memory.u), "u")
             if not all(map(math.isfinite, command)):
                 raise ValueError(f"u must be finite, and is {command}")
-            self._memory.u[:] = np.clip(command, *np.transpose(self.problem.loop.input_limits)).tolist()
+            self._memory.u[:] = np.clip(
+                command, *np.transpose(self.problem.loop.input_limits)
+            ).tolist()
         self._last_time = math.inf
         self._memory.last_h[0] = math.nan
 

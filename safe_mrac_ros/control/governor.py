@@ -17,11 +17,12 @@ from ..problem.algebra import linear_part
 from ..problem.problem import Problem
 from .bound import constant_bound, less_sag, reference_jacobian, reference_substeps
 
-_INTERVAL = 0.01  # s between decisions, or one period if that is longer
+_INTERVAL = 0.02  # s between decisions, or one period if that is longer
 _RESERVE = 1.01  # on epsilon, for what the grid and the finite horizon cannot see
 _TIME_CONSTANTS = 16  # of the slowest mode, in the horizon
 _STEPS_PER_TIME_CONSTANT = 6  # of the fastest mode
 _MOST_STEPS = 5_000
+_FINEST = 1e-3  # the least change of a command that is worth a search
 _FARTHEST = 1e9  # from the resting command; keeps the search finite
 
 
@@ -54,6 +55,7 @@ class Governor:
         self._limits = np.transpose(problem.reference.limits)
         self._resting = np.array(resting_command(problem, start))
         self.intervening = False
+        self._turn = 0
         inside = self._distance(np.array([start]))[0] >= self._required
         if not (inside and self._allows(start, self._resting)):
             raise UnsafeReferenceError(
@@ -66,30 +68,41 @@ class Governor:
         command = self._resting
         self.intervening = False
         if wanted is not None and np.isfinite(wanted).all():
-            target = np.clip(np.clip(wanted, *self._limits), command - _FARTHEST, command + _FARTHEST)
-            command = target if self._allows(x_r, target) else self._part_of(x_r, target)
+            target = np.clip(
+                np.clip(wanted, *self._limits), command - _FARTHEST, command + _FARTHEST
+            )
+            if not np.array_equal(target, command):
+                command = target if self._allows(x_r, target) else self._part_of(x_r, target)
             self.intervening = not np.array_equal(command, wanted)
             self._resting = self._forecast.resting(command)
         return tuple(command.tolist())
 
     def _part_of(self, x_r: Sequence[float], target: np.ndarray) -> np.ndarray:
         command = self._furthest(x_r, self._resting, target)
-        # One joint at its limit must not hold back the others.
-        for index in np.flatnonzero(command != target) if len(target) > 1 else ():
+        if len(target) == 1:
+            return command
+        # One joint at its limit must not hold back the others. Each may pass on its own, and
+        # they take turns at the longer search, which keeps a decision short.
+        for index in np.flatnonzero(command != target):
             alone = command.copy()
             alone[index] = target[index]
-            command = alone if self._allows(x_r, alone) else self._furthest(x_r, command, alone)
+            if self._allows(x_r, alone):
+                command = alone
+            elif index == self._turn or not self._forecast.held[index]:
+                command = self._furthest(x_r, command, alone)
+        self._turn = (self._turn + 1) % len(target)
         return command
 
     def _furthest(self, x_r: Sequence[float], safe: np.ndarray, target: np.ndarray) -> np.ndarray:
         """The allowed point on the way from `safe` to `target` that is nearest the target."""
         way = target - safe
-        while not self._allows(x_r, safe + way / 16):
-            way = way / 16
-            if (np.abs(way) < 1e-3 * (1 + np.abs(safe))).all():
-                return safe
-        low, high = 1 / 16, 1.0
-        for _ in range(7):
+        low, high = (
+            float(np.min(_FINEST * (1 + np.abs(safe)) / np.maximum(np.abs(way), 1e-30))),
+            1.0,
+        )
+        if low >= high or not self._allows(x_r, safe + low * way):
+            return safe
+        while high > 1.05 * low:  # by halving the logarithm, as the target may be very far
             middle = math.sqrt(low * high)
             low, high = (middle, high) if self._allows(x_r, safe + middle * way) else (low, middle)
         return safe + low * way
@@ -111,7 +124,7 @@ class _Forecast:
 
     def __init__(self, problem: Problem) -> None:
         rest = problem.reference.rest or ()
-        self._held = np.array([value is None for value in rest])
+        self.held = np.array([value is None for value in rest])
         self._rest = np.array([value or 0.0 for value in rest])
         self._step = problem.held_reference_step
         self._first_steps = ticks_per_decision(problem) * reference_substeps(problem)
@@ -123,7 +136,7 @@ class _Forecast:
         self._require_rest(problem)
 
     def resting(self, command: np.ndarray) -> np.ndarray:
-        return np.where(self._held, command, self._rest)
+        return np.where(self.held, command, self._rest)
 
     def path(self, x_r: Sequence[float], command: np.ndarray) -> np.ndarray:
         if self._table is None:
@@ -147,7 +160,9 @@ class _Forecast:
 
     def _require_rest(self, problem: Problem) -> None:
         start = problem.reference.initial
-        nudged = np.array(resting_command(problem, start)) + 0.01 * np.arange(1, len(self._rest) + 1)
+        nudged = np.array(resting_command(problem, start)) + 0.01 * np.arange(
+            1, len(self._rest) + 1
+        )
         path = self.path(start, nudged)
         moves = np.abs(np.diff(path, axis=0)).max(axis=1)
         if not moves[-1] <= 1e-3 * moves.max() + 1e-13:

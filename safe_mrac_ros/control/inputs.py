@@ -34,7 +34,7 @@ class Sample(NamedTuple):
 
 
 class Stream:
-    """The timing of one topic. A sample's instant is its stamp, or its arrival if that is no use."""
+    """The timing of one topic. A sample's instant is its stamp, or else its arrival."""
 
     def __init__(self, problem: Problem, topic: str, simulated_time: bool) -> None:
         self.topic = topic
@@ -58,7 +58,9 @@ class Stream:
         own = own or (self.own_clock and stamp == self.stamp)
         if not own and self._trusted and stamp != now and not self.stamp_mismatch:
             offset = (stamp - now) * NANOSECOND
-            self.stamp_mismatch = f"are {offset:+.3f} s off this node's clock" if stamp else "are zero"
+            self.stamp_mismatch = (
+                f"are {offset:+.3f} s off this node's clock" if stamp else "are zero"
+            )
         self.heard, self.own_clock, self.stamp, self.arrival = True, own, stamp, now
         self.instant = stamp if own else now
         return True
@@ -90,7 +92,9 @@ class _Reference(NamedTuple):
 class Inputs:
     def __init__(self, problem: Problem, simulated_time: bool = False) -> None:
         self._problem = problem
-        self.state_streams = [Stream(problem, link.topic, simulated_time) for link in problem.ros.state]
+        self.state_streams = [
+            Stream(problem, link.topic, simulated_time) for link in problem.ros.state
+        ]
         self.reference_stream = Stream(problem, "reference", simulated_time)
         self._places = [
             [problem.names.states.index(name) for name in link.fields] for link in problem.ros.state
@@ -141,7 +145,9 @@ class Inputs:
         if stream.accept(stamp, now):
             before = self._references[-1].epsilon if self._references else None
             shrinking = epsilon is not None and before is not None and epsilon < before
-            self._references.append(_Reference(stream.instant, stamp, x_r, c, epsilon, t, shrinking))
+            self._references.append(
+                _Reference(stream.instant, stamp, x_r, c, epsilon, t, shrinking)
+            )
 
     def state_lack(self, now: int) -> str:
         for stream in self.state_streams:
@@ -162,14 +168,16 @@ class Inputs:
         if shift:
             steps = math.ceil(abs(shift) / self._longest_step)
             for index in range(steps):
-                x_r = self._propagate(t - shift * (1 - index / steps), shift / steps, x_r, reference.c)
+                x_r = self._propagate(
+                    t - shift * (1 - index / steps), shift / steps, x_r, reference.c
+                )
             if reference.shrinking and epsilon is not None and shift > 0:
                 epsilon *= math.exp(-self._problem.lyapunov.shrink_rate * shift)
         new, self._new = self._new, False
         return Sample(instant, t, self.x, x_r, reference.c, epsilon, new)
 
     def _nearest_reference(self) -> tuple[_Reference, float]:
-        """The last reference from before the state, if any, and the seconds from it to the state."""
+        """The last reference from before the state, if any, and the seconds since then."""
         state, latest = self._latest, self._references[-1]
         # Two streams on the same foreign clock can still be aligned with each other.
         by_stamp = (

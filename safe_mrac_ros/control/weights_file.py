@@ -21,7 +21,10 @@ def save_weights(path: Path, problem: Problem, weights: Sequence[float]) -> None
     """Replaces the file atomically, so that a crash leaves the old one or the new one."""
     if path.exists():
         _read(path)  # a mistyped path must not cost the user another kind of file
-    probes = [[0.1 * (k + 1) * (-1) ** i + 0.013 * i for i in range(len(problem.names.x))] for k in range(3)]
+    probes = [
+        [0.1 * (k + 1) * (-1) ** i + 0.013 * i for i in range(len(problem.names.x))]
+        for k in range(3)
+    ]
     content = {
         "format": FORMAT,
         "version": VERSION,
@@ -48,7 +51,9 @@ def save_weights(path: Path, problem: Problem, weights: Sequence[float]) -> None
 def load_weights(path: Path, problem: Problem) -> list[float]:
     content = _read(path)
     if content.get("version") != VERSION:
-        raise SafeMracError(f"{path}: this release reads version {VERSION}, not {content.get('version')}")
+        raise SafeMracError(
+            f"{path}: this release reads version {VERSION}, not {content.get('version')}"
+        )
     try:
         saved, weights = content["model"], [float(weight) for weight in content["weights"]]
         if saved["states"] != list(problem.names.states):
@@ -60,7 +65,9 @@ def load_weights(path: Path, problem: Problem) -> list[float]:
         raise SafeMracError(f"{path}: damaged: {error!r}") from None
     limit = problem.adaptation.weight_limit
     if len(weights) != len(problem.weight_labels) or not all(abs(w) <= limit for w in weights):
-        raise SafeMracError(f"{path}: expected {len(problem.weight_labels)} weights within {limit:g}")
+        raise SafeMracError(
+            f"{path}: expected {len(problem.weight_labels)} weights within {limit:g}"
+        )
     return weights
 
 

@@ -38,7 +38,11 @@ class BagWriter:
         schema = self._writer.register_schema(kind, "ros2msg", definition.encode())
         offered = {"offered_qos_profiles": _offered_qos(latched)}
         channel = self._writer.register_channel(topic, "cdr", schema, offered)
-        self._topics[channel] = {"name": topic, "type": kind, "serialization_format": "cdr"} | offered
+        self._topics[channel] = {
+            "name": topic,
+            "type": kind,
+            "serialization_format": "cdr",
+        } | offered
         return channel
 
     def write(self, channel: int, time: int, data: bytes) -> None:
@@ -70,7 +74,9 @@ class BagWriter:
             "compression_format": "",
             "compression_mode": "",
             "relative_file_paths": [self._path.name],
-            "files": [{"path": self._path.name, **copy.deepcopy(extent)}],  # a copy, or YAML aliases it
+            "files": [
+                {"path": self._path.name, **copy.deepcopy(extent)}
+            ],  # a copy, or YAML aliases it
         }
         text = yaml.safe_dump({"rosbag2_bagfile_information": information}, sort_keys=False)
         self._path.with_name("metadata.yaml").write_text(text)
@@ -80,4 +86,6 @@ def _offered_qos(latched: bool) -> str:
     """Reliable and keep-last, in rmw's numbers, so that playback latches what was latched."""
     spans = {key: dict(_FOREVER) for key in ("deadline", "lifespan", "liveliness_lease_duration")}
     policies = {"history": 1, "depth": 10, "reliability": 1, "durability": 1 if latched else 2}
-    return yaml.safe_dump([policies | spans | {"liveliness": 1, "avoid_ros_namespace_conventions": False}])
+    return yaml.safe_dump(
+        [policies | spans | {"liveliness": 1, "avoid_ros_namespace_conventions": False}]
+    )

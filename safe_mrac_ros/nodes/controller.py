@@ -26,9 +26,13 @@ _DELIVERY_WAIT = Duration(seconds=1)
 class ControllerNode(LifecycleNode, Client):
     def __init__(self, problem: Problem | None = None) -> None:
         super().__init__("mrac_controller")
-        self._problem = problem = parameters.node_problem(self, problem, tuning.initial_overrides(self))
+        self._problem = problem = parameters.node_problem(
+            self, problem, tuning.initial_overrides(self)
+        )
         demo = parameters.demo_mode(self)
-        self._autostart = parameters.flag(self, "autostart", True, "Configure and activate at start")
+        self._autostart = parameters.flag(
+            self, "autostart", True, "Configure and activate at start"
+        )
         self._loop = loop = Loop(self, problem.loop.rate, lockstep=demo == "lockstep")
         self._inputs = Inputs(problem, loop.simulated_time)
         self._supervisor = supervisor = Supervisor(problem)
@@ -38,12 +42,17 @@ class ControllerNode(LifecycleNode, Client):
         link = problem.ros.command
         self._writer = MessageWriter(link)
         parameters.warn_of_doubts(self, problem)
-        self._command = self.create_publisher(self._writer.kind, link.topic, qos.sending(demo, link.qos))
+        self._command = self.create_publisher(
+            self._writer.kind, link.topic, qos.sending(demo, link.qos)
+        )
         self._states = state_listeners(self, loop, problem, self._inputs, demo)
         self._reference = reference_listener(self, loop, problem, self._inputs, demo)
         self._reporter = Reporter(self, problem, demo, loop.schedule)
         self._weights = WeightsServices(
-            self, problem, lambda: supervisor.controller.weights.tolist(), supervisor.replace_weights
+            self,
+            problem,
+            lambda: supervisor.controller.weights.tolist(),
+            supervisor.replace_weights,
         )
         self.create_service(Trigger, "~/reset", self._reset)
         apply_realtime_parameters(self)
@@ -55,7 +64,9 @@ class ControllerNode(LifecycleNode, Client):
         self._supervisor.disengage("the node is not active")
         self._reporter.announce(self._supervisor)
         # Before anything is served, so that no request can race these transitions.
-        for transition in (self.trigger_configure, self.trigger_activate) if self._autostart else ():
+        for transition in (
+            (self.trigger_configure, self.trigger_activate) if self._autostart else ()
+        ):
             if transition() != TransitionCallbackReturn.SUCCESS:
                 return 1
         try:
@@ -71,7 +82,9 @@ class ControllerNode(LifecycleNode, Client):
         if self._loop.lockstep:
             now = self._inputs.state_instant
             reference = self._inputs.reference_stream
-            complete = not self._inputs.state_lack(now) and reference.heard and reference.instant == now
+            complete = (
+                not self._inputs.state_lack(now) and reference.heard and reference.instant == now
+            )
             if not complete or now == self._stepped_at:
                 return
             self._stepped_at = now
@@ -160,11 +173,16 @@ class ControllerNode(LifecycleNode, Client):
         if isinstance(sample, str):
             return
         if sample.epsilon is None and safety.bound == "preview":
-            warning = f"the reference carries no epsilon, so the constant bound {self._supervisor.bound:.4g} is used"
+            warning = (
+                "the reference carries no epsilon, so the constant bound "
+                f"{self._supervisor.bound:.4g} is used"
+            )
             self._reference.say("epsilon", warning)
         room = safety.safe_set.distance(safety.metric)(np.array([sample.x_r]))[0]
         if room < 0.99 * (sample.epsilon or self._supervisor.bound):
-            warning = "the tube reaches outside the safe set, so h > 0 does not keep the state inside"
+            warning = (
+                "the tube reaches outside the safe set, so h > 0 does not keep the state inside"
+            )
             self._reference.say("tube", warning)
 
     def _objection_to_bound(self, bound: float) -> str:
@@ -175,7 +193,11 @@ class ControllerNode(LifecycleNode, Client):
         h = self._problem.lyapunov.k1 * bound**2 - value
         if not h > 0:
             return f"a bound of {bound:g} would make h = {h:.3g}, and h <= 0 is a violation"
-        return "" if sample.epsilon is None else "the reference topic sets epsilon, so this has no effect"
+        return (
+            ""
+            if sample.epsilon is None
+            else "the reference topic sets epsilon, so this has no effect"
+        )
 
     def _after_services(self) -> None:
         self._weights.poll()
@@ -186,5 +208,7 @@ class ControllerNode(LifecycleNode, Client):
 
     def _reset(self, _: Any, response: Any) -> Any:
         response.success = self._supervisor.reset()
-        response.message = str(self._supervisor.status) if response.success else "the violation goes on"
+        response.message = (
+            str(self._supervisor.status) if response.success else "the violation goes on"
+        )
         return response

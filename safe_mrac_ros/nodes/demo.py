@@ -33,7 +33,9 @@ class DemoPlan:
 
         require_extra("ros", "rclpy")
         problem = load_problem(self.problem, parse_overrides(self.overrides))
-        ReferenceGenerator(problem, problem.plant.initial if problem.reference.from_measured_state else None)
+        ReferenceGenerator(
+            problem, problem.plant.initial if problem.reference.from_measured_state else None
+        )
         if self.record:
             require_extra("analysis", "mcap", "rosbags")
             if os.path.lexists(self.record):
@@ -51,7 +53,8 @@ class DemoPlan:
             **({RECORDER: {"folder": str(self.record)}} if recording else {}),
             "mrac_controller": shared,
             "mrac_reference": shared | {"wait_for_controller": True},
-            PLANT: shared | {"duration": self.duration, "paced": self.paced, "wait_for_recorder": recording},
+            PLANT: shared
+            | {"duration": self.duration, "paced": self.paced, "wait_for_recorder": recording},
         }
 
 

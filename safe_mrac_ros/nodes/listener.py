@@ -25,7 +25,13 @@ class Listener:
     """One topic. `use` may raise NotForUs or Unusable."""
 
     def __init__(
-        self, node: Node, loop: Loop, kind: type, topic: str, profile: QoSProfile, use: Callable[[Any], None]
+        self,
+        node: Node,
+        loop: Loop,
+        kind: type,
+        topic: str,
+        profile: QoSProfile,
+        use: Callable[[Any], None],
     ) -> None:
         self.refused = 0
         self._node, self._use, self._profile = node, use, profile
@@ -69,8 +75,14 @@ class Listener:
             if not expected:
                 return ""
             topics = self._node.get_topic_names_and_types()
-            alike = [n for n, types in topics if self._type in types and self._node.count_publishers(n)]
-            others = f"Topics of that type: {nearest(self.topic, alike)}" if alike else "No topic has it."
+            alike = [
+                n for n, types in topics if self._type in types and self._node.count_publishers(n)
+            ]
+            others = (
+                f"Topics of that type: {nearest(self.topic, alike)}"
+                if alike
+                else "No topic has it."
+            )
             return f"nobody publishes on {self.topic}, where {self._type} is expected. {others}"
         matching = [info for info in publishers if info.topic_type == self._type]
         if not matching:
@@ -88,7 +100,9 @@ def _arrival(loop: Loop, stamp: int) -> int:
     return stamp if loop.lockstep else loop.now()
 
 
-def state_listeners(node: Node, loop: Loop, problem: Problem, inputs: Inputs, demo: str) -> list[Listener]:
+def state_listeners(
+    node: Node, loop: Loop, problem: Problem, inputs: Inputs, demo: str
+) -> list[Listener]:
     def use(index: int, read: Callable[[Any], list[float]], message: Any) -> None:
         values, stamp = read(message), stamp_of(message)
         inputs.put_state(index, values, stamp, _arrival(loop, stamp))
@@ -110,7 +124,9 @@ def reference_names(problem: Problem) -> list[str]:
     return [*(f"{state}_r" for state in problem.names.states), *problem.names.commands]
 
 
-def reference_listener(node: Node, loop: Loop, problem: Problem, inputs: Inputs, demo: str) -> Listener:
+def reference_listener(
+    node: Node, loop: Loop, problem: Problem, inputs: Inputs, demo: str
+) -> Listener:
     names, states = reference_names(problem), len(problem.names.states)
 
     def use(message: JointState) -> None:
@@ -126,6 +142,8 @@ def reference_listener(node: Node, loop: Loop, problem: Problem, inputs: Inputs,
             raise Unusable("a value is not finite")
         if epsilon is not None and not EPSILON_RANGE[0] <= epsilon <= EPSILON_RANGE[1]:
             raise Unusable("epsilon is not a positive number")
-        inputs.put_reference(values[:states], values[states:], epsilon, t, stamp, _arrival(loop, stamp))
+        inputs.put_reference(
+            values[:states], values[states:], epsilon, t, stamp, _arrival(loop, stamp)
+        )
 
     return Listener(node, loop, JointState, "reference", qos.listening(demo), use)

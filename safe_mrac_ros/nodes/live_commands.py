@@ -19,7 +19,12 @@ _FOREIGN_START = 3600.0  # s; a trajectory stamped further from now is on anothe
 
 class LiveCommands:
     def __init__(
-        self, node: Node, loop: Loop, link: Link, timeout: float, current: Callable[[], Sequence[float]]
+        self,
+        node: Node,
+        loop: Loop,
+        link: Link,
+        timeout: float,
+        current: Callable[[], Sequence[float]],
     ) -> None:
         """`current` gives the commands in force, from which a trajectory sets out."""
         self._now, self._timeout, self._current = loop.now, timeout, current
@@ -53,7 +58,9 @@ class LiveCommands:
         now, stamp = self._now(), stamp_of(message)
         lead = (stamp - now) * NANOSECOND if stamp else 0.0
         if abs(lead) > _FOREIGN_START:
-            self.listener.say("stamps", "a trajectory is stamped by another clock, so it starts now")
+            self.listener.say(
+                "stamps", "a trajectory is stamped by another clock, so it starts now"
+            )
             lead = 0.0
         trajectory = Trajectory(message, self._paths, self._current(), lead)
         self._at, self._arrival, self._lasts = trajectory.at, now, trajectory.end

@@ -60,7 +60,12 @@ class Loop:
         self.now = (lambda: clock.now().nanoseconds) if self.simulated_time else time.time_ns
 
     def subscribe(
-        self, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile, raw: bool = False
+        self,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], None],
+        qos: QoSProfile,
+        raw: bool = False,
     ) -> Any:
         subscription = self._node.create_subscription(
             kind, topic, callback, qos, callback_group=self._group, raw=raw
@@ -117,7 +122,8 @@ class Loop:
         now = self.now()
         if now < self._last:
             self._node.get_logger().warning(
-                f"the clock jumped back by {(self._last - now) * 1e-9:.3f} s: samples and time are reset"
+                f"the clock jumped back by {(self._last - now) * 1e-9:.3f} s: samples and "
+                "time are reset"
             )
             self.take_messages()
             self.schedule.restart()

@@ -30,7 +30,9 @@ def declare(
     live: bool = False,
 ) -> Any:
     """Declare a parameter with a value that has been settled."""
-    descriptor = ParameterDescriptor(description=description, read_only=not live, dynamic_typing=live)
+    descriptor = ParameterDescriptor(
+        description=description, read_only=not live, dynamic_typing=live
+    )
     if span:
         low, high = map(float, span)
         descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
@@ -45,7 +47,9 @@ def as_real(name: str, value: Any, span: Interval) -> float:
     except (TypeError, ValueError):
         number = math.nan
     if not span[0] <= number <= span[1]:
-        raise SafeMracError(f"{name} must be a number from {span[0]:g} to {span[1]:g}, not {value!r}")
+        raise SafeMracError(
+            f"{name} must be a number from {span[0]:g} to {span[1]:g}, not {value!r}"
+        )
     return number
 
 
@@ -76,7 +80,9 @@ def texts(node: Node, name: str, description: str) -> list[str]:
     return words
 
 
-def node_problem(node: Node, problem: Problem | None, more: Mapping[str, Any] | None = None) -> Problem:
+def node_problem(
+    node: Node, problem: Problem | None, more: Mapping[str, Any] | None = None
+) -> Problem:
     """The problem of the parameters `problem` and `overrides`."""
     path = text(node, "problem", "The problem file, or the name of a shipped example")
     assignments = texts(node, "overrides", "Strings KEY=VALUE that replace values of the problem")

@@ -29,11 +29,17 @@ class PlantNode(Node, Client):
         super().__init__("mrac_plant")
         self._problem = problem = parameters.node_problem(self, problem)
         demo = parameters.demo_mode(self)
-        seconds = parameters.real(self, "duration", 0.0, (0, 1e9), "Seconds to run for; 0 for no end")
+        seconds = parameters.real(
+            self, "duration", 0.0, (0, 1e9), "Seconds to run for; 0 for no end"
+        )
         self._duration = seconds or math.inf
         self._paced = parameters.flag(self, "paced", True, "In lockstep, keep to the wall clock")
-        self._awaits_recorder = parameters.flag(self, "wait_for_recorder", False, "Start when mrac_recorder listens")
-        self._summary_file = parameters.text(self, "summary_file", "Where to write the outcome as JSON")
+        self._awaits_recorder = parameters.flag(
+            self, "wait_for_recorder", False, "Start when mrac_recorder listens"
+        )
+        self._summary_file = parameters.text(
+            self, "summary_file", "Where to write the outcome as JSON"
+        )
         self._in_demo = bool(demo)
         if not demo:
             parameters.warn_of_doubts(self, problem)
@@ -42,17 +48,22 @@ class PlantNode(Node, Client):
         for link in problem.ros.state:
             writer = MessageWriter(link)
             publisher = self.create_publisher(writer.kind, link.topic, qos.sending(demo, link.qos))
-            self._outlets.append((publisher, writer, [problem.names.states.index(n) for n in link.fields]))
+            self._outlets.append(
+                (publisher, writer, [problem.names.states.index(n) for n in link.fields])
+            )
         link = problem.ros.command
         self._read_command = field_reader(list(link.fields.values()))
         profile = qos.listening(demo, link.qos)
-        self._commands = Listener(self, loop, checked_class(link), link.topic, profile, self._hear_command)
+        self._commands = Listener(
+            self, loop, checked_class(link), link.topic, profile, self._hear_command
+        )
         self._inputs = Inputs(problem, loop.simulated_time)
         if not loop.lockstep:
             reference_listener(self, loop, problem, self._inputs, demo)
         loop.subscribe(Float64, "h", self._hear_margin, qos.listening(""))
         self._summary = self.create_publisher(String, "summary", qos.LATCHED)
         self._margin = math.nan
+        self._origin: int | None = None  # the plant stands still until the loop is connected
         self.on_clock_jump()
 
     def run(self, stopped: Callable[[], bool]) -> int:
@@ -83,7 +94,7 @@ class PlantNode(Node, Client):
         """Start over, as a simulator that was reset."""
         problem, lockstep = self._problem, self._loop.lockstep
         self._plant = LockstepPlant(problem, self._duration) if lockstep else FreePlant(problem)
-        self._origin: int | None = None  # the plant stands still until the loop is connected
+        self._origin = None
         self._due = 0.0
         self._gap = ""
         self._inputs.clear()
@@ -141,6 +152,8 @@ class PlantNode(Node, Client):
         sample = self._inputs.sample(now)
         if not isinstance(sample, str):
             if self._origin is not None or self._in_demo:  # only then is it this run's reference
-                self._plant.judge(sample.x_r, sample.c, sample.epsilon or constant_bound(self._problem))
+                self._plant.judge(
+                    sample.x_r, sample.c, sample.epsilon or constant_bound(self._problem)
+                )
         elif self._plant.t > self._problem.ros.timeout:
             self._gap = f"part of the run could not be judged: {sample}"

@@ -16,7 +16,9 @@ def apply_realtime_parameters(node: Node) -> None:
     priority = parameters.real(
         node, "priority", 0.0, (0, 99), "SCHED_FIFO priority of the loop; 0 keeps normal scheduling"
     )
-    cores = parameters.texts(node, "cpu_affinity", "The cores that the loop may run on; empty for all")
+    cores = parameters.texts(
+        node, "cpu_affinity", "The cores that the loop may run on; empty for all"
+    )
     lock = parameters.flag(node, "lock_memory", False, "Keep the process out of swap")
     if not all(core.isdecimal() and int(core) < 4096 for core in cores):
         raise SafeMracError(f"cpu_affinity must be a list of core numbers, not {cores}")
@@ -29,7 +31,9 @@ def apply_realtime_parameters(node: Node) -> None:
             if wanted:
                 apply()
         except (OSError, AttributeError) as error:
-            node.get_logger().warning(f"running without {what}, which is not permitted here: {error}")
+            node.get_logger().warning(
+                f"running without {what}, which is not permitted here: {error}"
+            )
 
 
 def _use_fifo(priority: int) -> None:

@@ -47,7 +47,9 @@ class RecorderNode(Node, Client):
         for topic, kind, profile in _TOPICS:
             name = self.resolve_topic_name(topic)
             channel = self._bag.add_topic(name, type_name(kind), latched=profile is qos.LATCHED)
-            self._loop.subscribe(kind, topic, partial(self._write, channel, topic), profile, raw=True)
+            self._loop.subscribe(
+                kind, topic, partial(self._write, channel, topic), profile, raw=True
+            )
 
     def run(self, stopped: Callable[[], bool]) -> int:
         def done() -> bool:

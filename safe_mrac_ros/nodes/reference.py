@@ -159,5 +159,7 @@ class ReferenceNode(Node, Client):
             self._intervening = generator.intervening
             self._governor.publish(Bool(data=self._intervening))
             if self._intervening:
-                warning = "the governor intervenes: the command is beyond its limits or the safe set"
+                warning = (
+                    "the governor intervenes: the command is beyond its limits or the safe set"
+                )
                 self.get_logger().warning(warning, throttle_duration_sec=2.0)

@@ -57,7 +57,9 @@ class Reporter:
         self.flush()
         self._problem_topic.publish(String(data=self._problem.to_yaml(self._changes)))
 
-    def tick(self, now: int, sample: Sample | str, decision: Decision, supervisor: Supervisor) -> None:
+    def tick(
+        self, now: int, sample: Sample | str, decision: Decision, supervisor: Supervisor
+    ) -> None:
         command, h, epsilon, output, step = decision
         if output is not None or supervisor.status is Status.VIOLATED:
             self._h_message.data = h
@@ -102,7 +104,9 @@ class Reporter:
         level, latency = _LEVELS[status], self._problem.loop.latency
         if status is Status.ACTIVE and self._oldest > latency + self._problem.loop.period:
             level = DiagnosticStatus.WARN
-            message += f": states are up to {self._oldest * 1e3:.3g} ms old, beyond the declared latency"
+            message += (
+                f": states are up to {self._oldest * 1e3:.3g} ms old, beyond the declared latency"
+            )
         if elapsed > 0.5:
             self._rate = (self._ticks - self._ticks_at_diagnosis) / elapsed
             self._diagnosed_at, self._ticks_at_diagnosis = time.monotonic(), self._ticks

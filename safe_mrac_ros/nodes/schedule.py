@@ -53,7 +53,10 @@ class ClockWatch:
         if steps == 0:
             return "paused", f"/clock is paused or silent, so the loop runs at 0 Hz; {wanted}"
         if steps / advanced < _SLOW * self._rate:
-            return "coarse", f"/clock moves at only {steps / advanced:.3g} Hz, and so does the loop; {wanted}"
+            return (
+                "coarse",
+                f"/clock moves at only {steps / advanced:.3g} Hz, and so does the loop; {wanted}",
+            )
         if advanced < _SLOW * real_seconds:
             speed = advanced / real_seconds
             return "slow", (

@@ -73,5 +73,9 @@ class Tuning:
             raise SafeMracError("weights_file must be a path")
         if name in _LIVE:
             number = parameters.as_real(name, value, _LIVE[name])
-            if name == "bound" and number != self.values[name] and (reason := self._objection(number)):
+            if (
+                name == "bound"
+                and number != self.values[name]
+                and (reason := self._objection(number))
+            ):
                 raise SafeMracError(reason)

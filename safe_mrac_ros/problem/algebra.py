@@ -20,7 +20,7 @@ def dot(a: Iterable[sympy.Expr], b: Iterable[sympy.Expr]) -> sympy.Expr:
 def times(matrix: np.ndarray, vector: Sequence[sympy.Expr]) -> Expressions:
     """A constant matrix times a vector of expressions, skipping the zeros."""
     return tuple(
-        sympy.Add(*(expression(float(row[j])) * vector[j] for j in np.flatnonzero(row)))
+        sympy.Add(*(expression(float(row[j])) * vector[j] for j in np.flatnonzero(row).tolist()))
         for row in matrix
     )
 

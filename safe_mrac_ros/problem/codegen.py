@@ -15,7 +15,7 @@ from .functions import FUNCTIONS, Call, Item, PythonCall, RealPower
 
 Function = Callable[..., Any]
 
-_CALLS = [*FUNCTIONS.values(), RealPower]
+_CALLS: list[type[Call]] = [*FUNCTIONS.values(), RealPower]
 _CONSTANTS = {"inf": math.inf, "nan": math.nan}
 _TERMS_PER_LINE = 40  # Python's compiler recurses once for each term of a sum
 

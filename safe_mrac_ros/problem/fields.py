@@ -39,7 +39,8 @@ class Unusable(Exception):
 
 
 def read_path(entry: Entry) -> FieldPath:
-    text, steps, position = entry.text(), [], 0
+    text, position = entry.text(), 0
+    steps: list[Step] = []
     while position < len(text) or not steps:
         match = _STEP.match(text, position)
         if match is None:

@@ -38,7 +38,7 @@ def runge_kutta(rate: Sequence[sympy.Expr], state: Symbols, held: Symbols) -> Fu
 
 
 def substeps(period: float, longest: float, jacobian: np.ndarray) -> int:
-    """How many steps a period needs: none above `longest`, and five to the fastest time constant."""
+    """The steps in a period: none above `longest`, and five to the fastest time constant."""
     fastest = np.abs(np.linalg.eigvals(jacobian)).max() if np.isfinite(jacobian).all() else 0.0
     for_dynamics = min(5 * fastest * period, _MOST_SUBSTEPS)
     return max(1, math.ceil(max(period / longest, for_dynamics) - 1e-9))

@@ -73,7 +73,7 @@ class _Expander:
         if joint is None:
             return text
         name = self._joints[joint]
-        text = text.replace("$i", str(joint)).replace("[$j]", f"[{name}]")
+        text = text.replace("$i", str(joint)).replace("[$j]", f"['{name}']")
         return text.replace("$j", identifier(name))
 
     def _spend(self, entry: Entry, depth: int) -> None:

@@ -31,7 +31,9 @@ def riccati(entry: Entry, a: np.ndarray, b: np.ndarray, q: np.ndarray, r: np.nda
     try:
         return without_rounding_noise(solve_continuous_are(a, b, q, r))
     except (np.linalg.LinAlgError, ValueError):
-        raise entry.error("the Riccati equation has no solution: is the model stabilisable?") from None
+        raise entry.error(
+            "the Riccati equation has no solution: is the model stabilisable?"
+        ) from None
 
 
 def tracking_reference(

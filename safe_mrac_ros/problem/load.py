@@ -95,7 +95,9 @@ def _read(source: Entry, overrides: Overrides) -> Problem:
         adaptation=adaptation,
         loop=loop,
         plant=settings.read_plant(root["plant"], names, scope, ideal.initial, loop),
-        campaign=settings.read_ranges(root["campaign"], names, scope, adaptation.gamma, loop.latency),
+        campaign=settings.read_ranges(
+            root["campaign"], names, scope, adaptation.gamma, loop.latency
+        ),
         ros=wiring.read_wiring(root["ros"], names, scope, loop),
         source=source,
     )

@@ -82,7 +82,9 @@ def for_error_matrix(
     """
     candidate = read_candidate(entry, names, scope)
     if candidate is None:
-        solved = solve_continuous_lyapunov(error_matrix.T, -scope.definite(entry["R"], names.states))
+        solved = solve_continuous_lyapunov(
+            error_matrix.T, -scope.definite(entry["R"], names.states)
+        )
         candidate = quadratic(without_rounding_noise(solved), names)
         if not candidate.k1 > 1e-14 * candidate.k2:
             raise entry.error("P is singular to rounding: rescale the states or R")

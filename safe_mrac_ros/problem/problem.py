@@ -123,7 +123,9 @@ class Problem:
     def scripted_reference_step(self) -> Function:
         """(t, dt, x_r, ()) -> x_r after dt, with c following the file's formulas."""
         script = dict(zip(self.names.c, self.reference.commands))
-        return runge_kutta([f.xreplace(script) for f in self.reference.dynamics], self.names.x_r, ())
+        return runge_kutta(
+            [f.xreplace(script) for f in self.reference.dynamics], self.names.x_r, ()
+        )
 
     @cached_property
     def _slack(self) -> sympy.Expr:
@@ -147,9 +149,13 @@ class Problem:
         rows = [times(d.T, [s.diff(e) for e in self.names.e]) for s in lever]
         # Where V is flat or concave along an input, take the curvature that k1 |e|^2 has.
         floors = 2 * self.lyapunov.k1 * (d**2).sum(axis=0)
-        roots = [call("sqrt", call("max", rows[j][j], f)) for j, f in enumerate(map(sympy.Float, floors))]
+        roots = [
+            call("sqrt", call("max", rows[j][j], f)) for j, f in enumerate(map(sympy.Float, floors))
+        ]
         return tuple(
             roots[j] ** 2
-            + sum(call("abs", b) * roots[j] / roots[k] for k, b in enumerate(row) if k != j and b != 0)
+            + sum(
+                call("abs", b) * roots[j] / roots[k] for k, b in enumerate(row) if k != j and b != 0
+            )
             for j, row in enumerate(rows)
         )

@@ -18,7 +18,9 @@ class Reference:
     dynamics: Expressions  # F_r
     initial: tuple[float, ...]
     from_measured_state: bool
-    rest: tuple[float | None, ...] | None  # for each command, None to hold it; turns on the governor
+    rest: (
+        tuple[float | None, ...] | None
+    )  # for each command, None to hold it; turns on the governor
     limits: tuple[Interval, ...]
 
     def initial_commands(self) -> tuple[float, ...]:

@@ -166,7 +166,9 @@ def matrix_cells(entry: Entry, rows: Sequence[str], columns: Sequence[str]) -> l
     lines = by_name(entry, rows, f"of {_some(rows)}")
     if rows == columns and not any(line.is_list or line.is_mapping for line in lines):
         absent = entry.holding(None)
-        return [[line if i == j else absent for j in range(len(rows))] for i, line in enumerate(lines)]
+        return [
+            [line if i == j else absent for j in range(len(rows))] for i, line in enumerate(lines)
+        ]
     return [by_name(line, columns, f"of {_some(columns)}") for line in lines]
 
 

@@ -28,7 +28,7 @@ def _part_gap(
     if isinstance(inner, Ellipsoid):
         return _between_ellipsoids(inner, outer, metric)
     # The distance is concave inside, so it is least at a corner of the box around `inner`.
-    bounded = outer.matrix.any(axis=0)
+    bounded = outer.matrix.diagonal() > 0
     spans = [
         (-_support(inner, -axis), _support(inner, axis)) if used else (0.0,)
         for axis, used in zip(np.eye(len(metric)), bounded)

@@ -34,8 +34,8 @@ class Halfspaces:
 
     def distance(self, metric: np.ndarray) -> Distance:
         lengths = self.lengths(metric)
-        normals, offsets = self.normals.T / lengths, self.offsets / lengths
-        return lambda points: (offsets - points @ normals).min(axis=1)
+        normals, offsets = self.normals / lengths[:, None], (self.offsets / lengths)[:, None]
+        return lambda points: (offsets - normals @ points.T).min(axis=0)
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,8 @@ def read_adaptation(entry: Entry, names: Names, scope: Scope, model: Model) -> A
     if margin > limit:
         raise entry["projection_margin"].error(f"must not be above the weight limit {limit:g}")
     columns = [
-        [0.0] * len(basis) + [-1.0 if row == channel else 0.0 for row in model.nominal_rows(channel)]
+        [0.0] * len(basis)
+        + [-1.0 if row == channel else 0.0 for row in model.nominal_rows(channel)]
         for channel, basis in enumerate(model.basis)
     ]
     weights = _initial_weights(entry["initial_weights"], names, scope, columns)
@@ -94,7 +95,9 @@ def _initial_weights(
     if entry.is_list and not any(item.is_list for item in entry.items()):
         return tuple(map(scope.number, entry.items(sum(map(len, columns)), "weight")))
     if entry.is_list and len(set(map(len, columns))) == 1:
-        rows = [row.items(len(columns), "input") for row in entry.items(len(columns[0]), "row of W")]
+        rows = [
+            row.items(len(columns), "input") for row in entry.items(len(columns[0]), "row of W")
+        ]
         return tuple(scope.number(cell) for column in zip(*rows) for cell in column)
     entry.mapping(names.inputs)
     weights: list[float] = []

@@ -45,10 +45,12 @@ def drawn_conditions(problem: Problem, seed: int, run: int) -> Conditions:
     ranges, random = problem.campaign, np.random.default_rng([seed, run])
     direction = random.normal(size=len(problem.names.states))
     return Conditions(
-        effectiveness=tuple(random.uniform(*ranges.effectiveness, len(problem.names.inputs)).tolist()),
+        effectiveness=tuple(
+            random.uniform(*ranges.effectiveness, len(problem.names.inputs)).tolist()
+        ),
         uncertainty=random.uniform(*ranges.uncertainty),
         initial_error=error_in_tube(problem, direction, random.uniform(*ranges.initial_error)),
-        gamma=math.exp(random.uniform(*map(math.log, ranges.gamma))),
+        gamma=math.exp(random.uniform(math.log(ranges.gamma[0]), math.log(ranges.gamma[1]))),
         latency=random.uniform(*ranges.latency),
         jitter=random.uniform(*ranges.jitter),
         dropped=random.uniform(*ranges.dropped),
@@ -58,7 +60,7 @@ def drawn_conditions(problem: Problem, seed: int, run: int) -> Conditions:
 
 
 def tube_axes(problem: Problem) -> np.ndarray:
-    """Maps the unit ball into the errors with h > 0 for epsilon = 1; onto them if V is quadratic."""
+    """Maps the unit ball into the errors with h > 0 at epsilon = 1; onto, if V is quadratic."""
     lyapunov = problem.lyapunov
     outer = np.eye(len(problem.names.states)) * lyapunov.k2 if lyapunov.P is None else lyapunov.P
     return np.linalg.inv(np.linalg.cholesky(outer / lyapunov.k1)).T

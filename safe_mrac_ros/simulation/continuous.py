@@ -1,5 +1,6 @@
 """The paper's differential equations, with no sampling, latency or input limits."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ from ..control.bound import left_safe_set, make_bound
 from ..control.law import SMALLEST_MARGIN, solve_gain
 from ..control.projection import project
 from ..control.status import ACTIVE
-from ..errors import ProblemError
 from ..problem.problem import Problem
 from . import plant
 from .outcome import Outcome, floats
+from .path import reference_pieces
 from .sampled import Recorder
 
 _SPACING = 0.001  # s between the instants at which h is judged, besides the solver's own
@@ -26,12 +27,7 @@ def simulate_continuous(
     problem: Problem, duration: float, record: Recorder | None = None
 ) -> Outcome:
     """`paper` and `damped` are the same law here. It has no value at h = 0, so a run ends there."""
-    if problem.reference.rest:
-        raise ProblemError(
-            "the governor is a sampled part: for the differential equations, remove "
-            "reference.rest, reference.limits and ros.live_commands (--set KEY=null)"
-        )
-    loop = _Equations(problem)
+    loop = _Equations(problem, duration)
     start = problem.plant.initial
     reference = start if problem.reference.from_measured_state else problem.reference.initial
     t, z = 0.0, np.array([*start, *reference, *problem.adaptation.initial_weights])
@@ -63,11 +59,22 @@ def simulate_continuous(
     return Outcome(tuple(loop.score), float(t), x, x_r, weights, cut_short=cut_short)
 
 
+def _governed(problem: Problem, duration: float) -> Callable[[float], Any]:
+    """t -> c. The governor decides at intervals, whether or not the law is sampled."""
+    table = [
+        c for piece in reference_pieces(problem, PYTHON, duration) for c in piece.commands[:-1]
+    ]
+    return lambda t: table[min(int(t * problem.loop.rate), len(table) - 1)]
+
+
 class _Equations:
     """The state of these equations is z = [x; x_r; weights]."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, duration: float) -> None:
         self._problem = problem
+        self._commands = (
+            _governed(problem, duration) if problem.reference.rest else problem.commands
+        )
         self._bound = make_bound(problem)
         self._adapts = problem.adaptation.law != "nominal"
         self._channels = [j for j, sigma in enumerate(problem.regressors) for _ in sigma]
@@ -82,7 +89,7 @@ class _Equations:
     def rate(self, t: float, z: np.ndarray) -> list[float]:
         problem = self._problem
         x, x_r, weights = self.split(z)
-        c = problem.commands(t)
+        c = self._commands(t)
         _, _, u, _, learning = self._law(t, x, x_r, c, weights)
         drive = [*u, *problem.plant.effectiveness, 1.0]
         return [*self._plant(t, x, drive), *problem.reference_rate(t, x_r, c), *learning]
@@ -90,7 +97,7 @@ class _Equations:
     def judge(self, t: float, z: np.ndarray) -> bool:
         """Enter the margin in the score, and say whether the equations go on from here."""
         x, x_r, _ = self.split(z)
-        c = self._problem.commands(t)
+        c = self._commands(t)
         if self._problem.margins(t, x_r, x_r, c)[1] <= 0:
             raise left_safe_set(t, x_r)
         bounded = self._judge(t, x, x_r, c, self._bound(t), self.score)
@@ -98,7 +105,7 @@ class _Equations:
 
     def row(self, t: float, z: np.ndarray, tick: int) -> list[float]:
         x, x_r, weights = self.split(z)
-        c, gamma = self._problem.commands(t), self._problem.adaptation.gamma
+        c, gamma = self._commands(t), self._problem.adaptation.gamma
         h, rate, u, u_n, _ = self._law(t, x, x_r, c, weights)
         scalars = h, self._bound(t), ACTIVE, rate, gamma, 0.0, t, telemetry.NO_STEP, tick, 1
         return [*scalars, *x, *x_r, *c, *u, *u_n, *weights]

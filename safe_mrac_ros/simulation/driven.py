@@ -50,7 +50,9 @@ class LockstepPlant(DrivenPlant):
         if self._tick == len(self._path.times) - 1:
             self._path, self._tick = next(self._pieces), 0
         plant.send(self._actuator, u, self.t + self._problem.loop.latency)
-        self.x = self._advance(self._tick, self.x, self._path, self._steps, self._actuator, self.score)
+        self.x = self._advance(
+            self._tick, self.x, self._path, self._steps, self._actuator, self.score
+        )
         self._tick += 1
         self.t, self.x_r = self._path.times[self._tick], self._path.states[self._tick]
 
@@ -76,7 +78,9 @@ class FreePlant(DrivenPlant):
         while self.t < end and not self.escaped:
             u = self._no_input if self.timed_out else self._u
             until = min(self.t + longest, end)
-            after = self._step(self.t, until - self.t, self.x, [*u, *self._problem.plant.effectiveness, 1.0])
+            after = self._step(
+                self.t, until - self.t, self.x, [*u, *self._problem.plant.effectiveness, 1.0]
+            )
             self.t = until
             if all(abs(value) < 1e100 for value in after):
                 self.x = after

@@ -73,7 +73,8 @@ class Outcome:
             "escaped": self.score[plant.ESCAPED],
             "duration": self.time,
             "summary": self.summary(),
-            "final": {"x": self.x, "x_r": self.x_r} | ({"weights": self.weights} if self.weights else {}),
+            "final": {"x": self.x, "x_r": self.x_r}
+            | ({"weights": self.weights} if self.weights else {}),
         }
 
 

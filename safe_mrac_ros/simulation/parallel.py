@@ -19,7 +19,9 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def in_parallel(task: Callable[[int], Result], count: int, jobs: int | None) -> Generator[Result, None, None]:
+def in_parallel(
+    task: Callable[[int], Result], count: int, jobs: int | None
+) -> Generator[Result, None, None]:
     """task(0), task(1) and so on. The first runs here, so that all workers get it compiled."""
     global _task
     jobs = min(jobs or available_cores(), count - 1)

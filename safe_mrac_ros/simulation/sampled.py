@@ -86,7 +86,9 @@ class SampledLoop:
         latency[random.random(ticks) < conditions.dropped] = math.nan
         return self._backend.buffer(noise), self._backend.buffer(latency)
 
-    def _completed(self, rows: np.ndarray, path: ReferencePath, conditions: Conditions) -> np.ndarray:
+    def _completed(
+        self, rows: np.ndarray, path: ReferencePath, conditions: Conditions
+    ) -> np.ndarray:
         count = len(rows)
         rows[:, telemetry.LAW_TIME] = path.times[:count]
         rows[:, telemetry.EPSILON] = path.epsilons[:count]
@@ -130,7 +132,9 @@ def _compiled(problem: Problem, backend: Backend) -> tuple[Function, Function]:
                     measured[i] += x[i]
                 dt = t - last_sample if t > last_sample else 0.0
                 last_sample = t
-                _, rate, status = law(t, dt, measured, x_r, c, epsilon, gamma, period, latency, memory)
+                _, rate, status = law(
+                    t, dt, measured, x_r, c, epsilon, gamma, period, latency, memory
+                )
                 send(actuator, memory.u, t + latencies[k])
             saturated += status == SATURATED
             if len(rows):

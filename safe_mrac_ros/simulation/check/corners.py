@@ -50,7 +50,7 @@ def corners(problem: Problem) -> list[Conditions]:
 
 
 def bad_starts(problem: Problem) -> Iterator[Conditions]:
-    """The corners again, from the largest initial errors and with other noise. These runs are short."""
+    """The corners again, for short runs from the largest initial errors and with other noise."""
     ranges = problem.campaign
     if not (ranges.initial_error[1] or ranges.dropped[1] or any(ranges.noise)):
         return

@@ -49,7 +49,9 @@ def fit(tube: Tube) -> Iterator[Finding]:
             "Reference inside its set",
             Evidence.SAMPLED,
             len(outside) == 0,
-            f"it leaves at t = {path.times[outside[0]]:.3f} s" if len(outside) else f"it stays {horizon}",
+            f"it leaves at t = {path.times[outside[0]]:.3f} s"
+            if len(outside)
+            else f"it stays {horizon}",
             "Widen reference.set",
         )
     else:

@@ -52,7 +52,9 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         simulated, lowest = timing.sampled_loop(problem, search)
     except UnsafeReferenceError as error:
         detail, _, advice = str(error).partition(": ")
-        finding = Finding(geometry.FIT, Evidence.SAMPLED, False, detail, advice[0].upper() + advice[1:])
+        finding = Finding(
+            geometry.FIT, Evidence.SAMPLED, False, detail, advice[0].upper() + advice[1:]
+        )
         return CheckReport(problem, (finding,))
     return CheckReport(problem, (*findings, *simulated), tube.paths[0].epsilons.min(), lowest)
 

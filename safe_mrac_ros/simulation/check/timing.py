@@ -46,13 +46,13 @@ def sampled_loop(problem: Problem, search: bool) -> tuple[list[Finding], float |
     lowest = _lowest_rate(problem, backend, passes, 1.0)
     if not passes:
         return list(_findings(problem, runs, _advice(problem, backend, lowest))), lowest
-    findings[0] = replace(findings[0], detail=f"{findings[0].detail}; the lowest rate is {lowest:g} Hz")
+    findings[0] = replace(
+        findings[0], detail=f"{findings[0].detail}; the lowest rate is {lowest:g} Hz"
+    )
     return findings, lowest
 
 
-def _findings(
-    problem: Problem, runs: Runs, advice: str
-) -> Iterator[Finding]:
+def _findings(problem: Problem, runs: Runs, advice: str) -> Iterator[Finding]:
     timing = f"{problem.loop.rate:g} Hz with {problem.loop.latency * 1e3:.3g} ms"
     conditions, worst = min(runs, key=lambda run: (not run[1].violated, run[1].least_share))
     detail = (
@@ -101,7 +101,9 @@ def _until_violated(loop: SampledLoop, plans: list[tuple[list[ReferencePath], Co
 def retimed(problem: Problem, rate: float, delay_factor: float) -> Problem:
     """The problem at another rate, with all its latencies scaled."""
     ranges = problem.campaign
-    latency, jitter = ((low * delay_factor, high * delay_factor) for low, high in (ranges.latency, ranges.jitter))
+    latency, jitter = (
+        (low * delay_factor, high * delay_factor) for low, high in (ranges.latency, ranges.jitter)
+    )
     return replace(
         problem,
         loop=replace(problem.loop, rate=rate, latency=problem.loop.latency * delay_factor),
@@ -118,7 +120,9 @@ def _passes(problem: Problem, like: Problem, backend: Backend) -> bool:
         return False
 
 
-def _lowest_rate(problem: Problem, backend: Backend, passes: bool, delay_factor: float) -> float | None:
+def _lowest_rate(
+    problem: Problem, backend: Backend, passes: bool, delay_factor: float
+) -> float | None:
     """By bisection among round rates, which takes a higher rate to be no worse."""
     own = problem.loop.rate
     if passes:

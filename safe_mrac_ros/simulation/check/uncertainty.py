@@ -61,7 +61,9 @@ def _form(problem: Problem, misses: np.ndarray) -> Finding:
     for name, miss, basis in zip(problem.names.inputs, misses, problem.model.basis):
         if miss != 0 and not (np.isfinite(miss) and any(f == 1 for _, f in basis)):
             detail = f"the basis of '{name}' misses the plant's uncertainty by up to {miss:.4g}"
-            advice = "Add the missing function to model.basis, or radial functions and the constant 1"
+            advice = (
+                "Add the missing function to model.basis, or radial functions and the constant 1"
+            )
             return Finding(_FORM, Evidence.SAMPLED, False, detail, advice)
     detail = "the basis spans the plant's uncertainty"
     if misses.any():

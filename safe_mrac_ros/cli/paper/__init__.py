@@ -1,0 +1,1 @@
+"""The paper's numerical example: its runs, its figures and its claims."""

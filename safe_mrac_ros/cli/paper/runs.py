@@ -1,0 +1,69 @@
+"""The continuous-time runs behind the paper's figures."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...control.telemetry import EFFECTIVE_RATE, LAW_TIME, H, Layout
+from ...examples import shipped_examples
+from ...problem.load import load_problem
+from ...problem.problem import Problem
+from ...simulation.continuous import simulate_continuous
+from ...simulation.outcome import Outcome
+
+DURATION = 30.0
+GAMMAS = (0.05, 0.15, 0.5, 1.5, 5.0)
+COMPARED = GAMMAS.index(0.5)  # the paper does not say which gamma its comparisons use
+CONSTANT_BOUND = 1.3
+
+
+@dataclass(frozen=True)
+class Run:
+    problem: Problem
+    outcome: Outcome
+    t: np.ndarray
+    x: np.ndarray
+    x_r: np.ndarray
+    u: np.ndarray
+    h: np.ndarray
+    rate: np.ndarray
+
+    @property
+    def error(self) -> np.ndarray:
+        return np.linalg.norm(self.x - self.x_r, axis=1)
+
+    @property
+    def edge_distance(self) -> float:
+        return float(self.problem.safety.safe_set.distance(np.eye(2))(self.x).min())
+
+
+@dataclass(frozen=True)
+class Runs:
+    nominal: Run
+    varying: list[Run]  # one for each gamma
+    constant: list[Run]
+    euclidean: Run  # the compared gamma, with the time-varying bound in the paper's own metric
+
+
+def example(overrides: dict[str, Any]) -> Problem:
+    return load_problem(shipped_examples()["vdp"], {"adaptation.law": "paper"} | overrides)
+
+
+def paper_runs() -> Runs:
+    return Runs(
+        nominal=_run({"adaptation.law": "nominal"}),
+        varying=[_run({"adaptation.gamma": gamma}) for gamma in GAMMAS],
+        constant=[
+            _run({"adaptation.gamma": gamma, "safety.bound": CONSTANT_BOUND}) for gamma in GAMMAS
+        ],
+        euclidean=_run({"adaptation.gamma": GAMMAS[COMPARED], "safety.metric": "euclidean"}),
+    )
+
+
+def _run(overrides: dict[str, Any]) -> Run:
+    problem, pieces = example(overrides), list[np.ndarray]()
+    outcome = simulate_continuous(problem, DURATION, pieces.append)
+    rows, layout = np.vstack(pieces), Layout(problem)
+    columns = LAW_TIME, layout.x, layout.x_r, layout.u.start, H, EFFECTIVE_RATE
+    return Run(problem, outcome, *(rows[:, column] for column in columns))
