@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from difflib import SequenceMatcher
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,6 @@ from sensor_msgs.msg import JointState
 
 from ..control.controller import EPSILON_RANGE
 from ..control.inputs import Inputs, Stream
-from ..problem.entry import nearest
 from ..problem.fields import NotForUs, Unusable, field_reader, stamp_of
 from ..problem.problem import Problem
 from . import qos
@@ -78,12 +78,9 @@ class Listener:
             alike = [
                 n for n, types in topics if self._type in types and self._node.count_publishers(n)
             ]
-            others = (
-                f"Topics of that type: {nearest(self.topic, alike)}"
-                if alike
-                else "No topic has it."
-            )
-            return f"nobody publishes on {self.topic}, where {self._type} is expected. {others}"
+            alike.sort(key=lambda name: -SequenceMatcher(None, name, self.topic).ratio())
+            others = ", ".join(alike[:5]) or "no topic"
+            return f"nobody publishes on {self.topic}; its type {self._type} is on {others}"
         matching = [info for info in publishers if info.topic_type == self._type]
         if not matching:
             return f"{self.topic} carries {publishers[0].topic_type}, but {self._type} is expected"

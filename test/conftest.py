@@ -1,0 +1,21 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from safe_mrac_ros.nodes.demo import isolated_environment
+
+os.environ.update(isolated_environment())
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def robot(tmp_path):
+    """The other end of the DDS link, with the processes that a test starts."""
+    pytest.importorskip("rclpy")
+    from robot import Robot
+
+    robot = Robot(tmp_path)
+    yield robot
+    robot.close()

@@ -1,0 +1,79 @@
+"""Problems and commands that many tests share."""
+
+import contextlib
+import io
+import json
+import os
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from safe_mrac_ros import build_problem, load_problem
+from safe_mrac_ros.cli.main import main
+
+ROOT = Path(__file__).resolve().parent.parent
+VDP_TEXT = (ROOT / "config" / "vdp.yaml").read_text()
+VDP_P = np.array([[29 / 24, 1 / 8], [1 / 8, 5 / 24]])
+VDP_K1 = np.linalg.eigvalsh(VDP_P)[0]
+SAFE_MRAC = [sys.executable, "-m", "safe_mrac_ros"]
+# Child processes run this checkout, whether or not it is installed.
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")]))
+
+
+def dotted(overrides):
+    return {key.replace("__", "."): value for key, value in overrides.items()}
+
+
+def vdp(**overrides):
+    return load_problem("vdp", dotted(overrides))
+
+
+def joint(**overrides):
+    return load_problem("joint", dotted(overrides))
+
+
+def two_inputs(**overrides):
+    """A linear plant with three states, two inputs and a known uncertainty."""
+    sections = {
+        "model": {
+            "states": ["a", "b", "z"],
+            "inputs": ["f", "g"],
+            "drift": ["b", "a - b + z", "0.5*z"],
+            "input_matrix": [[0, 0], [1, 0.3], [0, 2]],
+            "basis": ["a", "b*z"],
+        },
+        "reference": {
+            "commands": {"p": "sin(t)", "q": "0.5*cos(2*t)"},
+            "dynamics": ["b_r", "-4*a_r - 3*b_r + 4*p", "-2*z_r + 2*q"],
+            "initial": [0, 0, 0],
+        },
+        "nominal": {"matching": True},
+        "safety": {"bound": 0.8},
+        "adaptation": {"gamma": 1, "weight_limit": 10},
+        "controller": {"rate": 200},
+        "plant": {"effectiveness": [0.6, 1.4], "uncertainty": ["a - 0.5*b*z", "2*b*z"]},
+    }
+    return build_problem(sections, dotted(overrides))
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def cli(*arguments):
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        status = main([str(argument) for argument in arguments])
+    return Result(status, out.getvalue(), err.getvalue())
+
+
+def sets(*assignments):
+    return [word for assignment in assignments for word in ("--set", assignment)]
