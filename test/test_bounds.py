@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from support import VDP_K1, VDP_P, cli, joint, sets, vdp
 
-from safe_mrac_ros import ProblemError
+from safe_mrac_ros import Controller, ProblemError
 from safe_mrac_ros.control.bound import constant_bound, make_bound
 
 TIMES = np.arange(0, 60, 0.001)
@@ -69,3 +69,11 @@ def test_a_reference_that_leaves_is_an_error_with_the_time(bound):
 def test_a_preview_that_would_never_end_is_refused():
     with pytest.raises(ProblemError, match="Use constant"):
         make_bound(joint(safety__bound="preview", lyapunov__R=[1e4, 1e-3]))
+
+
+@pytest.mark.parametrize("t", [700.0, 1.7e9, -5.0])
+def test_the_bound_fits_at_any_time_that_a_caller_gives(t):
+    problem = joint(safety__bound="preview", reference__commands={"goal": "0.9*tanh(t/300)"})
+    x_r = [0.9 * np.tanh(699.3 / 300), 0]
+    room = problem.safety.safe_set.distance(problem.safety.metric)(np.array([x_r]))[0]
+    assert 0.95 * room < Controller(problem).step(t, x_r, x_r, [0]).epsilon <= room

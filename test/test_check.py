@@ -92,3 +92,30 @@ def test_the_linearised_loop_predicts_the_loop_at_its_highest_gains(strength, st
 def test_without_a_plant_it_says_what_it_could_not_test():
     result = cli("check", "joint", *sets("campaign.duration=2"))
     assert "no plant section" in result.out.partition("Not tested")[2]
+
+
+@pytest.mark.parametrize(
+    ("change", "passes"),
+    [
+        ({"nominal": {"min_norm": {"decay": 4}}}, True),
+        ({"nominal": {"min_norm": {"decay": 12}}}, False),
+        ({"nominal": {"min_norm": {"decay": 1}}, "lyapunov": {"P": [1, 1]}}, False),
+    ],
+)
+def test_a_minimum_norm_law_needs_a_control_lyapunov_function(change, passes):
+    findings = check(joint(**SHORT, **change), search_rate=False).findings
+    assert next(f for f in findings if f.name.startswith("Assumption 3")).passed == passes
+
+
+@pytest.mark.parametrize(
+    "options",
+    [sets("model.basis=[1, sqrt(t - 0.001)]"), sets("ros.timeout=0.005", "campaign.dropped=0.2")],
+)
+def test_a_run_in_which_a_node_would_fall_back_is_no_pass(options):
+    short = sets("campaign.duration=1", "safety.horizon=1")
+    assert cli("campaign", "joint", "--runs", 2, *short, *options).status == 3
+    assert cli("check", "joint", *short, *options).status == 1
+
+
+def test_a_loop_without_latency_is_stable_at_the_edge():
+    assert growth_rate(joint(controller__latency=0)) < 0

@@ -140,3 +140,19 @@ def test_a_trajectory_sets_out_from_the_current_command_and_matches_joints_by_na
 def test_a_bad_trajectory_is_refused(names, points, error):
     with pytest.raises(error):
         trajectory(names, *points)
+
+
+def test_a_reference_that_brakes_far_more_slowly_than_its_linearisation_stops_in_time():
+    braking = "clip(20*(goal - v_r), -0.3, 0.3)"
+    problem = joint(
+        reference={
+            "commands": {"goal": 0},
+            "dynamics": ["v_r", braking],
+            "initial": [0, 0],
+            "rest": [0],
+            "limits": {"goal": [-2, 2]},
+        },
+        nominal__control=[f"inertia*({braking} - 25*q_e - 10*v_e)"],
+        safety__box={"q": [-3, 3]},
+    )
+    assert 2.8 < max(generator.state[0] for generator in follow(problem, lambda t: [1.5], 8)) < 2.95

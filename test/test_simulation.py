@@ -1,5 +1,7 @@
 """Both simulators, against published figures and independent integration."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -72,7 +74,7 @@ def test_a_sampled_run_agrees_with_scipy_around_the_controller(latency):
         edges = sorted(
             {t, t + period, *(due for due, _ in sent if t + 1e-9 < due < t + period - 1e-9)}
         )
-        for start, end in zip(edges, edges[1:]):
+        for start, end in itertools.pairwise(edges):
             u = [u for due, u in sent if due <= start + 1e-9][-1]
             path = solve_ivp(
                 lambda t, z, u: [*plant(t, z[:2], u), *reference(t, z[2:])],

@@ -234,3 +234,27 @@ def test_saving_never_replaces_another_kind_of_file(tmp_path):
     with pytest.raises(SafeMracError, match="not a weights file"):
         save_weights(tmp_path / "notes", joint(), WEIGHTS)
     assert (tmp_path / "notes").read_text() == "mine"
+
+
+def test_a_violation_without_a_finite_command_falls_back():
+    rig = Rig(model__basis=[1, "sqrt(1 - q^2)"])
+    rig.tick(NEAR)
+    assert (rig.tick([1.5, 0]), rig.decision.command) == ("violated", [3.5])
+    assert rig.tick([1.5, 0]) == "fallback"
+
+
+def test_a_backlog_does_not_pass_for_another_clock():
+    inputs = Inputs(joint())
+    assert [
+        bool(feed(inputs, stamp, now)) for stamp, now in ((100, 100), (97.3, 100.3), (100.5, 104))
+    ] == [False, True, True]
+
+
+def test_a_state_from_two_topics_is_as_old_and_as_new_as_its_slower_part():
+    inputs = Inputs(joint(ros__state=[{"topic": n, "fields": {n: "position[a]"}} for n in "qv"]))
+    inputs.put_reference([0, 0], [0], None, None, 10, 10)
+    samples = []
+    for link, now in (0, 10), (1, 11), (1, 12), (0, 13):
+        inputs.put_state(link, [0.0], now, now)
+        samples.append(inputs.sample(now))
+    assert [(s.instant, s.new) for s in samples[1:]] == [(10, True), (10, False), (12, True)]

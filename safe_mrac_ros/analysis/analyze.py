@@ -135,7 +135,7 @@ class _Router:
         if not judges:
             missing += self._missing
             for _, robot in sorted(self._robots.items()):
-                robot.finish()
+                robot.finish(bag.first_time, bag.last_time)
                 judges.append(robot)
             if self._replay:
                 missing.append("there is no telemetry to replay")

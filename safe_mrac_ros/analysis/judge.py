@@ -10,6 +10,8 @@ from ..problem.problem import Problem
 from ..verdict import Verdict
 from .accumulators import Envelope, Intervals, Least, Portrait
 
+SILENCE = 2.0  # s by which a topic may start later or end sooner than its bag
+
 # Receives (the judge, the columns' names, rows) for export.
 Export = Callable[["Judge", list[str], np.ndarray], None]
 

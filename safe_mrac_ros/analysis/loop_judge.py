@@ -65,9 +65,10 @@ class LoopJudge(Judge):
         with np.errstate(all="ignore"):
             h, epsilon, distance = self._margins(rows)
             judged = status != WAITING
-            self.violation.add(times, judged & ((h <= 0) | (distance <= 0)))
+            commanded = judged | np.isfinite(rows[:, self.layout.u.start])  # waiting again, too
+            self.violation.add(times, (judged & (h <= 0)) | (commanded & (distance <= 0)))
             self.margin.add(times[judged], h[judged])
-            self.edge.add(times[judged], distance[judged])
+            self.edge.add(times[commanded], distance[commanded])
             self._compare(rows, h, controlling)
             interval = self._time(times, steps, rows, before, controlling)
             self._watch_status(times, rows, before)
@@ -84,6 +85,7 @@ class LoopJudge(Judge):
             self.missing[f"the samples have {self.gaps.count} gap(s)"] = None
         if self.fallback.count:
             self.missing["the bound was not kept up while the fallback was in force"] = None
+        self._compare_timing()
         if self.samples and self.first_row[TICK] >= self.first_row[TICKS]:
             self.notes[
                 f"the recording starts at the controller's tick {self.first_row[TICK]:.0f}"
@@ -132,6 +134,16 @@ class LoopJudge(Judge):
             "changes": self.changes,
             "replay": self.replay.to_json() if self.replay else None,
         }
+
+    def _compare_timing(self) -> None:
+        """What happens between samples is known only at about the rate that was checked."""
+        loop, rate, age = self.problem.loop, self.intervals.rate, self.ages.quantile(0.99)
+        if rate < 0.9 * loop.rate:
+            remarks = self.missing if rate < 0.5 * loop.rate else self.notes
+            remarks[f"the loop ran at {rate:.4g} Hz, and the design is for {loop.rate:g} Hz"] = None
+        if age > loop.latency + loop.period:
+            late = f"one state in a hundred is over {age * 1e3:.3g} ms old"
+            self.notes[f"{late}, and the declared latency is {loop.latency * 1e3:.3g} ms"] = None
 
     def _margins(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """h, epsilon, and the Euclidean distance to the edge of the safe set."""
@@ -191,7 +203,9 @@ class LoopJudge(Judge):
         u = rows[:, self.layout.u]
         at_limit = (status == VIOLATED) & ((u <= lows) | (u >= highs)).any(axis=1)
         self.saturation.add(times, (status == SATURATED) | at_limit)
-        self.fallback.add(times, status == FALLBACK)
+        # Waiting again also sends the fallback. One such row alone is an orderly stop.
+        waits_on = (status == WAITING) & (before[:, STATUS] == WAITING) & np.isfinite(u[:, 0])
+        self.fallback.add(times, (status == FALLBACK) | waits_on)
         reported = status == VIOLATED
         if reported.any() and not self.violation.count:
             self.violation.add(times, reported)

@@ -8,7 +8,7 @@ import numpy as np
 from ..problem.fields import NotForUs, Unusable, field_reader, stamp_of
 from ..problem.problem import Problem
 from .accumulators import Durations
-from .judge import Export, Judge
+from .judge import SILENCE, Export, Judge
 
 _SLOWEST = 0.95  # of the control rate
 _LATEST = 2.0  # periods, for all but one interval in a hundred
@@ -88,8 +88,15 @@ class StateJudge(Judge):
         self.portrait.add(np.column_stack([x, np.full((len(x), x.shape[1] + 1), np.nan), distance]))
         self._keep(times, np.column_stack([x, distance, interval]))
 
-    def finish(self) -> None:
+    def finish(self, bag_start: int, bag_end: int) -> None:
         self.digest()
+        if not self.problem.safety.safe_set.parts:
+            self.missing["the problem has no safe set to judge the state by"] = None
+        if self._origin is not None:
+            before = (self._origin - bag_start) * 1e-9
+            after = (bag_end - self._origin) * 1e-9 - self.duration
+            if max(before, after) > SILENCE:
+                self.missing[f"{max(before, after):.3g} s of the bag have no state"] = None
         loop, timeout = self.problem.loop, self.problem.ros.timeout
         end = max(stream.last[0] if stream.last else 0 for stream in self._streams)
         for link, stream in zip(self.problem.ros.state, self._streams):

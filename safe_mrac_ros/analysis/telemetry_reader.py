@@ -7,11 +7,11 @@ from ..control.telemetry import STATUS, TICK, TICKS, Layout
 from ..errors import ProblemError
 from ..problem.problem import Problem
 from .decoding import Decoder, NamedRows, Undecodable
+from .judge import SILENCE
 from .loop_judge import LoopJudge
 from .storage import Topic
 
 _MOST_WAITING = 200_000  # messages that are kept until the problem is known
-_SILENCE = 2.0  # s by which the telemetry may start later or end sooner than the bag
 
 
 class TelemetryReader:
@@ -80,7 +80,7 @@ class TelemetryReader:
         if not self.judges:
             return
         first, last = self.judges[0], self.judges[-1]
-        slack = _SILENCE + last.problem.ros.telemetry_every * last.problem.loop.period
+        slack = SILENCE + last.problem.ros.telemetry_every * last.problem.loop.period
         # A controller that stops in good order says `waiting` last.
         if last.last_row[STATUS] != WAITING and (bag_end - self._last_time) * 1e-9 > slack:
             last.missing["the telemetry breaks off while the recording goes on"] = None

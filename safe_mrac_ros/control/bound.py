@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +18,7 @@ _LONGEST_STEP = 0.005  # s
 _BLOCK = 256  # points of the preview that are worked out at a time
 _FLOOR = 1e-3  # of the first distance: a reference that comes nearer to the edge has left
 _LONGEST_PREVIEW = 600.0  # s
+_LONGEST_LEAP = 3600.0  # s; a time further ahead is not on the reference's clock
 
 
 def make_bound(problem: Problem) -> Bound:
@@ -33,6 +34,13 @@ def constant_bound(problem: Problem) -> float:
     if isinstance(problem.safety.bound, float):
         return problem.safety.bound
     return float(Clearance(problem).over(problem.safety.horizon).min())
+
+
+def bound_off_the_clock(problem: Problem, x_r: Sequence[float]) -> float:
+    """Where the preview has no answer: the constant bound, or less if x_r has less room."""
+    room = float(problem.safety.safe_set.distance(problem.safety.metric)(np.array([x_r]))[0])
+    constant = constant_bound(problem)
+    return min(constant, room if room > 0 else _FLOOR * constant)
 
 
 def reference_jacobian(problem: Problem) -> np.ndarray:
@@ -99,6 +107,7 @@ class Preview:
 
     This is the largest curve under the distance d that obeys Assumption 4. The horizon moves with
     t. It is long enough that nothing beyond it can matter, as d never goes below a floor.
+    For a t that is negative or leaps far ahead, the result is NaN.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -114,9 +123,8 @@ class Preview:
     def __call__(self, t: float) -> float:
         position = t / self._spacing - self._first
         if t < 0 or not -_BLOCK <= position < _BLOCK:
-            if t < 0 or position * self._spacing > _LONGEST_PREVIEW:
-                # Not a time on the reference's clock, so only the constant bound is known to fit.
-                return constant_bound(self._problem)
+            if t < 0 or position * self._spacing > _LONGEST_LEAP:
+                return math.nan
             position = self._seek(t)
         index = int(position + _BLOCK)
         before, after = self._logs[index], self._logs[index + 1]

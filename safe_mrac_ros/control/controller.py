@@ -9,7 +9,7 @@ import numpy as np
 from ..problem.problem import Problem
 from ..problem.settings import GAMMA_RANGE
 from .backend import PYTHON
-from .bound import make_bound
+from .bound import bound_off_the_clock, make_bound
 from .law import make_step, new_memory
 from .status import STATUSES, Status
 
@@ -25,7 +25,8 @@ class Output(NamedTuple):
     epsilon: float
     status: Status
     u_n: tuple[float, ...]
-    effective_rate: float  # gamma k1 epsilon^2 / h^2 after any cap, on the fastest input
+    # gamma k1 epsilon^2 / h^2 after any cap, on the fastest input; NaN if u is only repeated
+    effective_rate: float
     weights: tuple[float, ...]  # input after input, as in `Problem.weight_labels`
 
 
@@ -57,6 +58,8 @@ class Controller:
         usable = all(map(math.isfinite, [t, *x, *x_r, *c]))
         if epsilon is None:
             epsilon = self._bound(t) if usable else math.nan
+            if usable and epsilon != epsilon:
+                epsilon = bound_off_the_clock(self.problem, x_r)
         epsilon = float(epsilon)
         if usable and EPSILON_RANGE[0] <= epsilon <= EPSILON_RANGE[1]:
             dt = t - self._last_time if t > self._last_time else 0.0
@@ -67,7 +70,7 @@ class Controller:
             )
             status = STATUSES[code]
         else:
-            h, rate, status = math.nan, 0.0, Status.FALLBACK
+            h, rate, status = math.nan, math.nan, Status.FALLBACK
         u_n, weights = tuple(memory.nominal), tuple(memory.weights)
         return Output(np.array(memory.u), h, epsilon, status, u_n, rate, weights)
 

@@ -8,12 +8,12 @@ is therefore always a safe answer.
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from ..errors import ProblemError, UnsafeReferenceError
-from ..problem.algebra import linear_part
 from ..problem.problem import Problem
 from .bound import constant_bound, less_sag, reference_jacobian, reference_substeps
 
@@ -131,7 +131,7 @@ class _Forecast:
         self._first_spacing = problem.loop.period / reference_substeps(problem)
         self._spacing, self._steps = _grid(problem)
         self._table = None
-        if linear_part(problem.reference.dynamics, problem.names.x_r + problem.names.c) is not None:
+        if problem.reference_is_linear:
             self._table = self._tabulate(len(problem.names.states), len(rest))
         self._require_rest(problem)
 
@@ -140,17 +140,29 @@ class _Forecast:
 
     def path(self, x_r: Sequence[float], command: np.ndarray) -> np.ndarray:
         if self._table is None:
-            return self._integrate(x_r, command.tolist(), self.resting(command).tolist())
+            then = self.resting(command).tolist()
+            return self._until_settled(self._integrate(x_r, command.tolist(), then), then)
         cause = np.concatenate([x_r, command, self.resting(command)])
         return (self._table @ cause).reshape(-1, len(x_r))
 
     def _integrate(self, x_r: Sequence[float], first: list[float], then: list[float]) -> np.ndarray:
         for _ in range(self._first_steps):
             x_r = self._step(0.0, self._first_spacing, x_r, first)
+        return np.array([x_r, *self._coast(x_r, then, self._steps)])
+
+    def _coast(self, x_r: Sequence[float], command: list[float], steps: int) -> list[Any]:
         path = [x_r]
-        for _ in range(self._steps):
-            path.append(self._step(0.0, self._spacing, path[-1], then))
-        return np.array(path)
+        for _ in range(steps):
+            path.append(self._step(0.0, self._spacing, path[-1], command))
+        return path[1:]
+
+    def _until_settled(self, path: np.ndarray, command: list[float]) -> np.ndarray:
+        """A nonlinear reference may take far longer than its linearisation. NaN if for ever."""
+        while not _has_settled(path):
+            if len(path) > 2 * _MOST_STEPS or not np.isfinite(path[-1]).all():
+                return np.full_like(path, np.nan)
+            path = np.vstack([path, self._coast(path[-1].tolist(), command, len(path) // 2)])
+        return path
 
     def _tabulate(self, states: int, commands: int) -> np.ndarray:
         """A linear reference's path is a fixed matrix times its start and its two commands."""
@@ -163,13 +175,16 @@ class _Forecast:
         nudged = np.array(resting_command(problem, start)) + 0.01 * np.arange(
             1, len(self._rest) + 1
         )
-        path = self.path(start, nudged)
-        moves = np.abs(np.diff(path, axis=0)).max(axis=1)
-        if not moves[-1] <= 1e-3 * moves.max() + 1e-13:
+        if not _has_settled(self.path(start, nudged)):
             raise ProblemError(
                 "reference.rest: the reference does not come to rest under it. "
                 "Hold a position, and give a speed the value 0"
             )
+
+
+def _has_settled(path: np.ndarray) -> bool:
+    moves = np.abs(np.diff(path, axis=0)).max(axis=1)
+    return bool(moves[-1] <= 1e-4 * moves.max() + 1e-12 * (1 + np.abs(path[-1]).max()))
 
 
 def _grid(problem: Problem) -> tuple[float, int]:

@@ -6,6 +6,7 @@ Times are nanoseconds on the node's clock.
 import math
 from collections import deque
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from ..problem.problem import Problem
@@ -14,6 +15,7 @@ from .bound import reference_substeps
 NANOSECOND = 1e-9
 _FOREIGN_AGE = 1.0  # s; an older stamp is taken to come from another clock
 _CLOCK_SKEW = 0.02  # s that a stamp may lie in the future
+_LONGEST_BACKLOG = 60_000_000_000  # ns
 _MOST_HISTORY = 500
 
 
@@ -30,7 +32,7 @@ class Sample(NamedTuple):
     x_r: Sequence[float]
     c: Sequence[float]
     epsilon: float | None  # from the reference topic, if it carries one
-    new: bool  # whether this state has not been used before
+    new: bool  # whether no part of this state has been used before
 
 
 class Stream:
@@ -51,11 +53,13 @@ class Stream:
 
     def accept(self, stamp: int, now: int) -> bool:
         """Note a message. False if it was overtaken by a later one."""
-        own = self._trusted and stamp != 0 and self._earliest <= now - stamp <= self._oldest
-        if own and self.own_clock and stamp < self.stamp:
-            return False
-        # A driver that repeats its last sample must not pass for another clock as the stamp ages.
-        own = own or (self.own_clock and stamp == self.stamp)
+        age = now - stamp
+        own = self._trusted and stamp != 0 and self._earliest <= age <= self._oldest
+        if self.own_clock and stamp != 0:
+            # A backlog, or a driver that repeats its last sample, must not pass for another clock.
+            own = own or 0 < age < _LONGEST_BACKLOG or stamp == self.stamp
+            if own and stamp < self.stamp:
+                return False
         if not own and self._trusted and stamp != now and not self.stamp_mismatch:
             offset = (stamp - now) * NANOSECOND
             self.stamp_mismatch = (
@@ -112,12 +116,13 @@ class Inputs:
             stream.clear()
         self._references.clear()
         self._origin: int | None = None
-        self._new = False
-        self._latest = self.state_streams[0]
+        self._renewed: set[int] = set()  # the topics with a sample that has not been used
+        self._oldest_state = self.state_streams[0]
 
     @property
     def state_instant(self) -> int:
-        return self._latest.instant
+        """A state from several topics is as old as its oldest part."""
+        return self._oldest_state.instant
 
     def put_state(self, link: int, values: Sequence[float], stamp: int, now: int) -> None:
         stream = self.state_streams[link]
@@ -127,10 +132,11 @@ class Inputs:
         x = self.x.copy()
         for place, value in zip(self._places[link], values):
             x[place] = value
-        self._new = self._new or x != self.x or stamp != before or stamp == 0
+        if x != self.x or stamp != before or stamp == 0:
+            self._renewed.add(link)
         self.x = x
-        if stream.instant >= self._latest.instant:
-            self._latest = stream
+        if len(self.state_streams) > 1:
+            self._oldest_state = min(self.state_streams, key=attrgetter("instant"))
 
     def put_reference(
         self,
@@ -159,7 +165,7 @@ class Inputs:
         """The sample to act on, or what is lacking."""
         if lack := self.state_lack(now) or self.reference_stream.lack(now, self._timeout):
             return lack
-        instant = self._latest.instant
+        instant = self._oldest_state.instant
         if self._origin is None:
             self._origin = instant
         reference, shift = self._nearest_reference()
@@ -173,12 +179,14 @@ class Inputs:
                 )
             if reference.shrinking and epsilon is not None and shift > 0:
                 epsilon *= math.exp(-self._problem.lyapunov.shrink_rate * shift)
-        new, self._new = self._new, False
+        new = len(self._renewed) == len(self.state_streams)
+        if new:
+            self._renewed.clear()
         return Sample(instant, t, self.x, x_r, reference.c, epsilon, new)
 
     def _nearest_reference(self) -> tuple[_Reference, float]:
         """The last reference from before the state, if any, and the seconds since then."""
-        state, latest = self._latest, self._references[-1]
+        state, latest = self._oldest_state, self._references[-1]
         # Two streams on the same foreign clock can still be aligned with each other.
         by_stamp = (
             self._problem.ros.trust_stamps

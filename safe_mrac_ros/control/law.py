@@ -27,6 +27,7 @@ RESONANCE = 0.3  # the most squared frequency of learning, over the squared cros
 LEAD = 0.3  # delays over which the lever is extrapolated, to win back phase
 LOOK_AHEAD = 6.0  # delays over which a falling margin is extrapolated
 SMALLEST_MARGIN = 1e-6  # of k1 epsilon^2: keeps the barrier finite at and beyond h = 0
+LONGEST_HOLD = 100.0  # s; keeps the gains above zero after any gap
 LONGEST_STEP = 4.0  # periods that one step may learn for, however long the gap before it
 
 
@@ -50,6 +51,11 @@ def new_memory(problem: Problem, backend: Backend) -> Memory:
     return Memory(*map(backend.buffer, parts))
 
 
+def loop_delay(hold: float, latency: float) -> float:
+    """Half the hold, plus the latency. With next to no latency, the hold itself limits the gain."""
+    return hold / 2 + latency if latency > hold / 2 else hold
+
+
 def loop_gains(rate: float, square: float, stiffness: float, delay: float) -> tuple[float, float]:
     """The adaptation rate that a loop with this delay can carry, and the damping gain on s.
 
@@ -67,9 +73,11 @@ def make_step(problem: Problem, backend: Backend) -> Function:
     """step(t, dt, x, x_r, c, epsilon, gamma, period, latency, memory) -> h, rate, status code.
 
     dt is the time since the last sample, or 0 if there is nothing new to learn from. The command
-    is left in `memory.u`. If the step has no finite result, weights and command stay as they were.
+    is left in `memory.u`. If the step has no finite result, the rate is NaN, and weights and
+    command stay as they were.
     """
     terms, projected, gains = map(backend.compile, (problem.law_terms, project, loop_gains))
+    delay_of = backend.compile(loop_delay)
     apply_limits = _make_limiter(problem, backend)
     k1, adaptation = problem.lyapunov.k1, problem.adaptation
     limit, nu = adaptation.weight_limit, adaptation.projection_margin
@@ -98,8 +106,8 @@ def make_step(problem: Problem, backend: Backend) -> Function:
         safe = h > 0.0 and slack > 0.0
 
         # A slow or interrupted state stream is a slower loop, and gets that loop's gains.
-        hold = dt if dt > period else period
-        delay = hold / 2 + latency
+        hold = period if dt < period else dt if dt < LONGEST_HOLD else LONGEST_HOLD
+        delay = delay_of(hold, latency)
         if dt > LONGEST_STEP * period:
             dt = LONGEST_STEP * period
         started = not math.isnan(last_h[0])
@@ -128,14 +136,15 @@ def make_step(problem: Problem, backend: Backend) -> Function:
                 fastest = rate
 
         status = apply_limits(t, x, x_r, c, nominal, dt if dt > 0.0 else period, memory)
-        if status != FALLBACK:
-            last_h[0] = h
-            for j in range(inputs):
-                last_lever[j] = lever[j]
-                # Learning moves the command against the lever. Stop where a limit already cuts it.
-                if adapts and demand[j] * lever[j] >= 0.0:
-                    for i in range(starts[j], starts[j + 1]):
-                        weights[i] = trial[i]
+        if status == FALLBACK:
+            return h, math.nan, FALLBACK if safe else VIOLATED
+        last_h[0] = h
+        for j in range(inputs):
+            last_lever[j] = lever[j]
+            # Learning moves the command against the lever. Stop where a limit already cuts it.
+            if adapts and demand[j] * lever[j] >= 0.0:
+                for i in range(starts[j], starts[j + 1]):
+                    weights[i] = trial[i]
         return h, fastest, status if safe else VIOLATED
 
     return backend.compile(step)

@@ -113,7 +113,7 @@ class Supervisor:
         self._replaced = False
         output = self.controller.step(sample.t, sample.x, sample.x_r, sample.c, epsilon)
         self._safe = output.status is not Status.VIOLATED
-        lets_go = output.status is Status.FALLBACK or not math.isfinite(output.h + sum(output.u_n))
+        lets_go = math.isnan(output.effective_rate)
         if not self._safe:
             if self.status is not Status.VIOLATED:
                 self.status, self.reason = Status.VIOLATED, self._margin(sample, epsilon)[1]

@@ -20,6 +20,7 @@ from .realtime import apply_realtime_parameters
 from .reporter import Reporter
 from .weights_services import WeightsServices
 
+_TUBE_OUTSIDE = "the tube reaches outside the safe set, so h > 0 does not keep the state inside"
 _DELIVERY_WAIT = Duration(seconds=1)
 
 
@@ -38,6 +39,7 @@ class ControllerNode(LifecycleNode, Client):
         self._supervisor = supervisor = Supervisor(problem)
         self._sample: Sample | str = "not started"
         self._active = False
+        self._caution = ""
         self._stepped_at: int | None = None
         link = problem.ros.command
         self._writer = MessageWriter(link)
@@ -98,7 +100,7 @@ class ControllerNode(LifecycleNode, Client):
             decision = supervisor.tick(self._sample, self._inputs.x)
         self._act(now, self._sample, decision)
 
-    def on_clock_jump(self) -> None:
+    def on_clock_jump(self, back: int) -> None:
         self._inputs.clear()
         self._supervisor.disengage("the clock jumped back")
 
@@ -156,6 +158,7 @@ class ControllerNode(LifecycleNode, Client):
             self._act(now, reason, self._supervisor.tick(reason, self._inputs.x))
             self._reporter.flush()
         self._active = False
+        self._reporter.announce(self._supervisor)
 
     def _fail(self, where: str) -> None:
         self._supervisor.fault(f"an exception in {where}")
@@ -164,7 +167,7 @@ class ControllerNode(LifecycleNode, Client):
 
     def _diagnose(self) -> None:
         refused = sum(listener.refused for listener in (*self._states, self._reference))
-        self._reporter.diagnose(self._supervisor, refused)
+        self._reporter.diagnose(self._supervisor, refused, self._caution)
 
     def _watch_reference(self) -> None:
         sample, safety = self._sample, self._problem.safety
@@ -179,11 +182,9 @@ class ControllerNode(LifecycleNode, Client):
             )
             self._reference.say("epsilon", warning)
         room = safety.safe_set.distance(safety.metric)(np.array([sample.x_r]))[0]
-        if room < 0.99 * (sample.epsilon or self._supervisor.bound):
-            warning = (
-                "the tube reaches outside the safe set, so h > 0 does not keep the state inside"
-            )
-            self._reference.say("tube", warning)
+        fits = room >= 0.99 * (sample.epsilon or self._supervisor.bound)
+        self._caution = "" if fits else _TUBE_OUTSIDE
+        self._reference.say("tube", self._caution)
 
     def _objection_to_bound(self, bound: float) -> str:
         sample = self._sample

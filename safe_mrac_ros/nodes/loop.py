@@ -26,8 +26,8 @@ class Client:
     def tick(self, now: int) -> None:
         raise NotImplementedError
 
-    def on_clock_jump(self) -> None:
-        """The clock went back."""
+    def on_clock_jump(self, back: int) -> None:
+        """The clock went back by so many ns: a simulator was reset, or the wall clock was set."""
 
     def chores(self) -> None:
         """Called once a second, between ticks."""
@@ -127,7 +127,7 @@ class Loop:
             )
             self.take_messages()
             self.schedule.restart()
-            client.on_clock_jump()
+            client.on_clock_jump(self._last - now)
         self._last = now
         self._watch.see(now)
         # Simulated time reads zero until the first message on /clock.

@@ -64,7 +64,7 @@ class PlantNode(Node, Client):
         self._summary = self.create_publisher(String, "summary", qos.LATCHED)
         self._margin = math.nan
         self._origin: int | None = None  # the plant stands still until the loop is connected
-        self.on_clock_jump()
+        self._start_over()
 
     def run(self, stopped: Callable[[], bool]) -> int:
         self._loop.run(self, lambda: stopped() or self._finished())
@@ -90,14 +90,19 @@ class PlantNode(Node, Client):
             self._origin = 0
             self._publish(0)
 
-    def on_clock_jump(self) -> None:
-        """Start over, as a simulator that was reset."""
+    def on_clock_jump(self, back: int) -> None:
+        self._inputs.clear()
+        if self._loop.simulated_time:
+            self._start_over()
+        elif self._origin is not None:
+            self._origin -= back
+
+    def _start_over(self) -> None:
         problem, lockstep = self._problem, self._loop.lockstep
         self._plant = LockstepPlant(problem, self._duration) if lockstep else FreePlant(problem)
         self._origin = None
         self._due = 0.0
         self._gap = ""
-        self._inputs.clear()
 
     def chores(self) -> None:
         plant = self._plant

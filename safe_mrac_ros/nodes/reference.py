@@ -83,10 +83,15 @@ class ReferenceNode(Node, Client):
             generator.advance()
         self._publish(generator, generator.state, self._origin + nanoseconds(generator.time))
 
-    def on_clock_jump(self) -> None:
+    def on_clock_jump(self, back: int) -> None:
         self._inputs.clear()
-        self._rewind()
-        self._status_since, self._refreshed = 0, -_REFRESH
+        self._status_since, self._refreshed = self._status_since - back, -_REFRESH
+        if self._live:
+            self._live.clear()
+        if self._loop.simulated_time:
+            self._rewind()
+        elif self._origin is not None:  # a real robot stays where it is, and so does its reference
+            self._origin -= back
 
     def chores(self) -> None:
         for listener in self._states:

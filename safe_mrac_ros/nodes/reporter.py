@@ -97,16 +97,17 @@ class Reporter:
         self._status.publish(String(data=status.value))
         return not flickers or time.monotonic() - self._logged_at >= _LOG_INTERVAL
 
-    def diagnose(self, supervisor: Supervisor, refused: int) -> None:
+    def diagnose(self, supervisor: Supervisor, refused: int, caution: str) -> None:
         status, elapsed = supervisor.status, time.monotonic() - self._diagnosed_at
         message = f"{status}: {supervisor.reason}" if supervisor.reason else str(status)
         self._log(status, message)
         level, latency = _LEVELS[status], self._problem.loop.latency
-        if status is Status.ACTIVE and self._oldest > latency + self._problem.loop.period:
-            level = DiagnosticStatus.WARN
-            message += (
-                f": states are up to {self._oldest * 1e3:.3g} ms old, beyond the declared latency"
+        if self._oldest > latency + self._problem.loop.period and not caution:
+            caution = (
+                f"states are up to {self._oldest * 1e3:.3g} ms old, beyond the declared latency"
             )
+        if status is Status.ACTIVE and caution:
+            level, message = DiagnosticStatus.WARN, f"{message}: {caution}"
         if elapsed > 0.5:
             self._rate = (self._ticks - self._ticks_at_diagnosis) / elapsed
             self._diagnosed_at, self._ticks_at_diagnosis = time.monotonic(), self._ticks

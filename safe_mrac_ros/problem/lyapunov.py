@@ -29,6 +29,7 @@ class Candidate:
 class Lyapunov(Candidate):
     k0: float
     error_matrix: np.ndarray | None  # A_e, where e' = A_e e holds exactly
+    decay: float | None = None  # the V' / V that a minimum-norm law enforces, in 1/s
 
     @property
     def shrink_rate(self) -> float:

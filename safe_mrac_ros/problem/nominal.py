@@ -92,4 +92,4 @@ def _minimum_norm(
     size = excess / call("max", dot(lever, lever), sympy.Float(1e-100))
     law = tuple(forward - size * arm for forward, arm in zip(feedforward, lever))
     k0 = scope.positive(root["lyapunov"]["k0"], decay * candidate.k1)
-    return law, Lyapunov(**vars(candidate), k0=k0, error_matrix=None)
+    return law, Lyapunov(**vars(candidate), k0=k0, error_matrix=None, decay=decay)

@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 
 from . import document
-from .algebra import dot, times
+from .algebra import dot, linear_part, times
 from .codegen import Function, compile_function
 from .entry import Entry
 from .functions import call
@@ -113,6 +113,10 @@ class Problem:
     def reference_rate(self) -> Function:
         """(t, x_r, c) -> F_r."""
         return compile_function([TIME, self.names.x_r, self.names.c], self.reference.dynamics)
+
+    @cached_property
+    def reference_is_linear(self) -> bool:
+        return linear_part(self.reference.dynamics, self.names.x_r + self.names.c) is not None
 
     @cached_property
     def held_reference_step(self) -> Function:

@@ -27,6 +27,7 @@ class Campaign:
     least_shares: np.ndarray  # of each run: its least h over k1 epsilon^2
     violations: int  # runs that lost h > 0 or left the safe set
     left_safe_set: int
+    fallbacks: int  # runs without a violation in which a node would have fallen back
     h_min: float
     worst_run: int
     worst: Outcome
@@ -38,7 +39,7 @@ class Campaign:
 
     @property
     def verdict(self) -> Verdict:
-        return Verdict.VIOLATED if self.violations else Verdict.HELD
+        return self.worst.verdict
 
     @property
     def rate_bound(self) -> float:
@@ -53,6 +54,7 @@ class Campaign:
             "runs": self.runs,
             "violations": self.violations,
             "left_safe_set": self.left_safe_set,
+            "fallbacks": self.fallbacks,
             "violation_rate": self.violations / self.runs,
             "violation_rate_bound": self.rate_bound,
             "confidence": CONFIDENCE,
@@ -93,25 +95,22 @@ def run_campaign(
     def one_run(run: int) -> Outcome:
         return loop.run(paths[run % len(paths)], drawn_conditions(problem, seed, run))
 
-    shares, violations, left, h_min = np.empty(runs), 0, 0, np.inf
+    shares, violations, left, fallbacks, h_min = np.empty(runs), 0, 0, 0, np.inf
     worst: tuple[int, Outcome] | None = None
     for run, outcome in enumerate(progress(in_parallel(one_run, runs, jobs))):
         shares[run], h_min = outcome.least_share, min(h_min, outcome.h_min)
         violations += outcome.violated
         left += outcome.left_safe_set
-        if worst is None or _badness(outcome) > _badness(worst[1]):
+        fallbacks += outcome.fell_back and not outcome.violated
+        if worst is None or outcome.badness > worst[1].badness:
             worst = run, outcome
     if worst is None:
         raise ValueError("a campaign needs at least one run")
     conditions = drawn_conditions(problem, seed, worst[0])
-    return Campaign(seed, shares, violations, left, h_min, *worst, conditions)
+    return Campaign(seed, shares, violations, left, fallbacks, h_min, *worst, conditions)
 
 
 def replay_run(problem: Problem, seed: int, run: int, record: Recorder | None = None) -> Outcome:
     paths = reference_paths(problem, PYTHON, problem.campaign.duration, seed)
     conditions = drawn_conditions(problem, seed, run)
     return SampledLoop(problem, PYTHON).run(paths[run % len(paths)], conditions, record)
-
-
-def _badness(outcome: Outcome) -> tuple[bool, float]:
-    return outcome.violated, -outcome.least_share

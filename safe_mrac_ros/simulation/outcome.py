@@ -41,10 +41,23 @@ class Outcome:
         return not math.isnan(self.score[plant.LEFT_SAFE_SET])
 
     @property
+    def fell_back(self) -> bool:
+        return not math.isnan(self.score[plant.FELL_BACK])
+
+    @property
+    def badness(self) -> tuple[bool, bool, float]:
+        """Orders runs from the best to the worst."""
+        return self.violated, self.fell_back, -self.least_share
+
+    @property
+    def held(self) -> bool:
+        return self.verdict is Verdict.HELD
+
+    @property
     def verdict(self) -> Verdict:
         if self.violated:
             return Verdict.VIOLATED
-        return Verdict.INCOMPLETE if self.cut_short else Verdict.HELD
+        return Verdict.INCOMPLETE if self.cut_short or self.fell_back else Verdict.HELD
 
     def summary(self) -> str:
         events = [
@@ -53,6 +66,10 @@ class Outcome:
                 ("first violation", plant.FIRST_VIOLATION),
                 ("left the safe set", plant.LEFT_SAFE_SET),
                 ("escaped to infinity", plant.ESCAPED),
+                (
+                    "no finite command or no sample in time, so a node would fall back",
+                    plant.FELL_BACK,
+                ),
             )
             if not math.isnan(self.score[index])
         ]

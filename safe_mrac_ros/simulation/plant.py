@@ -20,12 +20,12 @@ _FEWEST_SUBSTEPS = 4
 ESCAPE = 1e8  # V over k1 epsilon^2, beyond which a run has escaped to infinity
 
 # The entries of a run's score.
-H_MIN, H_MIN_TIME, LEAST_SHARE, FIRST_VIOLATION, LEFT_SAFE_SET, ESCAPED = range(6)
+H_MIN, H_MIN_TIME, LEAST_SHARE, FIRST_VIOLATION, LEFT_SAFE_SET, ESCAPED, FELL_BACK = range(7)
 
 
 def new_score() -> list[float]:
-    """LEAST_SHARE is h over k1 epsilon^2. The last three are times, and NaN until it happens."""
-    return [math.inf, 0.0, math.inf, math.nan, math.nan, math.nan]
+    """LEAST_SHARE is h over k1 epsilon^2. The last four are times, and NaN until it happens."""
+    return [math.inf, 0.0, math.inf, math.nan, math.nan, math.nan, math.nan]
 
 
 def _equations(problem: Problem) -> tuple[Expressions, Symbols]:

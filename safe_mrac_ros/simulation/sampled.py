@@ -18,7 +18,7 @@ from . import plant
 from .conditions import Conditions, declared_conditions
 from .outcome import Outcome, floats
 from .path import ReferencePath, reference_pieces
-from .plant import ESCAPED, Actuator
+from .plant import ESCAPED, FELL_BACK, Actuator
 
 # Receives the telemetry rows of a piece of the run, with the true state in place of the measured.
 Recorder = Callable[[np.ndarray], None]
@@ -105,7 +105,7 @@ def _compiled(problem: Problem, backend: Backend) -> tuple[Function, Function]:
     law, advance = make_step(problem, backend), plant.make_advance(problem, backend)
     judge, send, put = plant.make_judge(problem, backend), *map(backend.compile, (plant.send, _put))
     margins, k1 = backend.compile(problem.margins), problem.lyapunov.k1
-    layout = Layout(problem)
+    layout, timeout = Layout(problem), problem.ros.timeout
     at_x, at_u, at_nominal = layout.x.start, layout.u.start, layout.u_n.start
     at_weights = layout.weights.start
 
@@ -137,6 +137,10 @@ def _compiled(problem: Problem, backend: Backend) -> tuple[Function, Function]:
                 )
                 send(actuator, memory.u, t + latencies[k])
             saturated += status == SATURATED
+            # A node would hand over to its fallback here, and what follows would not happen.
+            silence = t - last_sample if last_sample < math.inf else t
+            if (math.isnan(rate) or silence > timeout) and math.isnan(score[FELL_BACK]):
+                score[FELL_BACK] = t
             if len(rows):
                 row = rows[k]
                 row[H] = k1 * epsilon * epsilon - margins(t, x, x_r, c)[0]

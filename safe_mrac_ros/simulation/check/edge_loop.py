@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.linalg import expm
 
-from ...control.law import LEAD, loop_gains
+from ...control.law import LEAD, loop_delay, loop_gains
 from ...problem.algebra import jacobian
 from ...problem.problem import Problem
 from .corners import longest_latency
@@ -34,7 +34,7 @@ def growth_rate(problem: Problem) -> float:
     cancelled = np.linalg.pinv(d) @ a
     a, nominal = a - d @ cancelled, nominal + cancelled
     strongest = np.array(problem.plant.effectiveness) * max(problem.campaign.effectiveness[1], 1.0)
-    latency, delay = longest_latency(problem), loop.period / 2 + loop.latency
+    latency, delay = longest_latency(problem), loop_delay(loop.period, loop.latency)
     period = max(loop.period, latency * inputs / _MOST_DELAYED_COMMANDS)
     stiffness = problem.law_terms(0.0, start, start, c)[3]
     learning, damping = np.array([loop_gains(1e30, 1.0, b, delay) for b in stiffness]).T

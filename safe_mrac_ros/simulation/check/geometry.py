@@ -37,7 +37,9 @@ def fit(tube: Tube) -> Iterator[Finding]:
         yield Finding(FIT, Evidence.ASSUMED, True, detail)
     elif problem.reference.rest:
         detail = f"the governor keeps the reference {epsilon:.4g} from the edge, for any command"
-        yield Finding(FIT, Evidence.PROVED, True, detail)
+        # A nonlinear reference is forecast by integration, which proves nothing.
+        evidence = Evidence.PROVED if problem.reference_is_linear else Evidence.SAMPLED
+        yield Finding(FIT, evidence, True, detail)
     elif safety.bound == "preview":
         detail = f"the preview bound stays under the distance; {horizon} its least is {epsilon:.6g}"
         yield Finding(FIT, Evidence.PROVED, True, detail)

@@ -1,6 +1,11 @@
 """Assumption 3, on the nominal law and its Lyapunov function, and Assumption 4 on the bound."""
 
+import math
+from typing import Any
+
 import numpy as np
+import sympy
+from scipy.optimize import root
 
 from ...problem.algebra import dot
 from ...problem.nominal import error_rate
@@ -22,6 +27,13 @@ def nominal_stability(tube: Tube, samples: int) -> Finding:
     else:
         evidence = Evidence.SAMPLED
         k0, k1, k2 = _sampled_constants(tube, samples)
+    if lyapunov.decay and not (free := _uncontrolled_decay(tube, samples // 20)) > lyapunov.decay:
+        detail = (
+            f"where no input acts on V, it decays at {free:.4g}/s, not at {lyapunov.decay:.4g}/s, "
+            "so the minimum-norm law grows without limit near there"
+        )
+        advice = "Lower nominal.min_norm.decay below that, or choose another Lyapunov function"
+        return Finding(_NAME, evidence, False, detail, advice)
     if not k0 > 0:
         return Finding(
             _NAME,
@@ -65,6 +77,25 @@ def _sampled_constants(tube: Tube, samples: int) -> tuple[float, float, float]:
         ]
         return falls.min(), np.min([values.min(), *beyond]), values.max()
     return falls.min(), values.min(), values.max()
+
+
+def _uncontrolled_decay(tube: Tube, samples: int) -> float:
+    """The least -V'/V where D' grad V = 0. Random points never fall on that surface."""
+    problem, d = tube.problem, tube.problem.model.input_matrix
+    lyapunov, no_input = problem.lyapunov, (sympy.S.Zero,) * d.shape[1]
+    if np.linalg.matrix_rank(d) == len(d):
+        return math.inf
+    rate = error_rate(problem.names, problem.model, problem.reference, no_input)
+    decay = problem.compile(-dot(lyapunov.gradient, rate) / lyapunov.V)
+
+    def lever(shift: np.ndarray, t: float, x: Any, x_r: Any, c: Any) -> Any:
+        return problem.law_terms(t, (x + d @ shift).tolist(), x_r, c)[2]
+
+    decays = []
+    for t, x, x_r, c, _ in tube.points(samples):
+        shift = root(lever, np.zeros(d.shape[1]), (t, x, x_r, c), method="lm").x
+        decays.append(decay(t, (x + d @ shift).tolist(), x_r, c))
+    return float(np.min(decays)) * (1 - _TOLERANCE)
 
 
 def bound_rate(problem: Problem) -> Finding:

@@ -54,7 +54,7 @@ def sampled_loop(problem: Problem, search: bool) -> tuple[list[Finding], float |
 
 def _findings(problem: Problem, runs: Runs, advice: str) -> Iterator[Finding]:
     timing = f"{problem.loop.rate:g} Hz with {problem.loop.latency * 1e3:.3g} ms"
-    conditions, worst = min(runs, key=lambda run: (not run[1].violated, run[1].least_share))
+    conditions, worst = max(runs, key=lambda run: run[1].badness)
     detail = (
         f"at {timing}, h stays above {worst.least_share:.0%} of its most in {len(runs)} runs, "
         f"{RESERVE - 1:.0%} beyond the corners of the ranges"
@@ -62,14 +62,17 @@ def _findings(problem: Problem, runs: Runs, advice: str) -> Iterator[Finding]:
     if worst.violated:
         what = "h > 0 is lost" if worst.h_min <= 0 else "the state leaves the safe set"
         detail = f"at {timing}, {what} at t = {worst.first_violation:.3f} s with {conditions}"
+    elif worst.fell_back:
+        detail = f"at {timing}, with {conditions}: {worst.summary()}"
+        advice = "Make every formula finite in the tube, and ros.timeout longer than any gap"
     if worst.saturated:
         detail += f"; an input is at its limit for {worst.saturated:.3g} s"
-    yield Finding(_RUNS, Evidence.SIMULATED, not worst.violated, detail, advice)
+    yield Finding(_RUNS, Evidence.SIMULATED, worst.held, detail, advice)
     if problem.adaptation.law == "damped":
         growth = growth_rate(problem)
         verb = "decays" if growth < 0 else "grows"
         detail = f"with its highest gains, the linearised loop {verb} at {abs(growth):.3g}/s"
-        if growth >= 0 and not worst.violated:
+        if growth >= 0 and worst.held:
             advice += ". Or enlarge model.input_matrix, so that no plant is much stronger than it"
         yield Finding(_EDGE, Evidence.SIMULATED, growth < 0, detail, advice)
 
@@ -78,14 +81,14 @@ def _runs(problem: Problem, like: Problem, backend: Backend) -> Runs:
     """Short runs first, since most designs that fail do so at once."""
     loop, duration = SampledLoop(problem, backend, like), problem.campaign.duration
     start = list(reference_pieces(problem, backend, min(_START_SECONDS, duration)))
-    runs = _until_violated(loop, [(start, c) for c in [*corners(problem), *bad_starts(problem)]])
-    if runs[-1][1].violated:
+    runs = _while_held(loop, [(start, c) for c in [*corners(problem), *bad_starts(problem)]])
+    if not runs[-1][1].held:
         return runs
     paths = reference_paths(problem, backend, duration, seed=0)
-    return runs + _until_violated(loop, [(path, c) for c in corners(problem) for path in paths])
+    return runs + _while_held(loop, [(path, c) for c in corners(problem) for path in paths])
 
 
-def _until_violated(loop: SampledLoop, plans: list[tuple[list[ReferencePath], Conditions]]) -> Runs:
+def _while_held(loop: SampledLoop, plans: list[tuple[list[ReferencePath], Conditions]]) -> Runs:
     def run(index: int) -> Outcome:
         return loop.run(*plans[index], stop_at_violation=True)
 
@@ -93,7 +96,7 @@ def _until_violated(loop: SampledLoop, plans: list[tuple[list[ReferencePath], Co
     with closing(in_parallel(run, len(plans), None)) as outcomes:
         for (_, conditions), outcome in zip(plans, outcomes):
             runs.append((conditions, outcome))
-            if outcome.violated:
+            if not outcome.held:
                 break
     return runs
 
@@ -112,10 +115,12 @@ def retimed(problem: Problem, rate: float, delay_factor: float) -> Problem:
 
 
 def _passes(problem: Problem, like: Problem, backend: Backend) -> bool:
+    if problem.loop.period > problem.ros.timeout:
+        return False
     if problem.adaptation.law == "damped" and growth_rate(problem) >= 0:
         return False
     try:
-        return not _runs(problem, like, backend)[-1][1].violated
+        return _runs(problem, like, backend)[-1][1].held
     except ProblemError:  # on so coarse a grid, not even the reference can be vouched for
         return False
 

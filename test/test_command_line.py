@@ -1,0 +1,86 @@
+"""`init`, `reproduce`, the help, and what the package needs in order to be imported."""
+
+import subprocess
+import sys
+
+import pytest
+from support import cli, sets
+
+from safe_mrac_ros.problem.load import parse_problem
+
+
+def python(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+
+
+def test_the_help_imports_no_heavy_library():
+    done = python(
+        "import sys, atexit; from safe_mrac_ros.cli.main import main\n"
+        "atexit.register(lambda: print({'numpy', 'scipy', 'sympy', 'yaml'} & set(sys.modules)))\n"
+        "main(['--help'])"
+    )
+    assert (done.returncode, "campaign" in done.stdout, done.stdout.endswith("set()\n")) == (
+        0,
+        True,
+        True,
+    )
+
+
+WITHOUT_EXTRAS = (
+    "import sys; sys.modules.update(dict.fromkeys(['rclpy', 'rosbags', 'mcap', "
+    "'matplotlib', 'numba']))\n"
+    "from safe_mrac_ros.cli.main import main; sys.exit(main({}))"
+)
+
+
+@pytest.mark.parametrize(
+    ("command", "extra"),
+    [(["demo"], "ros"), (["analyze", "."], "analysis"), (["reproduce"], "analysis")],
+)
+def test_a_missing_extra_is_one_line(command, extra):
+    done = python(WITHOUT_EXTRAS.format(command))
+    assert (done.returncode, done.stderr.count("\n"), f"[{extra}]" in done.stderr) == (2, 1, True)
+
+
+def test_check_needs_no_extra():
+    assert python(WITHOUT_EXTRAS.format(["check", "wing_rock"])).returncode == 0
+
+
+@pytest.mark.parametrize("kind", ["arm", "base", "linear"])
+def test_each_template_passes_check_and_runs(tmp_path, kind):
+    file = tmp_path / "robot.yaml"
+    file.write_text(cli("init", kind).out)
+    assert cli("check", file).status == 0
+    assert cli("simulate", file, "--continuous", "--duration", 1).status == 0
+
+
+def test_a_six_joint_file_is_short_and_keeps_the_joints_names():
+    joints = ["1", "left/pan", "left-lift", "on", "null", "wrist.3"]
+    text = cli("init", "arm", "--joints", ",".join(joints)).out
+    fields = parse_problem(text, "arm").ros.state[0].fields
+    assert [path.steps[0].index for path in fields.values()] == joints * 2
+    assert len(text.splitlines()) < 100
+
+
+@pytest.mark.parametrize("joints", ["", "a,a", "a-1,a_1", "a: b", "a]"])
+def test_joints_that_cannot_be_written_are_refused(joints):
+    assert cli("init", "arm", "--joints", joints)[:2] == (2, "")
+
+
+@pytest.mark.parametrize(
+    "assignment",
+    ["gamma", "adaptation.gama=1", "adaptation.gamma.x=1", "safety=[", "adaptation.gamma="],
+)
+def test_a_bad_override_is_bad_input_also_in_json(assignment):
+    result = cli("simulate", "vdp", "--json", *sets(assignment))
+    assert (result.status, result.json["verdict"]) == (2, "bad input")
+
+
+def test_reproduce_draws_the_figures_and_says_where_the_paper_differs(tmp_path):
+    pytest.importorskip("matplotlib")
+    result = cli("reproduce", "--out", tmp_path / "figures", "--json")
+    assert len(list((tmp_path / "figures").glob("*.png"))) == len(result.json["figures"]) == 9
+    claims = {claim["claim"]: claim for claim in result.json["claims"]}
+    assert claims["With the constant bound, h stays positive"]["agrees"]
+    assert not claims["The constant bound 1.3 ensures safety"]["agrees"]
+    assert "0.36159" in claims["The constant bound 1.3 ensures safety"]["measured"]
