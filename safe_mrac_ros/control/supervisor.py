@@ -34,7 +34,7 @@ class Supervisor:
         self.bound = constant_bound(problem)  # for a reference that carries no epsilon
         self.status, self.reason = Status.WAITING, "no state and reference yet"
         self._problem = problem
-        self._fallback = Fallback(problem)
+        self._fallback, self._margins = Fallback(problem), problem.margins
         self._command: list[float] | None = None
         self._last: Output | None = None  # while the law is in control
         self._safe, self._replaced = True, False
@@ -101,7 +101,7 @@ class Supervisor:
 
     def _margin(self, sample: Sample, epsilon: float) -> tuple[float, str]:
         """h, and what is wrong if the sample is not safe."""
-        value, slack = self._problem.margins(sample.t, sample.x, sample.x_r, sample.c)
+        value, slack = self._margins(sample.t, sample.x, sample.x_r, sample.c)
         h = self._problem.lyapunov.k1 * epsilon * epsilon - value
         if not h > 0:
             return h, f"h = {h:.3g} is not positive: the state is too far from the reference"

@@ -59,7 +59,7 @@ class ControllerNode(LifecycleNode, Client):
         self.create_service(Trigger, "~/reset", self._reset)
         apply_realtime_parameters(self)
         self._tuning = tuning.Tuning(self, problem, self._objection_to_bound)
-        loop.after_services = self._after_services
+        self._distance = problem.safety.safe_set.distance(problem.safety.metric)
 
     def run(self, stopped: Callable[[], bool]) -> int:
         self._reporter.problem_changed({})
@@ -103,6 +103,14 @@ class ControllerNode(LifecycleNode, Client):
     def on_clock_jump(self, back: int) -> None:
         self._inputs.clear()
         self._supervisor.disengage("the clock jumped back")
+
+    def between_ticks(self) -> None:
+        if self._weights.poll():
+            self._loop.wake()
+        if changes := self._tuning.take_changes():
+            self._supervisor.controller.gamma = self._tuning.values["gamma"]
+            self._supervisor.bound = self._tuning.values["bound"]
+            self._reporter.problem_changed({tuning.KEYS[name]: v for name, v in changes.items()})
 
     def chores(self) -> None:
         if self._active:
@@ -181,7 +189,7 @@ class ControllerNode(LifecycleNode, Client):
                 f"{self._supervisor.bound:.4g} is used"
             )
             self._reference.say("epsilon", warning)
-        room = safety.safe_set.distance(safety.metric)(np.array([sample.x_r]))[0]
+        room = self._distance(np.array([sample.x_r]))[0]
         fits = room >= 0.99 * (sample.epsilon or self._supervisor.bound)
         self._caution = "" if fits else _TUBE_OUTSIDE
         self._reference.say("tube", self._caution)
@@ -199,13 +207,6 @@ class ControllerNode(LifecycleNode, Client):
             if sample.epsilon is None
             else "the reference topic sets epsilon, so this has no effect"
         )
-
-    def _after_services(self) -> None:
-        self._weights.poll()
-        if changes := self._tuning.take_changes():
-            self._supervisor.controller.gamma = self._tuning.values["gamma"]
-            self._supervisor.bound = self._tuning.values["bound"]
-            self._reporter.problem_changed({tuning.KEYS[name]: v for name, v in changes.items()})
 
     def _reset(self, _: Any, response: Any) -> Any:
         response.success = self._supervisor.reset()

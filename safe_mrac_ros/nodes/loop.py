@@ -14,10 +14,12 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
+from .requests import Requests
 from .schedule import ClockWatch, Schedule
 
-_SERVICE_INTERVAL = 0.02  # s
+_LONGEST_WAIT = 0.02  # s before a signal or a request is noticed
 _CHORE_INTERVAL = 1.0
+_GARBAGE = 2_000  # new objects that make a collection worth its time; a tick leaves none
 
 
 class Client:
@@ -28,6 +30,9 @@ class Client:
 
     def on_clock_jump(self, back: int) -> None:
         """The clock went back by so many ns: a simulator was reset, or the wall clock was set."""
+
+    def between_ticks(self) -> None:
+        """Called often, for what must not delay a command."""
 
     def chores(self) -> None:
         """Called once a second, between ticks."""
@@ -47,8 +52,7 @@ class Loop:
         self.schedule = Schedule(1 / rate)
         self.simulated_time = bool(node.get_parameter("use_sim_time").value)
         self.lockstep = lockstep
-        self.after_services: Callable[[], None] = lambda: None
-        self._node = node
+        self._node, self._rate = node, rate
         self._wakes = wakes or lockstep or self.simulated_time
         self._group = None if self._wakes else _Polled()
         self._subscriptions: list[Any] = []
@@ -75,15 +79,25 @@ class Loop:
 
     def run(self, client: Client, stopped: Callable[[], bool]) -> None:
         self._executor.add_node(self._node)
+        # rclpy's first log line takes a tenth of a second, which no tick can spare.
+        self._node.get_logger().info(
+            "runs in lockstep" if self.lockstep else f"runs at {self._rate:g} Hz"
+        )
         # Garbage is collected between ticks, and only among objects made since now.
-        gc.collect()
         gc.freeze()
         gc.disable()
+        requests = None if self._wakes else Requests(self._executor)
         try:
-            self._run(client, stopped)
+            self._run(client, stopped, requests)
         finally:
+            if requests:
+                requests.close()
             gc.enable()
             self._executor.remove_node(self._node)
+
+    def wake(self) -> None:
+        """Have the executor look at its unfinished tasks again."""
+        self._executor.wake()
 
     def take_messages(self) -> None:
         for subscription in self._subscriptions:
@@ -96,25 +110,26 @@ class Loop:
                         break
                     subscription.callback(taken[0])
 
-    def _run(self, client: Client, stopped: Callable[[], bool]) -> None:
-        served = chores_done = time.monotonic()
+    def _run(self, client: Client, stopped: Callable[[], bool], requests: Requests | None) -> None:
+        chores_done = time.monotonic()
         while not stopped():
             if self.lockstep:
                 self.take_messages()
                 client.tick(self.now())
             else:
                 self._tick_if_due(client)
+            client.between_ticks()
             real = time.monotonic()
             if real - chores_done >= _CHORE_INTERVAL:
                 client.chores()
                 self._watch_clock(real - chores_done)
-                gc.collect()
+                if gc.get_count()[0] > _GARBAGE:
+                    gc.collect()
                 chores_done = real
-            elif self._wakes:
-                self._serve(self._time_left())
-            elif real - served >= _SERVICE_INTERVAL:
-                self._serve(0.0)
-                served = real
+            elif requests is None:
+                self._serve(lambda: self._executor.spin_once(timeout_sec=self._time_left()))
+            elif requests.waiting:
+                self._serve(requests.serve)
             else:
                 time.sleep(self._time_left())
 
@@ -137,15 +152,14 @@ class Loop:
 
     def _time_left(self) -> float:
         if self.lockstep or self.simulated_time:
-            return _SERVICE_INTERVAL
-        return min(max((self.schedule.deadline - self.now()) * 1e-9, 0.0), _SERVICE_INTERVAL)
+            return _LONGEST_WAIT
+        return min(max((self.schedule.deadline - self.now()) * 1e-9, 0.0), _LONGEST_WAIT)
 
-    def _serve(self, timeout: float) -> None:
+    def _serve(self, work: Callable[[], None]) -> None:
         try:
-            self._executor.spin_once(timeout_sec=timeout)
+            work()
         except RuntimeError as error:  # rclpy raises for a lifecycle request that is not valid
             self._node.get_logger().error(f"a request failed: {error}")
-        self.after_services()
 
     def _watch_clock(self, real_seconds: float) -> None:
         if self.simulated_time and not self.lockstep:

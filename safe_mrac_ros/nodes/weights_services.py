@@ -31,11 +31,13 @@ class WeightsServices:
         node.create_service(Trigger, "~/save_weights", self._save)
         node.create_service(Trigger, "~/load_weights", self._load)
 
-    def poll(self) -> None:
-        """Hand finished work back, on the loop's own thread."""
-        while self._jobs and self._jobs[0][0].done():
-            job, future = self._jobs.pop(0)
-            future.set_result(job)
+    def poll(self) -> bool:
+        """Hand finished work back, on the loop's own thread. True if there was any."""
+        if not (self._jobs and self._jobs[0][0].done()):
+            return False
+        job, future = self._jobs.pop(0)
+        future.set_result(job)
+        return True
 
     async def _save(self, _: Any, response: Any) -> Any:
         try:

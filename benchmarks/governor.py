@@ -1,0 +1,43 @@
+"""Wild live commands through the governor: does the plant ever leave the safe set?"""
+
+import numpy as np
+
+from safe_mrac_ros import load_problem
+from safe_mrac_ros.control.backend import fastest_backend
+from safe_mrac_ros.simulation.conditions import drawn_conditions
+from safe_mrac_ros.simulation.parallel import in_parallel
+from safe_mrac_ros.simulation.path import reference_pieces, wild_commands
+from safe_mrac_ros.simulation.sampled import SampledLoop
+
+SEQUENCES, SECONDS = 1_000, 12.0
+OVERRIDES = {
+    "reference.rest": "hold",
+    "plant.uncertainty": ["-sin(q) - 0.2*v"],
+    "campaign": {"effectiveness": [0.7, 1.5], "noise": 0.002},
+}
+
+
+def main() -> None:
+    problem = load_problem("joint", OVERRIDES)
+    backend, safety = fastest_backend(problem), problem.safety
+    loop, distance = SampledLoop(problem, backend), safety.safe_set.distance(safety.metric)
+
+    def one_run(seed: int) -> tuple[bool, bool, float]:
+        pieces = list(reference_pieces(problem, backend, SECONDS, wild_commands(problem, (seed,))))
+        outcome = loop.run(pieces, drawn_conditions(problem, 0, seed))
+        room = min(distance(np.array(piece.states)).min() for piece in pieces)
+        return outcome.left_safe_set, outcome.h_min <= 0, room
+
+    left, lost, room = np.array(list(in_parallel(one_run, SEQUENCES, None))).T
+    print(
+        f"of {SEQUENCES} sequences, {left.sum():.0f} leave the safe set and "
+        f"{lost.sum():.0f} lose h > 0"
+    )
+    print(
+        f"the reference's least distance to the edge is {room.min():.4f}; the bound is "
+        f"{safety.bound}"
+    )
+
+
+if __name__ == "__main__":
+    main()

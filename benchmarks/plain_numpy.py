@@ -1,0 +1,60 @@
+"""The example's law and loop in plain NumPy, as the yardstick of the speed benchmarks."""
+
+import numpy as np
+
+P = np.array([[29 / 24, 1 / 8], [1 / 8, 5 / 24]])
+D = np.array([0.0, 1.0])
+LEVEL = np.linalg.eigvalsh(P)[0] * 1.1**2
+STIFFNESS = 2 * D @ P @ D
+PERIOD, DELAY = 0.005, 0.0075
+OVERRIDES = {"safety.bound": 1.1}  # the shipped example, made into this one
+
+
+class PlainController:
+    def __init__(self) -> None:
+        self.weights = np.array([0.0, 0.0, 0.0, -1.0])
+        self.last: tuple[float, float] | None = None
+
+    def step(self, t: float, x: np.ndarray, x_r: np.ndarray, c: np.ndarray) -> float:
+        if not np.isfinite(np.concatenate([x, x_r, c])).all():
+            raise ValueError("not finite")
+        e = x - x_r
+        u_n = -3 * e[0] - 3 * e[1] + x[0] * x[1] - x[1] ** 2 + c[0] + x_r[1] * (1 - x_r[0] ** 2)
+        sigma = np.array([x[0], x[0] * x[1], x[0] * x[1] ** 2, u_n])
+        h, s = LEVEL - e @ P @ e, 2 * D @ P @ e
+        last, self.last = self.last, (h, s)
+        if last is None:
+            return u_n
+        margin = h - 6 * DELAY / PERIOD * max(last[0] - h, 0)
+        s = s + 0.3 * DELAY / PERIOD * (s - last[1])
+        rate = LEVEL / max(margin, 1e-6 * LEVEL) ** 2
+        frequency2 = rate * (sigma @ sigma) * STIFFNESS
+        cap = 1 / (1 + frequency2 / (0.3 * (0.5 / DELAY) ** 2))
+        y = rate * cap * s * sigma
+        fade = np.minimum(1, np.where(y > 0, 10 - self.weights, 10 + self.weights))
+        self.weights = np.clip(self.weights + PERIOD * fade * y, -10, 10)
+        return -self.weights @ sigma - np.sqrt(frequency2 * cap / 0.3) * s / STIFFNESS
+
+
+def _rate(t: float, z: np.ndarray, u: float) -> np.ndarray:
+    x1, x2, r1, r2 = z
+    delta = 0.3 * np.sin(0.1 * t) * x1 + 0.3 * np.cos(0.3 * t) * x1 * x2 + x1 * x2**2
+    plant = -x1 - x1 * x2 + x2**2 + 0.75 * u + delta
+    return np.array([x2, plant, r2, -r1 + r2 * (1 - r1**2) + 1.2 * np.sin(t)])
+
+
+def plain_run(duration: float) -> float:
+    """The smallest h, judged after each of four Runge-Kutta steps in a period."""
+    controller, z, held, h_min, dt = PlainController(), np.full(4, 2.0), 0.0, np.inf, PERIOD / 4
+    for tick in range(round(duration / PERIOD)):
+        u = controller.step(tick * PERIOD, z[:2], z[2:], np.array([1.2 * np.sin(tick * PERIOD)]))
+        for substep in range(4):
+            t = tick * PERIOD + substep * dt
+            k1 = _rate(t, z, held)
+            k2 = _rate(t + dt / 2, z + dt / 2 * k1, held)
+            k3 = _rate(t + dt / 2, z + dt / 2 * k2, held)
+            z = z + dt / 6 * (k1 + 2 * k2 + 2 * k3 + _rate(t + dt, z + dt * k3, held))
+            e = z[:2] - z[2:]
+            h_min = min(h_min, LEVEL - e @ P @ e)
+        held = u
+    return h_min
