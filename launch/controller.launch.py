@@ -15,7 +15,11 @@ ARGUMENTS = {
     "reference": ("true", "Start mrac_reference; false if a node of yours publishes the reference"),
     "autostart": ("true", "Configure and activate the controller at once"),
     "weights_file": ("", "The file of ~/save_weights and ~/load_weights"),
+    "priority": ("0", "The controller's SCHED_FIFO priority; 0 keeps normal scheduling"),
+    "cpu_affinity": ("", "The cores that the controller may run on, as in 2,3"),
+    "lock_memory": ("false", "Keep the controller out of swap"),
 }
+CONTROLLER_ONLY = ("autostart", "weights_file", "priority", "cpu_affinity", "lock_memory")
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -34,7 +38,7 @@ def generate_launch_description() -> LaunchDescription:
     ]
     controller = Node(
         executable="mrac_controller",
-        parameters=[shared | value("autostart", bool) | value("weights_file", str)],
+        parameters=[shared, *(value(name, str) for name in CONTROLLER_ONLY)],
         on_exit=Shutdown(reason="the controller ended"),
         **common,
     )

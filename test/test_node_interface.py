@@ -236,3 +236,13 @@ def test_two_hosts_work_and_a_cut_link_gives_the_fallback(robot):
         cut()
         assert controller.says("fallback: no usable message on joint_states")
         assert plant.says("the command timed out")
+
+
+def test_the_mobile_base_example_turns_through_pi_on_its_own_topics(robot):
+    poses, twists = robot.listen(Odometry, "odom"), robot.listen(Twist, "cmd_vel")
+    parameters = {"problem": "mobile_base", "overrides": [*ROOMY, "reference.initial=[0, 0, 2]"]}
+    for name in "plant", "controller", "reference":
+        robot.start(f"mrac_{name}", wait_for_controller=True, **parameters)
+    wait_for(lambda: poses and poses[-1].pose.pose.orientation.w < -0.3)
+    assert twists[-1].angular.z == pytest.approx(0.8 / 0.8 - 0.05 / 0.8, abs=0.2)
+    assert {status.data for status in robot.statuses} <= {"waiting", "active", "saturated"}

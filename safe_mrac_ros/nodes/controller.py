@@ -113,7 +113,7 @@ class ControllerNode(LifecycleNode, Client):
             self._reporter.problem_changed({tuning.KEYS[name]: v for name, v in changes.items()})
 
     def chores(self) -> None:
-        if self._active:
+        if self._active and not self._loop.lockstep:  # in lockstep, waiting harms nothing
             for listener, stream in zip(self._states, self._inputs.state_streams):
                 listener.chores(stream=stream)
             self._reference.chores(stream=self._inputs.reference_stream)
@@ -156,6 +156,7 @@ class ControllerNode(LifecycleNode, Client):
         # The law runs once here, so that a model that cannot be evaluated fails the transition.
         start = self._problem.reference.initial
         self._problem.law_terms(0.0, start, start, self._problem.commands(0.0))
+        self._supervisor.disengage("no state and reference yet")
         self._active = True
 
     def _let_go(self, reason: str) -> None:

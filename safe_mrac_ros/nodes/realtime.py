@@ -19,6 +19,7 @@ def apply_realtime_parameters(node: Node) -> None:
     cores = parameters.texts(
         node, "cpu_affinity", "The cores that the loop may run on; empty for all"
     )
+    cores = [core.strip() for item in cores for core in item.split(",")]
     lock = parameters.flag(node, "lock_memory", False, "Keep the process out of swap")
     if not all(core.isdecimal() and int(core) < 4096 for core in cores):
         raise SafeMracError(f"cpu_affinity must be a list of core numbers, not {cores}")

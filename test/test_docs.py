@@ -1,0 +1,60 @@
+"""The files and programs that the manual shows."""
+
+import re
+
+import pytest
+import yaml
+from support import ROOT
+
+from safe_mrac_ros import load_problem
+from safe_mrac_ros.problem.functions import FUNCTIONS
+from safe_mrac_ros.problem.load import parse_problem
+from safe_mrac_ros.simulation.check.report import doubts
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(block, id=f"{page.stem}-{index}")
+        for page in PAGES
+        for index, block in enumerate(
+            re.findall(f"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+        )
+        if "ros__parameters" not in block
+    ]
+
+
+@pytest.mark.parametrize("text", blocks("yaml"))
+def test_each_problem_loads_and_raises_no_doubt(text):
+    if base := re.match(r"# changes to (\w+)", text):
+        sections = yaml.safe_load(text)
+        changes = {
+            f"{name}.{key}": value for name in sections for key, value in sections[name].items()
+        }
+        problem = load_problem(
+            base[1], {"lyapunov": None} | changes if "lyapunov" in sections else changes
+        )
+    else:
+        problem = parse_problem(text, "the manual")
+    assert doubts(problem) == []
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_each_program_runs(code, capsys):
+    exec(code, {})
+    assert capsys.readouterr().out.startswith("[-")
+
+
+def test_each_function_is_listed():
+    listed = (ROOT / "docs" / "problem-file.md").read_text().partition("The functions are")[2]
+    assert set(FUNCTIONS) <= set(re.findall(r"\w+", listed.partition("\n- ")[0]))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_each_link_leads_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text()):
+        assert (page.parent / target).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]

@@ -1,0 +1,24 @@
+"""What users stored with a release opens in every later one. Never change these files."""
+
+from pathlib import Path
+
+import pytest
+from support import cli
+
+from safe_mrac_ros import load_problem
+from safe_mrac_ros.control.weights_file import load_weights
+
+STORED = Path(__file__).parent / "stored"
+
+
+def test_a_version_1_problem_and_its_weights():
+    problem = load_problem(STORED / "problem_v1.yaml")
+    assert (
+        load_weights(STORED / "weights_v1.json", problem) == [0.5, -0.25, 1.5, 0, 0.125, -1.25] * 2
+    )
+
+
+def test_a_version_1_bag():
+    pytest.importorskip("rosbags")
+    result = cli("analyze", STORED / "bag_v1", "--json")
+    assert (result.status, result.json["loops"][0]["samples"]) == (0, 40)
