@@ -5,6 +5,7 @@ import sys
 from collections import Counter
 from multiprocessing import get_context
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from safe_mrac_ros import Problem, load_problem
 from safe_mrac_ros.control.backend import PYTHON
 from safe_mrac_ros.errors import UnsafeReferenceError
 from safe_mrac_ros.simulation.campaign import run_campaign
+from safe_mrac_ros.simulation.check import corners
 from safe_mrac_ros.simulation.check.report import check
+from safe_mrac_ros.simulation.check.timing import sampled_loop
 
-DESIGNS, RUNS, SECONDS = 240, 100, 6.0
+DESIGNS, RUNS, SECONDS = 240, 100, 5.0
 
 
 def design(seed: int) -> Problem:
@@ -49,7 +52,7 @@ def design(seed: int) -> Problem:
         },
     }[name]
     scale = {"vdp": 1, "joint": 1, "wing_rock": 0.3, "mobile_base": 0.25}[name]
-    rate, gamma = spread(40, 250) * scale**0.6, spread(0.02, 10)
+    rate, gamma = spread(60, 350) * scale**0.6, spread(0.02, 10)
     latency = random.uniform(0, 2) / rate
     campaign = {
         "effectiveness": [random.uniform(0.5, 0.9), random.uniform(1.1, 2.2)],
@@ -72,7 +75,7 @@ def design(seed: int) -> Problem:
     return load_problem(name, own | shared)
 
 
-def trial(seed: int) -> tuple[int, list[str], bool]:
+def trial(seed: int) -> tuple[int, list[str], bool, bool]:
     problem = design(seed)
     failed = [
         finding.name for finding in check(problem, search_rate=False).findings if not finding.passed
@@ -81,7 +84,13 @@ def trial(seed: int) -> tuple[int, list[str], bool]:
         held = run_campaign(problem, RUNS, seed, jobs=1, backend=PYTHON).verdict == "held"
     except UnsafeReferenceError:
         held = False
-    return seed, failed, held
+    return seed, failed, held, bool(failed) and held and holds_at_the_corners(problem)
+
+
+def holds_at_the_corners(problem: Problem) -> bool:
+    """Random runs seldom come near a corner, though it lies within the declared ranges."""
+    with patch.multiple(corners, RESERVE=1.0, NOISE_RESERVE=1.0):
+        return sampled_loop(problem, search=False)[0][0].passed
 
 
 def stay_on_one_core(cores: Any) -> None:
@@ -95,14 +104,15 @@ def main(first_seed: int) -> None:
         queue.put(core)
     with context.Pool(len(cores), stay_on_one_core, [queue]) as pool:
         results = pool.map(trial, range(first_seed, first_seed + DESIGNS), chunksize=1)
-    passed = [(seed, held) for seed, failed, held in results if not failed]
-    needless = [failed for _, failed, held in results if failed and held]
+    passed = [(seed, held) for seed, failed, held, _ in results if not failed]
+    needless = [failed for _, failed, held, _ in results if failed and held]
     print(f"{DESIGNS} designs, {RUNS} runs of {SECONDS:g} s each")
     print(
         f"passed: {len(passed)}, of which a campaign violates "
         f"{[seed for seed, held in passed if not held]}"
     )
     print(f"refused: {DESIGNS - len(passed)}, of which a campaign violates none in {len(needless)}")
+    print(f"of those, the corners of the ranges hold too in {sum(r[3] for r in results)}")
     print("findings behind those:", dict(Counter(name for failed in needless for name in failed)))
 
 

@@ -42,6 +42,12 @@ def test_a_missing_extra_is_one_line(command, extra):
     assert (done.returncode, done.stderr.count("\n"), f"[{extra}]" in done.stderr) == (2, 1, True)
 
 
+def test_a_name_that_the_locale_lacks_is_escaped(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    done = python(WITHOUT_EXTRAS.format("['simulate', 'vdp', '--set', 'name=Zo\\xeb']"))
+    assert done.stdout.startswith("Zo\\xeb: held")
+
+
 def test_check_needs_no_extra():
     assert python(WITHOUT_EXTRAS.format(["check", "wing_rock"])).returncode == 0
 

@@ -72,6 +72,13 @@ def test_an_unstable_design_is_refused():
         vdp(constants__l2=-1)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("w", ["656565265", "pi^64"])
+def test_a_design_too_stiff_for_floating_point_is_refused(w):
+    with pytest.raises(ProblemError, match="lyapunov"):
+        joint(constants__w=w)
+
+
 def test_a_command_mapping_needs_a_fallback():
     with pytest.raises(ProblemError, match=r"ros\.fallback: missing"):
         joint(ros__fallback=None)

@@ -1,6 +1,7 @@
 """The arguments of `safe-mrac`. A command and its libraries load only when it runs."""
 
 import argparse
+import io
 import math
 import os
 import sys
@@ -19,6 +20,8 @@ _PROBLEM = "a problem file, or the name of a shipped example such as vdp"
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     use_one_blas_thread()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
     try:
         command = import_module(f"{__package__}.{arguments.command}")
         return command.run(arguments)

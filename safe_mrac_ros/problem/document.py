@@ -60,9 +60,12 @@ def parse(text: str, source: str) -> Entry:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         hint = ""
+        faulty = "".join(text.splitlines()[line : line + 1])
         if "nesting" in (error.problem or ""):  # newer parsers stop before we do
             hint = f". The limit is {limits.NESTING} levels"
-        elif "\t" in "".join(text.splitlines()[line : line + 1]):
+        elif faulty.startswith("```"):
+            hint = ". Remove the lines of backticks"
+        elif "\t" in faulty:
             hint = ". Indent with spaces, not tabs"
         elif "flow" in (error.context or "") and error.context_mark:
             hint = (

@@ -1,5 +1,6 @@
 """Assumption 3: k1 |e|^2 <= V(e) <= k2 |e|^2, and V' <= -k0 |e|^2 under the nominal law."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,9 +84,10 @@ def for_error_matrix(
     """
     candidate = read_candidate(entry, names, scope)
     if candidate is None:
-        solved = solve_continuous_lyapunov(
-            error_matrix.T, -scope.definite(entry["R"], names.states)
-        )
+        cost = scope.definite(entry["R"], names.states)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about conditioning; k1 and k0 below test the result
+            solved = solve_continuous_lyapunov(error_matrix.T, -cost)
         candidate = quadratic(without_rounding_noise(solved), names)
         if not candidate.k1 > 1e-14 * candidate.k2:
             raise entry.error("P is singular to rounding: rescale the states or R")
