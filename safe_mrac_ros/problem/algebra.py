@@ -32,9 +32,8 @@ def linear_part(rows: Sequence[sympy.Expr], symbols: Sequence[sympy.Symbol]) -> 
     for index, row in enumerate(rows):
         if _terms(row) > _MOST_TERMS:
             return None
-        terms = sympy.expand(row).as_coefficients_dict()
-        if not all(size.is_Number for size in terms.values()):
-            return None
+        products = [term.as_coeff_Mul() for term in sympy.Add.make_args(sympy.expand(row))]
+        terms = {term: size for size, term in products if term != 0}
         scale = max((abs(float(size)) for term, size in terms.items() if term in column), default=0)
         for term, size in terms.items():
             if term in column:
