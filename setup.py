@@ -8,6 +8,8 @@ ROS = ["ros-rclpy[fastrtps]", "ros-std-srvs", *(f"ros-{kind}-msgs" for kind in M
 ANALYSIS = ["rosbags>=0.11", "mcap>=1.6", "lz4", "zstandard", "matplotlib>=3.7"]
 FAST = ["numba>=0.57"]
 ARM = ["mujoco>=3.3", "dm-control"]
+# dm-control needs labmaze, which has no wheel for Python 3.13.
+DEV_ARM = [f"{name}; python_version < '3.13'" for name in ARM]
 TOOLS = ["pytest", "hypothesis", "ruff", "mypy", "types-PyYAML", "types-tqdm"]
 
 setup(
@@ -31,7 +33,7 @@ setup(
         "fast": FAST,
         "arm": ARM,
         "test": ["pytest", "hypothesis"],  # colcon picks its test runner from this extra
-        "dev": ROS + ANALYSIS + FAST + ARM + TOOLS,
+        "dev": ROS + ANALYSIS + FAST + DEV_ARM + TOOLS,
     },
     entry_points={
         "console_scripts": [

@@ -40,7 +40,7 @@ class SimulatedClock:
 
 def test_a_stall_gives_no_burst_and_no_long_step(robot):
     rows, reports = robot.telemetry(), robot.listen(DiagnosticArray, "diagnostics")
-    controller = robot.engaged("adaptation.gamma=1e-4")
+    controller = robot.engaged("adaptation.gamma=1e-4", "ros.timeout=0.45")
     before = diagnosis(robot, reports)
     controller.send(signal.SIGSTOP)
     time.sleep(0.5)
@@ -49,6 +49,7 @@ def test_a_stall_gives_no_burst_and_no_long_step(robot):
     after = diagnosis(robot, reports)
     assert int(after["overruns"]) > int(before["overruns"])
     assert int(after["missed_ticks"]) - int(before["missed_ticks"]) >= 95
+    assert robot.status == "active"
     learned = np.abs(np.diff([row["W_torque_0"] for row in rows]))
     assert learned.max() < 5 * np.median(learned[learned > 0])
 

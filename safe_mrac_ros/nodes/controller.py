@@ -66,11 +66,10 @@ class ControllerNode(LifecycleNode, Client):
         self._supervisor.disengage("the node is not active")
         self._reporter.announce(self._supervisor)
         # Before anything is served, so that no request can race these transitions.
-        for transition in (
-            (self.trigger_configure, self.trigger_activate) if self._autostart else ()
-        ):
-            if transition() != TransitionCallbackReturn.SUCCESS:
-                return 1
+        if self._autostart:
+            for transition in (self.trigger_configure, self.trigger_activate):
+                if transition() != TransitionCallbackReturn.SUCCESS:
+                    return 1
         try:
             self._loop.run(self, stopped)
         finally:
@@ -92,7 +91,10 @@ class ControllerNode(LifecycleNode, Client):
             self._stepped_at = now
         supervisor = self._supervisor
         try:
-            self._sample = self._inputs.sample(now)
+            sample = self._inputs.sample(now)
+            if isinstance(sample, str) and self._loop.catching_up(now):
+                return
+            self._sample = sample
             decision = supervisor.tick(self._sample, self._inputs.x)
         except Exception:
             self._fail("a tick")

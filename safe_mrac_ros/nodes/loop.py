@@ -19,6 +19,8 @@ from .schedule import ClockWatch, Schedule
 
 _LONGEST_WAIT = 0.02  # s before a signal or a request is noticed
 _CHORE_INTERVAL = 1.0
+_STALL = _CATCH_UP = 100_000_000  # ns
+_RESPITE = 1_000_000_000  # ns between two such allowances, so that they cannot add up
 _GARBAGE = 2_000  # new objects that make a collection worth its time; a tick leaves none
 
 
@@ -59,7 +61,7 @@ class Loop:
         self._executor = SingleThreadedExecutor()
         self._watch = ClockWatch(rate)
         self._clock_trouble = ""
-        self._last = 0
+        self._last = self._caught_up = 0
         clock = node.get_clock()
         self.now = (lambda: clock.now().nanoseconds) if self.simulated_time else time.time_ns
 
@@ -98,6 +100,11 @@ class Loop:
     def wake(self) -> None:
         """Have the executor look at its unfinished tasks again."""
         self._executor.wake()
+
+    def catching_up(self, now: int) -> bool:
+        """Whether this process has just come out of a stall, and DDS may still be working through
+        what arrived meanwhile. Input that looks stale then says nothing about its publisher."""
+        return now < self._caught_up
 
     def take_messages(self) -> None:
         for subscription in self._subscriptions:
@@ -143,6 +150,11 @@ class Loop:
             self.take_messages()
             self.schedule.restart()
             client.on_clock_jump(self._last - now)
+            self._caught_up = 0
+        elif self._last and not self.simulated_time and now - self._last > _STALL:
+            self._caught_up = (
+                self._caught_up if now < self._caught_up + _RESPITE else now + _CATCH_UP
+            )
         self._last = now
         self._watch.see(now)
         # Simulated time reads zero until the first message on /clock.
