@@ -1,6 +1,7 @@
 """The controller node at 1 kHz beside an empty node on the stock executor.
 
 With the argument `memory`, it runs for ten minutes and reports the growth of its memory instead.
+With `awake`, no core is left to idle.
 """
 
 import json
@@ -9,7 +10,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,22 @@ def measure(command: list[str]) -> list[float]:
         return [(cpu_seconds(pid) - before) / SECONDS, result["missed"], result["p99"]]
 
 
+@contextmanager
+def cores_kept_awake() -> Iterator[None]:
+    """As `idle=poll` does. A virtual core that halts can take milliseconds to get its turn again."""
+    spin = ["chrt", "--idle", "0", "sh", "-c", "while :; do :; done"]
+    spinners = [
+        subprocess.Popen(["timeout", "900", "taskset", "-c", str(core), *spin])
+        for core in os.sched_getaffinity(0)
+    ]
+    try:
+        yield
+    finally:
+        for spinner in spinners:
+            spinner.terminate()
+            spinner.wait()
+
+
 def compare() -> None:
     rounds = np.array([[measure(OURS), measure([*PEERS, "empty"])] for _ in range(ROUNDS)])
     names = "share of a core", f"missed ticks in {SECONDS} s", "p99 from state to command, ms"
@@ -79,4 +96,5 @@ def memory() -> None:
 
 if __name__ == "__main__":
     os.environ.update(isolated_environment())
-    memory() if sys.argv[1:] == ["memory"] else compare()
+    with cores_kept_awake() if "awake" in sys.argv else nullcontext():
+        memory() if "memory" in sys.argv else compare()
