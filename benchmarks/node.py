@@ -61,7 +61,7 @@ def measure(command: list[str]) -> list[float]:
 
 @contextmanager
 def cores_kept_awake() -> Iterator[None]:
-    """As `idle=poll` does. A virtual core that halts can take milliseconds to get its turn again."""
+    """As `idle=poll` does: a virtual core that halts can take milliseconds to run again."""
     spin = ["chrt", "--idle", "0", "sh", "-c", "while :; do :; done"]
     spinners = [
         subprocess.Popen(["timeout", "900", "taskset", "-c", str(core), *spin])
