@@ -13,6 +13,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 RATE = 1000
 SOURCE_RATE = 1003  # so that every phase between sample and tick comes up equally often
 STEP = 1e-9  # each state differs from the last by this, which lets a command name its state
+CYCLE = 10_000  # states before their values repeat
 GAIN = -7.5  # the joint example's nominal law: u = GAIN q
 
 
@@ -50,7 +51,7 @@ def source(seconds: float) -> None:
     sent, delays, origin, start = [], [], time.time(), None
     while start is None or time.time() < start + seconds:
         time.sleep((origin - time.time()) % (1 / SOURCE_RATE))
-        state.position[0] = STEP * len(sent)
+        state.position[0] = STEP * (len(sent) % CYCLE)
         sent.append(time.time_ns())
         for publisher, message in outlets:
             message.header.stamp.sec, message.header.stamp.nanosec = divmod(sent[-1], 10**9)
@@ -58,7 +59,8 @@ def source(seconds: float) -> None:
         while taken := commands.handle.take_message(Float64MultiArray, False):
             command, info = taken
             # The middleware stamps the command as it is sent, so our own polling adds nothing.
-            delays.append(info["source_timestamp"] - sent[round(command.data[0] / GAIN / STEP)])
+            back = (len(sent) - 1 - round(command.data[0] / GAIN / STEP)) % CYCLE
+            delays.append(info["source_timestamp"] - sent[-1 - back])
         if start is None and len(delays) > RATE:
             start, delays = time.time(), []
             print("started", flush=True)

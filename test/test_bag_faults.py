@@ -169,10 +169,18 @@ def test_public_bags_give_their_counts(sources):
 
 @pytest.mark.skipif(not (PUBLIC / "jazzy_mcap_v9_jointstate").is_dir(), reason="no public bags")
 def test_a_public_robots_own_topics_are_judged():
-    fields = "{q: orientation.pitch, v: angular_velocity.y}"
-    state = f"{{topic: /imu/data, type: sensor_msgs/Imu, fields: {fields}}}"
-    options = sets(f"ros.state={state}", "safety.box={q: [-2, 2]}", "controller.rate=1000")
-    result = cli(
-        "analyze", PUBLIC / "jazzy_mcap_v9_jointstate", "--problem", "joint", "--json", *options
+    options = sets(
+        "ros.state.fields={q: 'position[arm_2_link_joint]', v: 'velocity[arm_2_link_joint]'}"
     )
-    assert (result.json["verdict"], result.json["loops"][0]["samples"]) == ("not certified", 4712)
+    command = [
+        "analyze",
+        PUBLIC / "jazzy_mcap_v9_jointstate",
+        "--problem",
+        "joint",
+        "--json",
+        *options,
+    ]
+    assert cli(*command).json["loops"][0]["edge_distance"] == pytest.approx(1 - 1.8)
+    command += sets("safety.box={q: [-2, 2]}")
+    assert cli(*command).json["verdict"] == "not certified"
+    assert cli(*command, *sets("controller.rate=20")).json["verdict"] == "held"

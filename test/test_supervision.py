@@ -258,3 +258,10 @@ def test_a_state_from_two_topics_is_as_old_and_as_new_as_its_slower_part():
         inputs.put_state(link, [0.0], now, now)
         samples.append(inputs.sample(now))
     assert [(s.instant, s.new) for s in samples[1:]] == [(10, True), (10, False), (12, True)]
+
+
+def test_silence_is_not_blamed_on_the_stamps():
+    inputs = Inputs(joint())
+    feed(inputs, 100, 100.01)
+    assert "no usable message" in inputs.state_lack(nanoseconds(100.255))
+    assert "stamps" in feed(inputs, 100.1, 100.5)

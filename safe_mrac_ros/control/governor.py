@@ -60,7 +60,8 @@ class Governor:
         if not (inside and self._allows(start, self._resting)):
             raise UnsafeReferenceError(
                 "the reference would start too near the edge of the safe set, at t = 0 s: "
-                "its tube does not fit. Move the robot inwards, or lower safety.bound"
+                "its tube does not fit. Move the robot or reference.initial inwards, or "
+                "lower safety.bound"
             )
 
     def decide(self, x_r: Sequence[float], wanted: Sequence[float] | None) -> tuple[float, ...]:

@@ -73,14 +73,14 @@ class Stream:
         """Why the stream cannot be used; empty if it can."""
         if not self.heard:
             return f"no usable message on {self.topic} yet"
-        if now - self.arrival > timeout:
+        if now - min(self.arrival, self.instant) <= timeout:
+            return ""
+        if now - self.arrival > timeout / 2:
             return f"no usable message on {self.topic} for {timeout * NANOSECOND:g} s"
-        if now - self.instant > timeout:
-            return (
-                f"the stamps on {self.topic} are more than {timeout * NANOSECOND:g} s old "
-                "(if the clocks differ, synchronise them or set ros.stamps: arrival)"
-            )
-        return ""
+        return (
+            f"the stamps on {self.topic} are more than {timeout * NANOSECOND:g} s old "
+            "(if the clocks differ, synchronise them or set ros.stamps: arrival)"
+        )
 
 
 class _Reference(NamedTuple):
