@@ -1,5 +1,6 @@
 """A robot's side of the link: a real rclpy node, and the node processes under test."""
 
+import contextlib
 import itertools
 import os
 import signal
@@ -164,6 +165,10 @@ class Robot:
 
     def close(self):
         for process in self._processes:
+            process.send(signal.SIGINT)  # a killed process leaves its shared memory behind
+        for process in self._processes:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.popen.wait(5)
             process.send(signal.SIGKILL)
             process.wait()
             print(process.log)  # pytest shows it if the test failed

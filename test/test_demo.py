@@ -78,6 +78,14 @@ def test_a_violation_is_exit_1(change, mode):
     assert (status, result["verdict"]) == (1, "violated")
 
 
+def test_even_the_shortest_run_is_recorded_whole(tmp_path):
+    assert demo("--unpaced", "--record", tmp_path / "bag", *sets("adaptation.law=nominal"))[0] == 1
+    result = cli("analyze", tmp_path / "bag", "--json")
+    counts = result.json["topics"]
+    assert result.status == 1
+    assert counts["/state"] == counts["/reference"] == counts["/h"] <= counts["/telemetry"]
+
+
 def test_a_free_running_demo_holds():
     status, result = demo(
         "joint", "--realtime", "--duration", 2, *sets("safety.bound=2", "ros.timeout=2")

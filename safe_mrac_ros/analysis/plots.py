@@ -1,7 +1,7 @@
 """The pictures of a report."""
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -54,7 +54,7 @@ def _series(judge: Judge, name: str) -> np.ndarray:
     return np.clip(judge.series(name), -_HUGE, _HUGE)
 
 
-def _over_time(judge: Judge, panels: list[Any]) -> bytes:
+def _over_time(judge: Judge, panels: Sequence[Panel]) -> bytes:
     panels, picture = panels[:_MOST_PANELS], io.BytesIO()
     with canvas(picture, len(panels), size=(9, 0.9 + 1.7 * len(panels))) as all_axes:
         for axes, panel in zip(all_axes, panels):

@@ -1,4 +1,4 @@
-"""A node's main loop, on one thread.
+"""A node's main loop. All callbacks run on its thread.
 
 It sleeps to each deadline and takes the waiting messages itself. That costs far less than the
 stock executor, and a tick always sees the newest sample. Services run between ticks.
@@ -151,10 +151,9 @@ class Loop:
             self.schedule.restart()
             client.on_clock_jump(self._last - now)
             self._caught_up = 0
-        elif self._last and not self.simulated_time and now - self._last > _STALL:
-            self._caught_up = (
-                self._caught_up if now < self._caught_up + _RESPITE else now + _CATCH_UP
-            )
+        stalled = self._last and not self.simulated_time and now - self._last > _STALL
+        if stalled and now > self._caught_up + _RESPITE:
+            self._caught_up = now + _CATCH_UP
         self._last = now
         self._watch.see(now)
         # Simulated time reads zero until the first message on /clock.

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray, String
 
@@ -20,7 +21,6 @@ _RATE = 100.0  # Hz
 _FLUSH_INTERVAL = 0.25  # s
 _LINGER = 0.1  # s after the plant's summary, for the last tick's messages
 _TOPICS = (
-    ("problem", String, qos.LATCHED),
     ("status", String, qos.LATCHED),
     ("state", JointState, qos.KEPT),
     ("reference", JointState, qos.KEPT),
@@ -28,7 +28,8 @@ _TOPICS = (
     ("h", Float64, qos.KEPT),
     ("telemetry", JointState, qos.KEPT),
     ("/diagnostics", DiagnosticArray, qos.sending("")),
-    ("summary", String, qos.LATCHED),  # last, since the plant starts when this one is heard
+    # Last: DDS announces in order, so a controller that sends us this has found all the others.
+    ("problem", String, qos.LATCHED),
 )
 
 
@@ -44,12 +45,10 @@ class RecorderNode(Node, Client):
         self._bag = BagWriter(Path(folder))
         self._loop = Loop(self, _RATE, lockstep=False)
         self._flushed, self._end = time.monotonic(), math.inf
-        for topic, kind, profile in _TOPICS:
-            name = self.resolve_topic_name(topic)
-            channel = self._bag.add_topic(name, type_name(kind), latched=profile is qos.LATCHED)
-            self._loop.subscribe(
-                kind, topic, partial(self._write, channel, topic), profile, raw=True
-            )
+        self._heard: set[str] = set()
+        self._ready = False
+        for topic in _TOPICS:
+            self._record(*topic)
 
     def run(self, stopped: Callable[[], bool]) -> int:
         def done() -> bool:
@@ -63,11 +62,22 @@ class RecorderNode(Node, Client):
         return 0
 
     def tick(self, now: int) -> None:
+        # The plant starts when someone listens to its summary. A short run must not outrun us.
+        if not self._ready and "problem" in self._heard:
+            self._ready = self.count_publishers(self.resolve_topic_name("reference")) > 0
+            if self._ready:
+                self._record("summary", String, qos.LATCHED)
         if time.monotonic() - self._flushed > _FLUSH_INTERVAL:
             self._bag.flush()
             self._flushed = time.monotonic()
 
+    def _record(self, topic: str, kind: type, profile: QoSProfile) -> None:
+        name = self.resolve_topic_name(topic)
+        channel = self._bag.add_topic(name, type_name(kind), latched=profile is qos.LATCHED)
+        self._loop.subscribe(kind, topic, partial(self._write, channel, topic), profile, raw=True)
+
     def _write(self, channel: int, topic: str, data: bytes) -> None:
         self._bag.write(channel, time.time_ns(), data)
+        self._heard.add(topic)
         if topic == "summary":
             self._end = min(self._end, time.monotonic() + _LINGER)
