@@ -87,11 +87,12 @@ def compare() -> None:
 
 
 def memory() -> None:
-    with running(OURS, 605) as (pid, _):
+    with running(OURS, 605) as (pid, source):
         time.sleep(60)
         early = megabytes(pid)
         time.sleep(540)
         print(f"{early:.1f} MB after one minute, {megabytes(pid) - early:+.2f} MB after ten")
+        assert source.stdout.readline(), "the source did not last"
 
 
 if __name__ == "__main__":
