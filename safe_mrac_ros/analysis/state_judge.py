@@ -48,8 +48,7 @@ class StateJudge(Judge):
         states = problem.names.states
         super().__init__(namespace, problem, [*states, "edge distance", "sample interval"], export)
         self._streams = [
-            _Stream(list(link.fields.values()), [states.index(name) for name in link.fields])
-            for link in problem.ros.state
+            _Stream(list(link.fields.values()), link.places(states)) for link in problem.ros.state
         ]
         self._x = [math.nan] * len(states)
         self._rows: list[list[float]] = []

@@ -38,7 +38,7 @@ def constant_bound(problem: Problem) -> float:
 
 def bound_off_the_clock(problem: Problem, x_r: Sequence[float]) -> float:
     """Where the preview has no answer: the constant bound, or less if x_r has less room."""
-    room = float(problem.safety.safe_set.distance(problem.safety.metric)(np.array([x_r]))[0])
+    room = float(problem.safety.room(np.array([x_r]))[0])
     constant = constant_bound(problem)
     return min(constant, room if room > 0 else _FLOOR * constant)
 
@@ -75,7 +75,7 @@ class Clearance:
 
     def __init__(self, problem: Problem) -> None:
         self.spacing = problem.loop.period / reference_substeps(problem)
-        self._distance = problem.safety.safe_set.distance(problem.safety.metric)
+        self._distance = problem.safety.room
         self._path = self._integrate(problem)
         self._taken = 0
         self.floor = _FLOOR * max(self._distance(np.array([problem.reference.initial]))[0], 0.0)

@@ -49,7 +49,7 @@ class Governor:
     def __init__(self, problem: Problem, start: Sequence[float]) -> None:
         """Raises UnsafeReferenceError if the tube around `start` cannot be kept inside."""
         self._forecast = _forecast(problem)
-        self._distance = problem.safety.safe_set.distance(problem.safety.metric)
+        self._distance = problem.safety.room
         self._bounded = bool(problem.safety.safe_set.parts)
         self._required = _RESERVE * constant_bound(problem)
         self._limits = np.transpose(problem.reference.limits)

@@ -100,9 +100,7 @@ class Inputs:
             Stream(problem, link.topic, simulated_time) for link in problem.ros.state
         ]
         self.reference_stream = Stream(problem, "reference", simulated_time)
-        self._places = [
-            [problem.names.states.index(name) for name in link.fields] for link in problem.ros.state
-        ]
+        self._places = [link.places(problem.names.states) for link in problem.ros.state]
         self._timeout = nanoseconds(problem.ros.timeout)
         self._longest_step = problem.loop.period / reference_substeps(problem)
         self._propagate = problem.held_reference_step

@@ -59,7 +59,7 @@ class ControllerNode(LifecycleNode, Client):
         self.create_service(Trigger, "~/reset", self._reset)
         apply_realtime_parameters(self)
         self._tuning = tuning.Tuning(self, problem, self._objection_to_bound)
-        self._distance = problem.safety.safe_set.distance(problem.safety.metric)
+        self._distance = problem.safety.room
 
     def run(self, stopped: Callable[[], bool]) -> int:
         self._reporter.problem_changed({})

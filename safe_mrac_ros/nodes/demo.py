@@ -33,9 +33,7 @@ class DemoPlan:
 
         require_extra("ros", "rclpy")
         problem = load_problem(self.problem, parse_overrides(self.overrides))
-        ReferenceGenerator(
-            problem, problem.plant.initial if problem.reference.from_measured_state else None
-        )
+        ReferenceGenerator(problem, problem.simulated_reference_start)
         if self.record:
             require_extra("analysis", "mcap", "rosbags")
             if os.path.lexists(self.record):

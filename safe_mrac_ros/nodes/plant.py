@@ -48,9 +48,7 @@ class PlantNode(Node, Client):
         for link in problem.ros.state:
             writer = MessageWriter(link)
             publisher = self.create_publisher(writer.kind, link.topic, qos.sending(demo, link.qos))
-            self._outlets.append(
-                (publisher, writer, [problem.names.states.index(n) for n in link.fields])
-            )
+            self._outlets.append((publisher, writer, link.places(problem.names.states)))
         link = problem.ros.command
         self._read_command = field_reader(list(link.fields.values()))
         profile = qos.listening(demo, link.qos)

@@ -114,6 +114,11 @@ class Problem:
         """(t, x_r, c) -> F_r."""
         return compile_function([TIME, self.names.x_r, self.names.c], self.reference.dynamics)
 
+    @property
+    def simulated_reference_start(self) -> tuple[float, ...]:
+        """x_r(0) beside the simulated plant, whose start is the measured one."""
+        return self.plant.initial if self.reference.from_measured_state else self.reference.initial
+
     @cached_property
     def reference_is_linear(self) -> bool:
         return linear_part(self.reference.dynamics, self.names.x_r + self.names.c) is not None

@@ -1,6 +1,7 @@
 """The `safety` section: the safe set, and how the bound epsilon is chosen."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .lyapunov import Lyapunov
 from .names import Names
 from .scope import Scope
 from .set_gap import gap
-from .sets import ConvexSet, Ellipsoid, Halfspaces
+from .sets import ConvexSet, Distance, Ellipsoid, Halfspaces
 
 SET_KEYS = ("ellipsoid", "box", "halfspaces")
 KEYS = (*SET_KEYS, "bound", "metric", "horizon")
@@ -23,6 +24,11 @@ class Safety:
     metric: np.ndarray  # scaled so that the distance to the edge is the largest safe epsilon
     horizon: float  # s of the reference that `constant` and `check` look at
     reference_set: ConvexSet | None
+
+    @cached_property
+    def room(self) -> Distance:
+        """References -> the largest epsilon whose tube around each fits in the safe set."""
+        return self.safe_set.distance(self.metric)
 
 
 def read_safety(root: Entry, names: Names, scope: Scope, lyapunov: Lyapunov) -> Safety:

@@ -39,6 +39,10 @@ class Link:
     frame_id: str
     entry: Entry
 
+    def places(self, names: Sequence[str]) -> list[int]:
+        """Where each field's value belongs in a vector with these names."""
+        return [names.index(name) for name in self.fields]
+
 
 @dataclass(frozen=True)
 class Wiring:

@@ -28,8 +28,7 @@ def simulate_continuous(
 ) -> Outcome:
     """`paper` and `damped` are the same law here. It has no value at h = 0, so a run ends there."""
     loop = _Equations(problem, duration)
-    start = problem.plant.initial
-    reference = start if problem.reference.from_measured_state else problem.reference.initial
+    start, reference = problem.plant.initial, problem.simulated_reference_start
     t, z = 0.0, np.array([*start, *reference, *problem.adaptation.initial_weights])
     solver = LSODA(loop.rate, 0.0, z, duration, max_step=0.02, rtol=1e-11, atol=1e-12)
     rows, instant, steps, cut_short = [loop.row(t, z, 0)], 1, 0, ""

@@ -31,8 +31,7 @@ def tick_count(duration: float, period: float) -> int:
 def reference_pieces(
     problem: Problem, backend: Backend, duration: float, source: CommandSource | None = None
 ) -> Iterator[ReferencePath]:
-    start = problem.plant.initial if problem.reference.from_measured_state else None
-    reference = ReferenceGenerator(problem, start, source)
+    reference = ReferenceGenerator(problem, problem.simulated_reference_start, source)
 
     def row(previous: tuple[float, ...]) -> tuple[Any, ...]:
         slopes = reference.slope(reference.command), reference.slope(previous)

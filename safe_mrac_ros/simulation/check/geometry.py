@@ -57,7 +57,7 @@ def fit(tube: Tube) -> Iterator[Finding]:
             "Widen reference.set",
         )
     else:
-        distances = safety.safe_set.distance(safety.metric)(path.states)
+        distances = safety.room(path.states)
         if safety.bound != "constant" and len(distances) > 2:  # that one has allowed for the sag
             distances = less_sag(distances)
         where = f"at t = {path.times[distances.argmin()]:.3f} s, the least {horizon}"
