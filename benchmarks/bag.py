@@ -23,12 +23,12 @@ def write_bag(folder: Path, minutes: int) -> None:
     from rosbags.typesys import Stores, get_typestore
 
     from safe_mrac_ros import load_problem
-    from safe_mrac_ros.control.backend import fastest_backend
-    from safe_mrac_ros.control.telemetry import LAW_TIME, H, Layout
-    from safe_mrac_ros.nodes.bag_writer import BagWriter
+    from safe_mrac_ros.analysis.bags.writer import BagWriter
+    from safe_mrac_ros.simulation.campaign import fastest_backend
     from safe_mrac_ros.simulation.conditions import declared_conditions
     from safe_mrac_ros.simulation.path import reference_pieces
     from safe_mrac_ros.simulation.sampled import SampledLoop
+    from safe_mrac_ros.supervision.telemetry import LAW_TIME, H, Layout
 
     problem = load_problem("vdp", {"controller.rate": 1000, "controller.latency": 0.001})
     store, layout, writer = get_typestore(Stores.ROS2_HUMBLE), Layout(problem), BagWriter(folder)

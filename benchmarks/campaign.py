@@ -9,8 +9,7 @@ import numpy as np
 from plain_numpy import OVERRIDES, plain_run
 
 from safe_mrac_ros import load_problem
-from safe_mrac_ros.control.backend import fastest_backend
-from safe_mrac_ros.simulation.campaign import reference_paths, run_campaign
+from safe_mrac_ros.simulation.campaign import fastest_backend, reference_paths, run_campaign
 from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.sampled import SampledLoop
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from safe_mrac_ros import load_problem
-from safe_mrac_ros.control.backend import fastest_backend
+from safe_mrac_ros.simulation.campaign import fastest_backend
 from safe_mrac_ros.simulation.conditions import drawn_conditions
 from safe_mrac_ros.simulation.parallel import in_parallel
 from safe_mrac_ros.simulation.path import reference_pieces, wild_commands

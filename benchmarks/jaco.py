@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from safe_mrac_ros import Controller, Problem, load_problem
-from safe_mrac_ros.control.reference import ReferenceGenerator
-from safe_mrac_ros.simulation.jaco import PERIOD, Jaco
+from safe_mrac_ros.plants.jaco import PERIOD, Jaco
+from safe_mrac_ros.reference.generator import ReferenceGenerator
 
 DURATION, LOAD, LOAD_TIME = 20.0, 1.5, 10.0
 GAMMAS = (0.01, 0.1, 1, 10)

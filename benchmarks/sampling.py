@@ -4,9 +4,8 @@ from dataclasses import replace
 from functools import partial
 
 from safe_mrac_ros import Problem, load_problem
-from safe_mrac_ros.control.backend import fastest_backend
-from safe_mrac_ros.simulation.campaign import reference_paths
-from safe_mrac_ros.simulation.check.timing import retimed
+from safe_mrac_ros.check.timing import retimed
+from safe_mrac_ros.simulation.campaign import fastest_backend, reference_paths
 from safe_mrac_ros.simulation.conditions import drawn_conditions
 from safe_mrac_ros.simulation.outcome import Outcome
 from safe_mrac_ros.simulation.parallel import in_parallel

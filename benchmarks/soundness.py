@@ -10,12 +10,12 @@ from unittest.mock import patch
 import numpy as np
 
 from safe_mrac_ros import Problem, load_problem
-from safe_mrac_ros.control.backend import PYTHON
+from safe_mrac_ros.check import corners
+from safe_mrac_ros.check.report import check
+from safe_mrac_ros.check.timing import sampled_loop
 from safe_mrac_ros.errors import UnsafeReferenceError
 from safe_mrac_ros.simulation.campaign import run_campaign
-from safe_mrac_ros.simulation.check import corners
-from safe_mrac_ros.simulation.check.report import check
-from safe_mrac_ros.simulation.check.timing import sampled_loop
+from safe_mrac_ros.symbolic.backend import PYTHON
 
 DESIGNS, RUNS, SECONDS = 240, 100, 5.0
 

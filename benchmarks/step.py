@@ -9,8 +9,8 @@ import numpy as np
 from plain_numpy import OVERRIDES, PlainController
 
 from safe_mrac_ros import Controller, Problem, load_problem
-from safe_mrac_ros.control.telemetry import LAW_TIME, Layout
 from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.supervision.telemetry import LAW_TIME, Layout
 
 ROUNDS = 15
 

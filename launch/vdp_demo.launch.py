@@ -8,8 +8,8 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchContext, LaunchDescription
-from safe_mrac_ros.examples import shipped_examples
 from safe_mrac_ros.nodes.demo import PLANT, RECORDER, DemoPlan, isolated_environment
+from safe_mrac_ros.problem.examples import shipped_examples
 
 OVERRIDES = {"gamma": "adaptation.gamma", "bound": "safety.bound", "law": "adaptation.law"}
 ARGUMENTS = {

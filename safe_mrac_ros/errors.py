@@ -15,6 +15,14 @@ class UnsafeReferenceError(ProblemError):
     """The reference itself leaves the safe set."""
 
 
+class NotForUs(Exception):
+    """The message names none of our joints: it is another publisher's."""
+
+
+class Unusable(Exception):
+    """The message is ours, but a value is missing or not finite."""
+
+
 def require_extra(extra: str, *modules: str) -> None:
     """Say what to install if one of the modules, which the pip extra brings, is missing."""
     for module in modules:

@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from safe_mrac_ros.nodes.demo import isolated_environment
+from safe_mrac_ros.nodes.demo.plan import isolated_environment
 
 os.environ.update(isolated_environment())
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

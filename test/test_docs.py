@@ -7,9 +7,9 @@ import yaml
 from support import ROOT
 
 from safe_mrac_ros import load_problem
-from safe_mrac_ros.problem.functions import FUNCTIONS
+from safe_mrac_ros.check.report import doubts
 from safe_mrac_ros.problem.load import parse_problem
-from safe_mrac_ros.simulation.check.report import doubts
+from safe_mrac_ros.symbolic.functions import FUNCTIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

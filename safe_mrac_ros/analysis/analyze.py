@@ -9,12 +9,12 @@ from ..problem.load import Overrides, parse_problem
 from ..problem.problem import Problem
 from ..problem.wiring import JOINT_STATE
 from ..verdict import Verdict
-from .bag import Bag
-from .decoding import Decoder, Undecodable
+from .bags.bag import Bag
+from .bags.decoding import Decoder, Undecodable
+from .bags.storage import Topic
 from .judge import Export, Judge
 from .loop_judge import LoopJudge
 from .state_judge import StateJudge
-from .storage import Topic
 from .telemetry_reader import TelemetryReader
 
 Handler = Callable[[int, Topic, bytes], None]

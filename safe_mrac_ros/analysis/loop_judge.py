@@ -6,9 +6,19 @@ from typing import Any
 import numpy as np
 
 from ..control.status import ACTIVE, FALLBACK, SATURATED, VIOLATED, WAITING
-from ..control.telemetry import EPSILON, GAMMA, LAW_TIME, STATE_AGE, STATUS, TICK, TICKS, H, Layout
-from ..problem.functions import wrap
 from ..problem.problem import Problem
+from ..supervision.telemetry import (
+    EPSILON,
+    GAMMA,
+    LAW_TIME,
+    STATE_AGE,
+    STATUS,
+    TICK,
+    TICKS,
+    H,
+    Layout,
+)
+from ..symbolic.functions import wrap
 from .accumulators import Durations, Intervals
 from .judge import Export, Judge
 from .replay import Replay

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..control import telemetry
-from ..control.backend import PYTHON
-from ..control.fallback import Fallback
 from ..control.law import make_step, new_memory
-from ..control.telemetry import EPSILON, GAMMA, LAW_TIME, STEP, TICK, TICKS, Layout
 from ..problem.problem import Problem
+from ..supervision import telemetry
+from ..supervision.fallback import Fallback
+from ..supervision.telemetry import EPSILON, GAMMA, LAW_TIME, STEP, TICK, TICKS, Layout
+from ..symbolic.backend import PYTHON
 
 _TOLERANCE = 1e-6  # of the largest command; another machine's libm may round differently
 

@@ -51,7 +51,7 @@ def report_text(analysis: Analysis) -> str:
 
 
 def report_html(analysis: Analysis) -> str:
-    from .plots import pictures  # Matplotlib is slow to import, and text needs none
+    from .plots import pictures
 
     verdict = analysis.verdict
     parts = [

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.fields import NotForUs, Unusable, field_reader, stamp_of
+from ..errors import NotForUs, Unusable
 from ..problem.problem import Problem
+from ..supervision.fields import field_reader, stamp_of
 from .accumulators import Durations
 from .judge import SILENCE, Export, Judge
 

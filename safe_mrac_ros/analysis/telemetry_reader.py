@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from ..control.status import WAITING
-from ..control.telemetry import STATUS, TICK, TICKS, Layout
 from ..errors import ProblemError
 from ..problem.problem import Problem
-from .decoding import Decoder, NamedRows, Undecodable
+from ..supervision.telemetry import STATUS, TICK, TICKS, Layout
+from .bags.decoding import Decoder, NamedRows, Undecodable
+from .bags.storage import Topic
 from .judge import SILENCE
 from .loop_judge import LoopJudge
-from .storage import Topic
 
 _MOST_WAITING = 200_000  # messages that are kept until the problem is known
 

@@ -10,7 +10,7 @@ from .run_files import RunFiles, require_analysis
 def run(arguments: Namespace) -> int:
     require_analysis()
     from ..analysis.analyze import analyze
-    from ..analysis.bag import Bag
+    from ..analysis.bags.bag import Bag
     from ..analysis.report import report_text
 
     files, overrides = RunFiles(arguments), parse_overrides(arguments.set)

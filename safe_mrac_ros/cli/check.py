@@ -3,9 +3,9 @@
 import textwrap
 from argparse import Namespace
 
+from ..check.finding import Evidence, Finding
+from ..check.report import CheckReport, check
 from ..problem.load import load_problem, parse_overrides
-from ..simulation.check.finding import Evidence, Finding
-from ..simulation.check.report import CheckReport, check
 from .output import conclude
 
 _HEADINGS = {

@@ -16,7 +16,7 @@ from typing import Any
 import yaml
 
 from ..errors import SafeMracError
-from ..nodes.demo import PLANT, RECORDER, DemoPlan, isolated_environment
+from ..nodes.demo.plan import PLANT, RECORDER, DemoPlan, isolated_environment
 from ..verdict import BAD_INPUT, Verdict
 from .output import conclude
 from .run_files import RunFiles

@@ -6,8 +6,8 @@ from argparse import Namespace
 from importlib.resources import files
 
 from ..errors import SafeMracError
-from ..problem import limits
-from ..problem.joints import identifier
+from ..problem.syntax import limits
+from ..problem.syntax.joints import identifier
 
 _DEFAULT_JOINTS = "shoulder,elbow"
 _JOINT = re.compile(r"[\w][\w./:-]*", re.ASCII)

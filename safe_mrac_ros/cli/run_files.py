@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..control.telemetry import LAW_TIME
 from ..errors import SafeMracError, require_extra
 from ..problem.problem import Problem
 from ..simulation.outcome import Outcome
 from ..simulation.sampled import Recorder
+from ..supervision.telemetry import LAW_TIME
 from ..verdict import Verdict
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class RunFiles:
 
     def write_from_bag(self, bag: Path, result: dict[str, Any]) -> None:
         from ..analysis.analyze import analyze
-        from ..analysis.bag import Bag
+        from ..analysis.bags.bag import Bag
 
         self._write_with_truth(analyze(Bag(bag), export=self.export), result)
 

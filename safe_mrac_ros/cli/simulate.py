@@ -3,8 +3,8 @@
 from argparse import Namespace
 from functools import partial
 
+from ..check.report import doubts
 from ..problem.load import load_problem, parse_overrides
-from ..simulation.check.report import doubts
 from ..simulation.continuous import simulate_continuous
 from ..simulation.sampled import simulate
 from .output import conclude, warn

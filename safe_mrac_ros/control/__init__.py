@@ -1,1 +1,1 @@
-"""The law, the bound, the reference and supervision, free of ROS."""
+"""The control law and the update law, free of ROS."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..problem.problem import Problem
 from ..problem.settings import GAMMA_RANGE
-from .backend import PYTHON
-from .bound import bound_off_the_clock, make_bound
+from ..reference.bound import bound_off_the_clock, make_bound
+from ..symbolic.backend import PYTHON
 from .law import make_step, new_memory
 from .status import STATUSES, Status
 

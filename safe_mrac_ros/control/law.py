@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..problem.codegen import Function
 from ..problem.problem import Problem
-from .backend import Backend
+from ..symbolic.backend import Backend
+from ..symbolic.codegen import Function
 from .projection import project
 from .status import ACTIVE, FALLBACK, SATURATED, VIOLATED
 

@@ -9,15 +9,16 @@ from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
-from ..control.inputs import Inputs, Sample
-from ..control.supervisor import Decision, Supervisor
 from ..problem.problem import Problem
-from . import parameters, qos, tuning
+from ..supervision.inputs import Inputs, Sample
+from ..supervision.supervisor import Decision, Supervisor
+from . import tuning
 from .listener import reference_listener, state_listeners
-from .loop import Client, Loop
-from .messages import MessageWriter
-from .realtime import apply_realtime_parameters
 from .reporter import Reporter
+from .runtime import parameters, qos
+from .runtime.loop import Client, Loop
+from .runtime.messages import MessageWriter
+from .runtime.realtime import apply_realtime_parameters
 from .weights_services import WeightsServices
 
 _TUBE_OUTSIDE = "the tube reaches outside the safe set, so h > 0 does not keep the state inside"

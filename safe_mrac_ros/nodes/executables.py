@@ -33,7 +33,7 @@ def run_reference(problem: Problem | None = None, args: Sequence[str] | None = N
 
 def run_plant(problem: Problem | None = None, args: Sequence[str] | None = None) -> int:
     """As `run_controller`, for `mrac_plant`."""
-    return _run("plant", "PlantNode", args, problem)
+    return _run("demo.plant", "PlantNode", args, problem)
 
 
 def _executable(run: Callable[[], int]) -> Callable[[], int]:
@@ -50,8 +50,8 @@ def _executable(run: Callable[[], int]) -> Callable[[], int]:
 mrac_controller = _executable(run_controller)
 mrac_reference = _executable(run_reference)
 mrac_plant = _executable(run_plant)
-mrac_recorder = _executable(lambda: _run("recorder", "RecorderNode", None))
-mrac_jaco = _executable(lambda: _run("jaco", "JacoNode", None))
+mrac_recorder = _executable(lambda: _run("demo.recorder", "RecorderNode", None))
+mrac_jaco = _executable(lambda: _run("demo.jaco", "JacoNode", None))
 
 
 def _run(module: str, name: str, args: Sequence[str] | None, *arguments: Any) -> int:
@@ -77,7 +77,7 @@ def _run(module: str, name: str, args: Sequence[str] | None, *arguments: Any) ->
         finally:
             rclpy.try_shutdown()
     except SafeMracError as error:
-        print(f"mrac_{module}: {error}", file=sys.stderr)
+        print(f"mrac_{module.removeprefix('demo.')}: {error}", file=sys.stderr)
         return BAD_INPUT
     finally:
         for number, handler in before.items():

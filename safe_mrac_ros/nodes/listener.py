@@ -11,12 +11,13 @@ from rclpy.qos import QoSCompatibility, QoSProfile, qos_check_compatible
 from sensor_msgs.msg import JointState
 
 from ..control.controller import EPSILON_RANGE
-from ..control.inputs import Inputs, Stream
-from ..problem.fields import NotForUs, Unusable, field_reader, stamp_of
+from ..errors import NotForUs, Unusable
 from ..problem.problem import Problem
-from . import qos
-from .loop import Loop
-from .messages import checked_class, type_name
+from ..supervision.fields import field_reader, stamp_of
+from ..supervision.inputs import Inputs, Stream
+from .runtime import qos
+from .runtime.loop import Loop
+from .runtime.messages import checked_class, type_name
 
 _SILENT_CHORES = 2  # before silence is explained, so that discovery has had its time
 

@@ -5,14 +5,14 @@ from typing import Any
 
 from rclpy.node import Node
 
-from ..control.inputs import NANOSECOND
-from ..control.trajectory import TRAJECTORY, Trajectory, check_trajectory_fields
-from ..problem.fields import field_reader, stamp_of
 from ..problem.wiring import Link
-from . import qos
+from ..reference.trajectory import TRAJECTORY, Trajectory, check_trajectory_fields
+from ..supervision.fields import field_reader, stamp_of
+from ..supervision.inputs import NANOSECOND
 from .listener import Listener
-from .loop import Loop
-from .messages import checked_class, message_class
+from .runtime import qos
+from .runtime.loop import Loop
+from .runtime.messages import checked_class, message_class
 
 _FOREIGN_START = 3600.0  # s; a trajectory stamped further from now is on another clock
 

@@ -11,17 +11,17 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, String
 
-from ..control.inputs import NANOSECOND, Inputs, nanoseconds
-from ..control.reference import ReferenceGenerator
 from ..control.status import Status
 from ..errors import UnsafeReferenceError
 from ..problem.problem import Problem
-from ..problem.scope import TIME
-from . import parameters, qos
+from ..reference.generator import ReferenceGenerator
+from ..supervision.inputs import NANOSECOND, Inputs, nanoseconds
+from ..symbolic.expressions import TIME
 from .listener import reference_names, state_listeners
 from .live_commands import LiveCommands
-from .loop import Client, Loop
-from .messages import set_stamp
+from .runtime import parameters, qos
+from .runtime.loop import Client, Loop
+from .runtime.messages import set_stamp
 
 _PATIENCE = nanoseconds(0.2)  # a controller that engages sooner does not send the reference back
 _REFRESH = nanoseconds(0.05)  # between fits of the waiting reference to the measured state

@@ -11,14 +11,14 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, String
 
-from ..control.inputs import NANOSECOND, Sample
 from ..control.status import CODES, Status
-from ..control.supervisor import Decision, Supervisor
-from ..control.telemetry import Layout, Thinner
 from ..problem.problem import Problem
-from . import qos
-from .messages import set_stamp
-from .schedule import Schedule
+from ..supervision.inputs import NANOSECOND, Sample
+from ..supervision.supervisor import Decision, Supervisor
+from ..supervision.telemetry import Layout, Thinner
+from .runtime import qos
+from .runtime.messages import set_stamp
+from .runtime.schedule import Schedule
 
 _LEVELS = {
     Status.WAITING: DiagnosticStatus.WARN,

@@ -7,12 +7,12 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from ..control.bound import constant_bound
 from ..control.controller import EPSILON_RANGE
 from ..errors import SafeMracError
 from ..problem.problem import Problem
 from ..problem.settings import GAMMA_RANGE, RATE_RANGE
-from . import parameters
+from ..reference.bound import constant_bound
+from .runtime import parameters
 
 KEYS = {
     "gamma": "adaptation.gamma",

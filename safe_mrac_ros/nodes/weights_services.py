@@ -12,7 +12,7 @@ from std_srvs.srv import Trigger
 from ..control.weights_file import load_weights, save_weights
 from ..errors import SafeMracError
 from ..problem.problem import Problem
-from . import parameters
+from .runtime import parameters
 
 
 class WeightsServices:

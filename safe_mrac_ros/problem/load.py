@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ProblemError
-from ..examples import find_problem
-from . import document, linear_design, lyapunov, model, nominal, reference, safety, settings, wiring
-from .entry import Entry
-from .joints import expand_joints
+from . import lyapunov, model, nominal, reference, safety, settings, wiring
+from .design import linear
+from .examples import find_problem
 from .names import read_names
 from .problem import Problem
+from .syntax import document
+from .syntax.entry import Entry
+from .syntax.joints import expand_joints
 
 Overrides = Mapping[str, Any] | None
 
@@ -74,12 +76,12 @@ def _read(source: Entry, overrides: Overrides) -> Problem:
     root = expand_joints(source)
     names, scope = read_names(root)
     dynamics = model.read_model(root["model"], names, scope)
-    gain = linear_design.feedback_gain(root["nominal"], names, scope, dynamics)
+    gain = linear.feedback_gain(root["nominal"], names, scope, dynamics)
     tracks, derived = root["reference"]["tracks"], None
     if tracks and root["reference"]["dynamics"]:
         raise tracks.error("give reference.tracks or reference.dynamics, not both")
     if tracks:
-        derived = linear_design.tracking_reference(tracks, names, dynamics, gain)
+        derived = linear.tracking_reference(tracks, names, dynamics, gain)
     ideal = reference.read_reference(root["reference"], names, scope, derived)
     law, function = nominal.read_nominal(root, names, scope, dynamics, ideal, gain)
     adaptation = settings.read_adaptation(root["adaptation"], names, scope, dynamics)

@@ -7,10 +7,11 @@ import numpy as np
 import sympy
 from scipy.linalg import solve_continuous_lyapunov
 
-from .algebra import dot, linear_part, times, without_rounding_noise
-from .entry import Entry
+from ..symbolic.algebra import dot, linear_part, times, without_rounding_noise
+from ..symbolic.expressions import Expressions
 from .names import Names
-from .scope import Expressions, Scope
+from .syntax.entry import Entry
+from .syntax.scope import Scope
 
 KEYS = ("R", "P", "V", "k0", "k1", "k2")
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from . import limits
-from .algebra import dot, times
-from .entry import Entry
-from .functions import call
+from ..symbolic.algebra import dot, times
+from ..symbolic.expressions import TIME, Expressions
+from ..symbolic.functions import call
 from .names import Names
-from .scope import TIME, Expressions, Scope, matrix_cells
+from .syntax import limits
+from .syntax.entry import Entry
+from .syntax.scope import Scope, matrix_cells
 
 KEYS = ("states", "inputs", "drift", "input_matrix", "input_gain", "basis", "angles")
 

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import sympy
 
-from . import limits
-from .entry import Entry, shorten
-from .scope import Scope, Symbols
+from ..symbolic.expressions import Symbols
+from .syntax import limits
+from .syntax.entry import Entry, shorten
+from .syntax.scope import Scope
 
 # These have a fixed meaning in formulas, or on the reference topic.
 _RESERVED = {"t": "time", "pi": "the number pi", "epsilon": "the bound"}

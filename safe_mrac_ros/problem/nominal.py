@@ -3,18 +3,19 @@
 import numpy as np
 import sympy
 
-from . import linear_design
-from .algebra import dot, jacobian, linear_part, times
-from .codegen import compile_function
-from .entry import Entry
-from .functions import call
+from ..symbolic.algebra import dot, jacobian, linear_part, times
+from ..symbolic.codegen import compile_function
+from ..symbolic.expressions import TIME, Expressions
+from ..symbolic.functions import call
+from .design import linear
 from .lyapunov import Lyapunov, for_error_matrix, quadratic, read_candidate
 from .model import Model
 from .names import Names
 from .reference import Reference
-from .scope import TIME, Expressions, Scope
+from .syntax.entry import Entry
+from .syntax.scope import Scope
 
-KEYS = ("control", *linear_design.METHODS, "min_norm")
+KEYS = ("control", *linear.METHODS, "min_norm")
 
 
 def read_nominal(
@@ -38,7 +39,7 @@ def read_nominal(
         seen = scope.seeing((TIME,), names.e, *arguments, arguments=arguments)
         law = model.gained(seen.formulas(method, names.inputs, "input"))
     else:
-        law = linear_design.matched_law(method, names, model, reference.dynamics, gain)
+        law = linear.matched_law(method, names, model, reference.dynamics, gain)
     rate = error_rate(names, model, reference, law)
     exact = linear_part(rate, names.e)
     error_matrix = _linearised(method, rate, names, reference) if exact is None else exact
@@ -84,7 +85,7 @@ def _minimum_norm(
     if candidate is None:
         cost = scope.definite(root["lyapunov"]["R"], names.states)
         a, b = _linearised(entry, rate, names, reference), model.input_matrix
-        candidate = quadratic(linear_design.riccati(entry, a, b, cost, np.eye(b.shape[1])), names)
+        candidate = quadratic(linear.riccati(entry, a, b, cost, np.eye(b.shape[1])), names)
         decay = float(np.linalg.eigvalsh(cost)[0]) / candidate.k2 / 2
     decay = scope.positive(entry["decay"], decay)
     excess = call("max", dot(candidate.gradient, rate) + decay * candidate.V, sympy.S.Zero)

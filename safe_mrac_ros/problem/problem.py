@@ -7,19 +7,19 @@ from typing import Any
 
 import sympy
 
-from . import document
-from .algebra import dot, linear_part, times
-from .codegen import Function, compile_function
-from .entry import Entry
-from .functions import call
-from .integration import runge_kutta
+from ..symbolic.algebra import dot, linear_part, times
+from ..symbolic.codegen import Function, compile_function
+from ..symbolic.expressions import TIME, Expressions
+from ..symbolic.functions import call
+from ..symbolic.integration import runge_kutta
 from .lyapunov import Lyapunov
 from .model import Model
 from .names import Names
 from .reference import Reference
 from .safety import Safety
-from .scope import TIME, Expressions
 from .settings import Adaptation, Loop, Plant, Ranges
+from .syntax import document
+from .syntax.entry import Entry
 from .wiring import Wiring
 
 

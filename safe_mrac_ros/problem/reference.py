@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import sympy
 
-from .codegen import compile_function
-from .entry import Entry
+from ..symbolic.codegen import compile_function
+from ..symbolic.expressions import TIME, Expressions
 from .names import Names
-from .scope import TIME, UNBOUNDED, Expressions, Interval, Scope, by_name
+from .syntax.entry import Entry
+from .syntax.scope import UNBOUNDED, Interval, Scope, by_name
 
 KEYS = ("commands", "dynamics", "tracks", "initial", "start", "set", "rest", "limits")
 

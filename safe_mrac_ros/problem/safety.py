@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .entry import Entry, nearest
 from .lyapunov import Lyapunov
 from .names import Names
-from .scope import Scope
 from .set_gap import gap
 from .sets import ConvexSet, Distance, Ellipsoid, Halfspaces
+from .syntax.entry import Entry, nearest
+from .syntax.scope import Scope
 
 SET_KEYS = ("ellipsoid", "box", "halfspaces")
 KEYS = (*SET_KEYS, "bound", "metric", "horizon")

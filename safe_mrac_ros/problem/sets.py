@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from .algebra import dot, times
-from .scope import Expressions, Symbols
+from ..symbolic.algebra import dot, times
+from ..symbolic.expressions import Expressions, Symbols
 
 Distance = Callable[[np.ndarray], np.ndarray]
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import sympy
 
-from .entry import Entry
+from ..symbolic.expressions import TIME, Expressions
 from .model import Model
 from .names import Names
-from .scope import TIME, Expressions, Interval, Scope, by_name
+from .syntax.entry import Entry
+from .syntax.scope import Interval, Scope, by_name
 
 LAWS = ("damped", "paper", "nominal")
 GAMMA_RANGE = (1e-12, 1e12)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import sympy
 
-from .entry import Entry, shorten
-from .fields import FieldPath, read_path
+from ..symbolic.expressions import Expressions
 from .names import Names
-from .scope import Expressions, Scope
 from .settings import Loop
+from .syntax.entry import Entry, shorten
+from .syntax.field_path import FieldPath, read_path
+from .syntax.scope import Scope
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 KEYS = (

@@ -1,1 +1,1 @@
-"""The closed loop without ROS: single runs, campaigns and the design check."""
+"""The closed loop without ROS: single runs and campaigns."""

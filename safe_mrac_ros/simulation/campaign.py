@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv
 
-from ..control.backend import PYTHON, Backend, fastest_backend
 from ..problem.problem import Problem
+from ..symbolic.backend import PYTHON, Backend, numba_backend
+from ..symbolic.functions import PythonCall
 from ..verdict import Verdict
 from .conditions import Conditions, drawn_conditions
 from .outcome import Outcome
@@ -16,6 +18,7 @@ from .parallel import in_parallel
 from .path import ReferencePath, reference_pieces, wild_commands
 from .sampled import Recorder, SampledLoop
 
+_LONGEST_TUPLE = 1_000
 CONFIDENCE = 0.95
 COMMAND_SEQUENCES = 4  # where commands are live, the runs take turns among so many
 _WORK_WORTH_COMPILING = 3e6  # ticks times values; Numba takes some seconds to start
@@ -62,6 +65,23 @@ class Campaign:
             "h_min": self.h_min,
             "worst": {"run": self.worst_run, **vars(self.worst_conditions), **self.worst.to_json()},
         }
+
+
+def fastest_backend(problem: Problem) -> Backend:
+    """Numba, if the `fast` extra is installed and the problem consists of formulas."""
+    formulas = [
+        *(f for regressor in problem.regressors for f in regressor),
+        *(f for row in problem.model.input_gain or () for f in row),
+        *problem.model.drift,
+        *problem.plant.uncertainty,
+    ]
+    if (
+        find_spec("numba") is None
+        or len(problem.weight_labels) > _LONGEST_TUPLE
+        or any(formula.has(PythonCall) for formula in formulas)
+    ):
+        return PYTHON
+    return numba_backend()
 
 
 def backend_for(problem: Problem, simulated_seconds: float) -> Backend:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.integrate import LSODA
 
-from ..control import telemetry
-from ..control.backend import PYTHON
-from ..control.bound import left_safe_set, make_bound
 from ..control.law import SMALLEST_MARGIN, solve_gain
 from ..control.projection import project
 from ..control.status import ACTIVE
 from ..problem.problem import Problem
+from ..reference.bound import left_safe_set, make_bound
+from ..supervision import telemetry
+from ..symbolic.backend import PYTHON
 from . import plant
 from .outcome import Outcome, floats
 from .path import reference_pieces

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from ..control.backend import PYTHON
 from ..problem.problem import Problem
+from ..symbolic.backend import PYTHON
 from . import plant
 from .outcome import Outcome
 from .path import reference_pieces

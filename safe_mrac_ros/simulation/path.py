@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..control.backend import Backend
-from ..control.reference import CommandSource, ReferenceGenerator
 from ..problem.problem import Problem
+from ..reference.generator import CommandSource, ReferenceGenerator
+from ..symbolic.backend import Backend
 
 TICKS_PER_PIECE = 2_000
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from ..control.backend import Backend
-from ..problem.algebra import jacobian
-from ..problem.codegen import Function, compile_function
-from ..problem.integration import runge_kutta, substeps
 from ..problem.problem import Problem
-from ..problem.scope import TIME, Expressions, Symbols
+from ..symbolic.algebra import jacobian
+from ..symbolic.backend import Backend
+from ..symbolic.codegen import Function, compile_function
+from ..symbolic.expressions import TIME, Expressions, Symbols
+from ..symbolic.integration import runge_kutta, substeps
 
 _LONGEST_STEP = 0.0025  # s
 _FEWEST_SUBSTEPS = 4

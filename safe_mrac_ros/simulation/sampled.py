@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..control import telemetry
-from ..control.backend import PYTHON, Backend
 from ..control.law import Memory, make_step, new_memory
 from ..control.status import SATURATED
-from ..control.telemetry import EFFECTIVE_RATE, STATUS, H, Layout
-from ..problem.codegen import Function
 from ..problem.problem import Problem
+from ..supervision import telemetry
+from ..supervision.telemetry import EFFECTIVE_RATE, STATUS, H, Layout
+from ..symbolic.backend import PYTHON, Backend
+from ..symbolic.codegen import Function
 from . import plant
 from .conditions import Conditions, declared_conditions
 from .outcome import Outcome, floats

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...control.bound import constant_bound
+from ...reference.bound import constant_bound
 from ...simulation.plant import ESCAPED, LEFT_SAFE_SET
 from .runs import COMPARED, CONSTANT_BOUND, GAMMAS, Run, Runs, example
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...control.telemetry import EFFECTIVE_RATE, LAW_TIME, H, Layout
-from ...examples import shipped_examples
+from ...problem.examples import shipped_examples
 from ...problem.load import load_problem
 from ...problem.problem import Problem
 from ...simulation.continuous import simulate_continuous
 from ...simulation.outcome import Outcome
+from ...supervision.telemetry import EFFECTIVE_RATE, LAW_TIME, H, Layout
 
 DURATION = 30.0
 GAMMAS = (0.05, 0.15, 0.5, 1.5, 5.0)

@@ -1,0 +1,1 @@
+"""The storage of a rosbag2, and its messages."""

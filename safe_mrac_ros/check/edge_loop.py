@@ -1,0 +1,56 @@
+"""The sampled loop, linearised with the gains that it has at the edge of the tube.
+
+A run that stays far from the edge never uses those gains. If they were unstable, the first large
+disturbance on a robot would set off an oscillation that no run had shown.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import expm
+
+from ..control.law import LEAD, loop_delay, loop_gains
+from ..problem.problem import Problem
+from ..symbolic.algebra import jacobian
+from .corners import longest_latency
+
+_MOST_DELAYED_COMMANDS = 300  # a longer delay is taken in coarser steps, to bound the matrix
+
+
+def growth_rate(problem: Problem) -> float:
+    """In 1/s, of the least stable mode with the strongest inputs; negative if stable."""
+    loop, d = problem.loop, problem.model.input_matrix
+    states, inputs = d.shape
+    start, c = problem.reference.initial, problem.commands(0.0)
+    terms = problem.compile([problem.model.drift, problem.nominal])
+
+    def slopes(x: np.ndarray) -> list[float]:
+        drift, nominal = terms(0.0, x.tolist(), start, c)
+        return [*drift, *nominal, *problem.law_terms(0.0, x.tolist(), start, c)[2]]
+
+    linear = np.nan_to_num(jacobian(slopes, np.array(start)), posinf=0.0, neginf=0.0)
+    a, nominal, lever = np.split(linear, [states, states + inputs])
+    # The nominal law's part that cancels the drift is learned to fit, whatever Lambda is.
+    cancelled = np.linalg.pinv(d) @ a
+    a, nominal = a - d @ cancelled, nominal + cancelled
+    strongest = np.array(problem.plant.effectiveness) * max(problem.campaign.effectiveness[1], 1.0)
+    latency, delay = longest_latency(problem), loop_delay(loop.period, loop.latency)
+    period = max(loop.period, latency * inputs / _MOST_DELAYED_COMMANDS)
+    stiffness = problem.law_terms(0.0, start, start, c)[3]
+    learning, damping = np.array([loop_gains(1e30, 1.0, b, delay) for b in stiffness]).T
+
+    # The loop's state is e, the learned input, the last lever, and the commands on their way.
+    whole, part = math.floor(latency / period), latency % period
+    size = states + inputs * (whole + 3)
+    e, learned, last, *queue = np.split(np.eye(size), range(states, size, inputs))
+    s = lever @ e + LEAD * delay / period * (lever @ e - last)
+    learned = learned - period * learning[:, None] * s
+    commands = [nominal @ e + learned - damping[:, None] * s, *queue]
+    flow = np.block([[a, d * strongest], [np.zeros((inputs, states + inputs))]])
+    after = e
+    for span, command in ((part, commands[-1]), (period - part, commands[-2])):
+        after = expm(flow * span)[:states] @ np.vstack([after, command])
+    transition = np.vstack([after, learned, lever @ e, *commands[:-1]])
+    if not np.isfinite(transition).all():
+        return math.inf
+    return math.log(np.abs(np.linalg.eigvals(transition)).max()) / period

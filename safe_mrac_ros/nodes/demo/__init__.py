@@ -1,0 +1,5 @@
+"""The simulated robots and the recorder, and the plan by which the demo starts them."""
+
+from .plan import PLANT, RECORDER, DemoPlan, isolated_environment
+
+__all__ = ["PLANT", "RECORDER", "DemoPlan", "isolated_environment"]

@@ -1,0 +1,71 @@
+"""`mrac_jaco`: makes the simulated Jaco look like a robot. JointState out, efforts in.
+
+It publishes /clock, and once commands flow it takes one step for each. Run the others with
+`use_sim_time`; then a busy machine slows the arm down instead of dropping it.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from ...errors import Unusable
+from ...plants.jaco import JOINTS, PERIOD, Jaco
+from ...supervision.inputs import nanoseconds
+from ..listener import Listener
+from ..runtime import parameters, qos
+from ..runtime.loop import Client, Loop
+from ..runtime.messages import set_stamp
+
+_PATIENCE = 0.2  # s of wall time to wait for an answer, before time goes on without one
+_COMMAND_TIMEOUT = 0.1  # s; then the brakes hold the arm
+
+
+class JacoNode(Node, Client):
+    def __init__(self) -> None:
+        super().__init__("mrac_jaco")
+        load = parameters.real(self, "load", 1.5, (0, 10), "The load in kg")
+        load_time = parameters.real(
+            self, "load_time", 10.0, (0, 1e9), "Seconds of motion before it"
+        )
+        self._arm = Jaco(load, load_time)
+        self._loop = Loop(self, 1 / PERIOD, lockstep=False, wakes=True)
+        self._state = self.create_publisher(JointState, "joint_states", qos.sending(""))
+        self._clock_topic = self.create_publisher(Clock, "/clock", qos.sending(""))
+        topic = "effort_controller/commands"
+        self._commands = Listener(
+            self, self._loop, Float64MultiArray, topic, qos.listening(""), self._hear
+        )
+        self._efforts: list[float] = []
+        self._ticks, self._commanded, self._asked = 0, -math.inf, 0.0
+
+    def run(self, stopped: Callable[[], bool]) -> int:
+        self._loop.run(self, stopped)
+        return 0
+
+    def tick(self, now: int) -> None:
+        unanswered = self._ticks - self._commanded
+        if unanswered == 1 and time.monotonic() - self._asked < _PATIENCE:
+            return
+        braked = unanswered * PERIOD > _COMMAND_TIMEOUT
+        if not braked:
+            self._arm.step(self._efforts)
+        self._ticks, self._asked = self._ticks + 1, time.monotonic()
+        speeds = [0.0] * len(JOINTS) if braked else self._arm.velocity
+        state = JointState(name=list(JOINTS), position=self._arm.position, velocity=speeds)
+        set_stamp(state, nanoseconds(self._ticks * PERIOD))
+        self._state.publish(state)
+        self._clock_topic.publish(Clock(clock=state.header.stamp))
+
+    def chores(self) -> None:
+        self._commands.chores(expected=False)
+
+    def _hear(self, message: Any) -> None:
+        if len(message.data) != len(JOINTS) or not all(map(math.isfinite, message.data)):
+            raise Unusable(f"expected {len(JOINTS)} finite efforts")
+        self._efforts, self._commanded = list(message.data), self._ticks

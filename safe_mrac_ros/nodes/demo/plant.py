@@ -1,0 +1,162 @@
+"""`mrac_plant`: the true plant of the problem. It knows the truth, so it also judges the demo."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rclpy.duration import Duration
+from rclpy.node import Node
+from std_msgs.msg import Float64, String
+
+from ...json_text import json_text
+from ...problem.problem import Problem
+from ...reference.bound import constant_bound
+from ...simulation.driven import FreePlant, LockstepPlant
+from ...supervision.fields import field_reader
+from ...supervision.inputs import NANOSECOND, Inputs, nanoseconds
+from ..listener import Listener, reference_listener
+from ..runtime import parameters, qos
+from ..runtime.loop import Client, Loop
+from ..runtime.messages import MessageWriter, checked_class
+
+_LONGEST_CATCH_UP = 10.0  # s; beyond this the clock was set, and no time has passed
+
+
+class PlantNode(Node, Client):
+    def __init__(self, problem: Problem | None = None) -> None:
+        super().__init__("mrac_plant")
+        self._problem = problem = parameters.node_problem(self, problem)
+        demo = parameters.demo_mode(self)
+        seconds = parameters.real(
+            self, "duration", 0.0, (0, 1e9), "Seconds to run for; 0 for no end"
+        )
+        self._duration = seconds or math.inf
+        self._paced = parameters.flag(self, "paced", True, "In lockstep, keep to the wall clock")
+        self._awaits_recorder = parameters.flag(
+            self, "wait_for_recorder", False, "Start when mrac_recorder listens"
+        )
+        self._summary_file = parameters.text(
+            self, "summary_file", "Where to write the outcome as JSON"
+        )
+        self._in_demo = bool(demo)
+        if not demo:
+            parameters.warn_of_doubts(self, problem)
+        self._loop = loop = Loop(self, problem.loop.rate, lockstep=demo == "lockstep", wakes=True)
+        self._outlets = []
+        for link in problem.ros.state:
+            writer = MessageWriter(link)
+            publisher = self.create_publisher(writer.kind, link.topic, qos.sending(demo, link.qos))
+            self._outlets.append((publisher, writer, link.places(problem.names.states)))
+        link = problem.ros.command
+        self._read_command = field_reader(list(link.fields.values()))
+        profile = qos.listening(demo, link.qos)
+        self._commands = Listener(
+            self, loop, checked_class(link), link.topic, profile, self._hear_command
+        )
+        self._inputs = Inputs(problem, loop.simulated_time)
+        if not loop.lockstep:
+            reference_listener(self, loop, problem, self._inputs, demo)
+        loop.subscribe(Float64, "h", self._hear_margin, qos.listening(""))
+        self._summary = self.create_publisher(String, "summary", qos.LATCHED)
+        self._margin = math.nan
+        self._origin: int | None = None  # the plant stands still until the loop is connected
+        self._start_over()
+
+    def run(self, stopped: Callable[[], bool]) -> int:
+        self._loop.run(self, lambda: stopped() or self._finished())
+        outcome = self._plant.outcome(self._gap if self._plant.t else "the loop never ran")
+        note = "" if self._finished() else "; stopped before its end"
+        result = json_text(outcome.to_json() | {"summary": outcome.summary() + note})
+        if self._summary_file:
+            Path(self._summary_file).write_text(result)
+        else:
+            self.get_logger().info(outcome.summary() + note)
+        self._summary.publish(String(data=result))
+        self._summary.wait_for_all_acked(Duration(seconds=1))
+        return outcome.verdict.exit_status if self._finished() else 0
+
+    def tick(self, now: int) -> None:
+        if self._awaits_recorder:
+            self._awaits_recorder = self._summary.get_subscription_count() == 0
+        elif isinstance(self._plant, FreePlant):
+            self._run_until(self._plant, now)
+            self._publish(now)
+            self._judge(now)
+        elif self._origin is None:
+            self._origin = 0
+            self._publish(0)
+
+    def on_clock_jump(self, back: int) -> None:
+        self._inputs.clear()
+        if self._loop.simulated_time:
+            self._start_over()
+        elif self._origin is not None:
+            self._origin -= back
+
+    def _start_over(self) -> None:
+        problem, lockstep = self._problem, self._loop.lockstep
+        self._plant = LockstepPlant(problem, self._duration) if lockstep else FreePlant(problem)
+        self._origin = None
+        self._due = 0.0
+        self._gap = ""
+
+    def chores(self) -> None:
+        plant = self._plant
+        if not plant.t:
+            self.get_logger().info("waiting for the first command", once=True)
+        elif self._duration < math.inf:
+            self.get_logger().info(
+                f"t = {plant.t:5.1f} of {self._duration:g} s   h = {self._margin:.4f}   "
+                f"smallest h = {plant.outcome().h_min:.4f}"
+            )
+        if isinstance(plant, FreePlant) and plant.timed_out:
+            self._commands.say("timeout", "the command timed out, so the input is zero")
+
+    def _finished(self) -> bool:
+        plant = self._plant
+        if plant.t == 0:  # from a start with h <= 0, no controller engages
+            return self._in_demo and plant.outcome().violated
+        return plant.escaped or plant.t >= self._duration - 1e-6 * self._problem.loop.period
+
+    def _hear_margin(self, message: Float64) -> None:
+        self._margin = message.data
+
+    def _hear_command(self, message: Any) -> None:
+        u, plant = self._read_command(message), self._plant
+        if isinstance(plant, FreePlant):
+            now = self._loop.now()
+            self._origin = now if self._origin is None else self._origin
+            self._run_until(plant, now)
+            plant.command(u)
+        elif not self._finished():
+            plant.step(u)
+            if self._paced:
+                # After a stall the demo goes on at its pace, and does not hurry to catch up.
+                self._due = max(self._due + self._problem.loop.period, time.monotonic() - 0.1)
+                time.sleep(max(self._due - time.monotonic(), 0.0))
+            if not self._finished():
+                self._publish(nanoseconds(plant.t))
+
+    def _run_until(self, plant: FreePlant, now: int) -> None:
+        if self._origin is not None:
+            if (now - self._origin) * NANOSECOND - plant.t > _LONGEST_CATCH_UP:
+                self._origin = now - nanoseconds(plant.t)
+            plant.run_until(min((now - self._origin) * NANOSECOND, self._duration))
+
+    def _publish(self, stamp: int) -> None:
+        for index, (publisher, writer, places) in enumerate(self._outlets):
+            values = [self._plant.x[place] for place in places]
+            publisher.publish(writer.fill(values, stamp))
+            self._inputs.put_state(index, values, stamp, stamp)
+
+    def _judge(self, now: int) -> None:
+        sample = self._inputs.sample(now)
+        if not isinstance(sample, str):
+            if self._origin is not None or self._in_demo:  # only then is it this run's reference
+                self._plant.judge(
+                    sample.x_r, sample.c, sample.epsilon or constant_bound(self._problem)
+                )
+        elif self._plant.t > self._problem.ros.timeout:
+            self._gap = f"part of the run could not be judged: {sample}"

@@ -1,0 +1,46 @@
+"""What the operating system can do for a soft real-time loop. Each is optional."""
+
+import ctypes
+import os
+
+from rclpy.node import Node
+
+from ...errors import SafeMracError
+from . import parameters
+
+_MCL_CURRENT, _MCL_FUTURE = 1, 2
+
+
+def apply_realtime_parameters(node: Node) -> None:
+    """For the calling thread. What is not permitted gives a warning."""
+    priority = parameters.real(
+        node, "priority", 0.0, (0, 99), "SCHED_FIFO priority of the loop; 0 keeps normal scheduling"
+    )
+    cores = parameters.texts(
+        node, "cpu_affinity", "The cores that the loop may run on; empty for all"
+    )
+    cores = [core.strip() for item in cores for core in item.split(",")]
+    lock = parameters.flag(node, "lock_memory", False, "Keep the process out of swap")
+    if not all(core.isdecimal() and int(core) < 4096 for core in cores):
+        raise SafeMracError(f"cpu_affinity must be a list of core numbers, not {cores}")
+    for wanted, what, apply in (
+        (priority, "SCHED_FIFO", lambda: _use_fifo(int(priority))),
+        (cores, "the CPU affinity", lambda: os.sched_setaffinity(0, map(int, cores))),
+        (lock, "locked memory", _lock_memory),
+    ):
+        try:
+            if wanted:
+                apply()
+        except (OSError, AttributeError) as error:
+            node.get_logger().warning(
+                f"running without {what}, which is not permitted here: {error}"
+            )
+
+
+def _use_fifo(priority: int) -> None:
+    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+
+
+def _lock_memory() -> None:
+    if ctypes.CDLL(None, use_errno=True).mlockall(_MCL_CURRENT | _MCL_FUTURE) != 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))

@@ -1,0 +1,1 @@
+"""The true plants that simulations run, behind one interface."""

@@ -1,0 +1,222 @@
+"""YAML text to entries and back, as people save it and within the limits."""
+
+import codecs
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ...errors import ProblemError
+from . import limits
+from .entry import Entry, shorten
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_NULLS = ("", "~", "null")
+# What word processors and PDFs put in place of spaces and quotes.
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
+    | dict.fromkeys("\u200b\ufeff\x1a", "")
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\u201c\u201d", '"')
+)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise ProblemError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(raw) > limits.FILE_BYTES:
+        raise ProblemError(f"{path}: larger than the limit of {limits.FILE_BYTES} bytes")
+    try:
+        return raw.decode(_encoding(raw))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ProblemError(
+            f"{path}:{line}: byte 0x{raw[error.start]:02x} is not valid {error.encoding.upper()}; "
+            "save the file as UTF-8"
+        ) from None
+
+
+def _encoding(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in raw[:2]:
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
+def parse(text: str, source: str) -> Entry:
+    if len(text) > limits.FILE_BYTES:
+        raise ProblemError(f"{source}: larger than the limit of {limits.FILE_BYTES} bytes")
+    text = text.translate(_TYPOGRAPHY)
+    try:
+        return _Builder(yaml.parse(text, _LOADER), source).document()
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        hint = ""
+        faulty = "".join(text.splitlines()[line : line + 1])
+        if "nesting" in (error.problem or ""):  # newer parsers stop before we do
+            hint = f". The limit is {limits.NESTING} levels"
+        elif faulty.startswith("```"):
+            hint = ". Remove the lines of backticks"
+        elif "\t" in faulty:
+            hint = ". Indent with spaces, not tabs"
+        elif "flow" in (error.context or "") and error.context_mark:
+            hint = (
+                f". Close the bracket of line {error.context_mark.line + 1}, and put quotes "
+                "around any value in it that has brackets of its own"
+            )
+        raise ProblemError(f"{source}:{line + 1}: not valid YAML: {error.problem}{hint}") from None
+    except (yaml.YAMLError, UnicodeError) as error:
+        raise ProblemError(f"{source}: not a text file: {str(error).splitlines()[0]}") from None
+
+
+class _Builder:
+    """Builds from parser events, so that no YAML tag can construct an object."""
+
+    def __init__(self, events: Iterator[Any], source: str) -> None:
+        self._events = events
+        self._source = source
+        self._anchors: dict[str, tuple[Entry, int]] = {}
+        self._count = 0
+
+    def document(self) -> Entry:
+        root = Entry(None, self._source)
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent):
+                entry = self._node(event, ())
+                if root and entry:
+                    raise entry.error("a second YAML document; a file holds one problem")
+                root = root or entry
+        return root
+
+    def _node(self, event: Any, path: tuple[str, ...]) -> Entry:
+        here = Entry(None, self._source, event.start_mark.line + 1, ".".join(filter(None, path)))
+        if len(path) > limits.NESTING:
+            raise here.error(f"nested deeper than the limit of {limits.NESTING} levels")
+        before = self._count
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise here.error(f"the alias *{event.anchor} names no finished anchor")
+            entry, size = self._anchors[event.anchor]
+            self._spend(size, here)
+            return entry
+        self._spend(1, here)
+        if event.tag:
+            raise here.error(f"YAML tags such as {shorten(event.tag)} are not allowed")
+        if isinstance(event, yaml.ScalarEvent):
+            entry = here.holding(None if event.value in _NULLS and not event.style else event.value)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            entry = here.holding(_rejoin(list(self._members(path))))
+        else:
+            entry = here.holding(self._mapping(path))
+        if event.anchor:
+            self._anchors[event.anchor] = (entry, self._count - before)
+        return entry
+
+    def _members(self, path: tuple[str, ...]) -> Iterator[Entry]:
+        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+            yield self._node(event, (*path, ""))
+
+    def _mapping(self, path: tuple[str, ...]) -> dict[str, Entry]:
+        own: dict[str, Entry] = {}
+        for key in self._members(path):
+            name = key.text()
+            value = self._node(next(self._events), (*path, name))
+            if _open_brackets(value):
+                raise value.error(
+                    f"{shorten(value.value)} has an unclosed bracket. Inside {{...}} YAML cuts a "
+                    "formula at its comma: put quotes around it"
+                )
+            if name in own:
+                raise key.error(f"repeated key {shorten(name)}, first on line {own[name].line}")
+            own[name] = key.holding(value.value)
+        merged = own.pop("<<", None)
+        return (merged.mapping() if merged else {}) | own
+
+    def _spend(self, values: int, here: Entry) -> None:
+        self._count += values
+        if self._count > limits.VALUES:
+            raise here.error(f"more than the limit of {limits.VALUES} values, aliases expanded")
+
+
+def _open_brackets(entry: Entry) -> bool:
+    """Whether this looks like the first piece of a call that YAML cut at a comma."""
+    text = entry.value
+    return (
+        isinstance(text, str)
+        and len(text) <= limits.FORMULA_CHARACTERS
+        and text.count("(") > text.count(")")
+    )
+
+
+def _rejoin(items: list[Entry]) -> list[Entry]:
+    """Undo YAML's cut of `[atan2(a, b)]` at the comma."""
+    joined: list[Entry] = []
+    for item in items:
+        if joined and isinstance(item.value, str) and _open_brackets(joined[-1]):
+            joined[-1] = joined[-1].holding(f"{joined[-1].value}, {item.value}")
+        else:
+            joined.append(item)
+    return joined
+
+
+def from_python(value: Any, source: str, depth: int = 0) -> Entry:
+    """Entries from dicts, sequences, arrays, numbers and functions."""
+    if depth > limits.NESTING:
+        raise ProblemError(f"{source}: nested deeper than the limit of {limits.NESTING} levels")
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Entry):
+        return value
+    if isinstance(value, Mapping):
+        value = {str(key): from_python(item, source, depth + 1) for key, item in value.items()}
+    elif isinstance(value, list | tuple):
+        value = [from_python(item, source, depth + 1) for item in value]
+    elif value is not None and not callable(value):
+        value = str(value)
+    return Entry(value, source)
+
+
+def with_values(root: Entry, overrides: Mapping[str, Any]) -> Entry:
+    """A copy with the values at these dotted keys replaced. None removes a key."""
+    for key, value in overrides.items():
+        if key.count(".") > limits.NESTING:
+            raise ProblemError(f"override: nested deeper than the limit of {limits.NESTING} levels")
+        root = _with_value(root, key, from_python(value, "override"))
+    return root
+
+
+def _with_value(root: Entry, key: str, value: Entry) -> Entry:
+    name, _, rest = key.partition(".")
+    children = root.mapping()
+    if rest and (value or name in children):
+        children[name] = _with_value(children.get(name, value.holding(None)), rest, value)
+    elif value:
+        children[name] = value
+    else:
+        children.pop(name, None)
+    return root.holding(children)
+
+
+def dump(root: Entry) -> str:
+    """YAML that parses back to the same entries, and gives other readers real numbers."""
+    return yaml.safe_dump(_plain(root), sort_keys=False, default_flow_style=None, width=100)
+
+
+def _plain(entry: Entry) -> Any:
+    if entry.is_mapping:
+        return {key: _plain(child) for key, child in entry.value.items()}
+    if entry.is_list:
+        return [_plain(child) for child in entry.value]
+    if callable(entry.value):
+        return "<Python function>"
+    if entry and re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{1,20})?", entry.value):
+        return float(entry.value) if "." in entry.value else int(entry.value)
+    return entry.value

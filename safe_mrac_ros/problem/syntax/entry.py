@@ -1,0 +1,113 @@
+"""A value of the problem file that knows where it was written, so that errors can say so."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+from ...errors import ProblemError
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """A sentence with the nearest valid spelling, or with the valid words if none is near."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    close = get_close_matches(word[:100].lower(), by_lower_case, n=1, cutoff=0.5)
+    if close:
+        return f"Did you mean '{by_lower_case[close[0]]}'?"
+    return f"Valid here: {', '.join(list(by_lower_case.values())[:20]) or 'nothing'}."
+
+
+def shorten(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Text, a list or dict of entries, a Python function, or None for an absent value.
+
+    Scalars stay text until a reader asks for a type, so `on`, `no` and `1e-3` mean what they say.
+    """
+
+    value: Any
+    source: str
+    line: int = 0
+    key: str = ""
+
+    def __bool__(self) -> bool:
+        return self.value is not None
+
+    def __getitem__(self, name: str) -> Entry:
+        """The entry under a key; an absent one if there is none."""
+        child = self._children().get(name) or Entry(None, self.source, self.line)
+        return child._under(self._path(name))
+
+    def holding(self, value: Any) -> Entry:
+        return Entry(value, self.source, self.line, self.key)
+
+    def error(self, message: str) -> ProblemError:
+        place = f"{self.source}:{self.line}" if self.line else self.source
+        return ProblemError(": ".join(filter(None, [place, self.key, message])))
+
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self.value, list)
+
+    @property
+    def is_mapping(self) -> bool:
+        return isinstance(self.value, dict)
+
+    def mapping(self, keys: Collection[str] | None = None) -> dict[str, Entry]:
+        """The entries by key, refusing any key that is not among `keys`."""
+        children = {key: child._under(self._path(key)) for key, child in self._children().items()}
+        for key, child in children.items():
+            if keys is not None and key not in keys:
+                raise child.error(f"unknown key {shorten(key)}. {nearest(key, keys)}")
+        return children
+
+    def items(self, length: int | None = None, each: str = "") -> list[Entry]:
+        """The entries of a list; `each` names what there must be one entry for."""
+        if not self.is_list:
+            raise self._expected("a list such as [a, b]")
+        if length is not None and len(self.value) != length:
+            reason = f", one for each {each}" if each else ""
+            raise self.error(f"expected {length} entries{reason}, found {len(self.value)}")
+        return [item._under(f"{self.key}[{index}]") for index, item in enumerate(self.value)]
+
+    def text(self, default: str | None = None) -> str:
+        if self.value is None and default is not None:
+            return default
+        if not isinstance(self.value, str):
+            raise self._expected("a single value")
+        return self.value
+
+    def choice(self, choices: Collection[str], default: str | None = None) -> str:
+        word = self.text(default)
+        if word not in choices:
+            raise self.error(f"unknown value {shorten(word)}. {nearest(word, choices)}")
+        return word
+
+    def flag(self, default: bool = False) -> bool:
+        return self.holding(self.text(str(default)).lower()).choice(["true", "false"]) == "true"
+
+    def _children(self) -> dict[str, Entry]:
+        if self.value is None:
+            return {}
+        if not self.is_mapping:
+            raise self._expected("keys with values")
+        return self.value
+
+    def _path(self, name: str) -> str:
+        return f"{self.key}.{name}" if self.key else name
+
+    def _under(self, key: str) -> Entry:
+        return Entry(self.value, self.source, self.line, key)
+
+    def _expected(self, what: str) -> ProblemError:
+        if self.value is None:
+            return self.error(f"missing: expected {what}")
+        if isinstance(self.value, str):
+            return self.error(f"expected {what}, found {shorten(self.value)}")
+        found = "a list" if self.is_list else "keys" if self.is_mapping else "a function"
+        return self.error(f"expected {what}, found {found}")

@@ -1,0 +1,166 @@
+"""The bound epsilon(t): a number, the constant of Remark 5, or the preview of the reference."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ..errors import ProblemError, UnsafeReferenceError
+from ..problem.problem import Problem
+from ..symbolic.algebra import jacobian
+from ..symbolic.integration import substeps
+
+Bound = Callable[[float], float]
+
+_LONGEST_STEP = 0.005  # s
+_BLOCK = 256  # points of the preview that are worked out at a time
+_FLOOR = 1e-3  # of the first distance: a reference that comes nearer to the edge has left
+_LONGEST_PREVIEW = 600.0  # s
+_LONGEST_LEAP = 3600.0  # s; a time further ahead is not on the reference's clock
+
+
+def make_bound(problem: Problem) -> Bound:
+    if problem.safety.bound == "preview":
+        return Preview(problem)
+    epsilon = constant_bound(problem)
+    return lambda t: epsilon
+
+
+@lru_cache(maxsize=4)
+def constant_bound(problem: Problem) -> float:
+    """The file's number, or else the least distance to the edge over `safety.horizon`."""
+    if isinstance(problem.safety.bound, float):
+        return problem.safety.bound
+    return float(Clearance(problem).over(problem.safety.horizon).min())
+
+
+def bound_off_the_clock(problem: Problem, x_r: Sequence[float]) -> float:
+    """Where the preview has no answer: the constant bound, or less if x_r has less room."""
+    room = float(problem.safety.room(np.array([x_r]))[0])
+    constant = constant_bound(problem)
+    return min(constant, room if room > 0 else _FLOOR * constant)
+
+
+def reference_jacobian(problem: Problem) -> np.ndarray:
+    c = problem.commands(0.0)
+    start = np.array(problem.reference.initial)
+    return jacobian(lambda x_r: problem.reference_rate(0.0, x_r.tolist(), c), start)
+
+
+@lru_cache(maxsize=4)
+def reference_substeps(problem: Problem) -> int:
+    """Integration steps in a period. The bound holds for the reference on exactly this grid."""
+    return substeps(problem.loop.period, _LONGEST_STEP, reference_jacobian(problem))
+
+
+def left_safe_set(t: float, state: object) -> UnsafeReferenceError:
+    what = "leaves the safe set" if np.isfinite(np.asarray(state)).all() else "is not finite"
+    return UnsafeReferenceError(
+        f"the reference {what} at t = {t:.3f} s: change reference.commands, "
+        "reference.initial or the safe set"
+    )
+
+
+def less_sag(distances: np.ndarray) -> np.ndarray:
+    """Lower evenly spaced distances by how far a smooth curve can sag between two of them."""
+    bends = np.maximum(distances[:-2] - 2 * distances[1:-1] + distances[2:], 0.0)
+    bends = np.concatenate([bends[:1], bends[:1], bends, bends[-1:], bends[-1:]])
+    return distances - np.maximum(np.maximum(bends[:-2], bends[1:-1]), bends[2:]) / 8
+
+
+class Clearance:
+    """d(t): the distance from the file's reference to the edge of the safe set, as a stream."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.spacing = problem.loop.period / reference_substeps(problem)
+        self._distance = problem.safety.room
+        self._path = self._integrate(problem)
+        self._taken = 0
+        self.floor = _FLOOR * max(self._distance(np.array([problem.reference.initial]))[0], 0.0)
+
+    def over(self, duration: float) -> np.ndarray:
+        return self.take(max(round(duration / self.spacing) + 1, 3))
+
+    def take(self, count: int) -> np.ndarray:
+        """The next points. Raises UnsafeReferenceError where the reference reaches the edge."""
+        states = np.array(list(itertools.islice(self._path, count)))
+        distances = self._distance(states)
+        if (distances > self.floor).all():
+            distances = less_sag(distances)
+        outside = np.flatnonzero(~(distances > self.floor))
+        if len(outside):
+            raise left_safe_set((self._taken + outside[0]) * self.spacing, states[outside[0]])
+        self._taken += count
+        return distances
+
+    def _integrate(self, problem: Problem) -> Iterator[tuple[float, ...]]:
+        state, step, dt = problem.reference.initial, problem.scripted_reference_step, self.spacing
+        for index in itertools.count():
+            yield state
+            state = step(index * dt, dt, state, ())
+
+
+class Preview:
+    """epsilon(t) = min over s >= t of d(s) exp(alpha1 (s - t) / 2).
+
+    This is the largest curve under the distance d that obeys Assumption 4. The horizon moves with
+    t. It is long enough that nothing beyond it can matter, as d never goes below a floor.
+    For a t that is negative or leaps far ahead, the result is NaN.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._rate = problem.lyapunov.shrink_rate
+        if -math.log(_FLOOR) / self._rate > _LONGEST_PREVIEW:
+            raise ProblemError(
+                f"safety.bound: Assumption 4 lets the bound shrink by only {self._rate:.2g}/s, so "
+                f"preview would look more than {_LONGEST_PREVIEW:g} s ahead. Use constant"
+            )
+        self._rewind()
+
+    def __call__(self, t: float) -> float:
+        position = t / self._spacing - self._first
+        if t < 0 or not -_BLOCK <= position < _BLOCK:
+            if t < 0 or position * self._spacing > _LONGEST_LEAP:
+                return math.nan
+            position = self._seek(t)
+        index = int(position + _BLOCK)
+        before, after = self._logs[index], self._logs[index + 1]
+        return math.exp(before + (position + _BLOCK - index) * (after - before))
+
+    def _rewind(self) -> None:
+        self._clearance = Clearance(self._problem)
+        self._spacing = self._clearance.spacing
+        self._first = 0
+        self._ahead = np.empty(0)  # log d, from the point `_first` on
+        # log epsilon, for a block on each side of `_first`: solvers step back a little.
+        self._logs = [math.nan] * (2 * _BLOCK + 2)
+        self._work_out_block()
+
+    def _seek(self, t: float) -> float:
+        if t / self._spacing < self._first:
+            self._rewind()
+        while t / self._spacing - self._first >= _BLOCK:
+            self._first += _BLOCK
+            self._ahead = self._ahead[_BLOCK:]
+            self._work_out_block()
+        return t / self._spacing - self._first
+
+    def _work_out_block(self) -> None:
+        growth = self._rate * self._spacing
+        self._look_ahead(_BLOCK + 1)
+        floor = math.log(self._clearance.floor)
+        needed = (self._ahead[: _BLOCK + 1].max() - floor) / growth
+        self._look_ahead(_BLOCK + 3 + int(min(needed, 2 * _LONGEST_PREVIEW / self._spacing)))
+        allowance = growth * np.arange(len(self._ahead))
+        ceilings = self._ahead + allowance
+        ceilings[-1] = floor + allowance[-1]
+        logs = np.minimum.accumulate(ceilings[::-1])[::-1] - allowance
+        self._logs = self._logs[_BLOCK : 2 * _BLOCK] + logs[: _BLOCK + 2].tolist()
+
+    def _look_ahead(self, points: int) -> None:
+        if len(self._ahead) < points:
+            more = self._clearance.take(max(points - len(self._ahead), _BLOCK))
+            self._ahead = np.concatenate([self._ahead, np.log(more)])

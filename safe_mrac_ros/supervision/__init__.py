@@ -1,0 +1,1 @@
+"""What stands between a robot's messages and the law, free of ROS."""

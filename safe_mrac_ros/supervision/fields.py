@@ -1,0 +1,78 @@
+"""Reads numbers from messages, by attribute alone: so it serves rclpy's and those from a bag."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..errors import NotForUs, Unusable
+from ..problem.syntax.field_path import EULER_ANGLES, FieldPath
+
+
+def euler_angles(quaternion: Any) -> tuple[float, float, float]:
+    """Roll, pitch and yaw about the fixed x, y and z axes, as REP 103 has them."""
+    x, y, z, w = quaternion.x, quaternion.y, quaternion.z, quaternion.w
+    norm = x * x + y * y + z * z + w * w
+    if not 0.25 < norm < 4:
+        raise Unusable("the quaternion is not of unit length")
+    return (
+        math.atan2(2 * (w * x + y * z), w * w - x * x - y * y + z * z),
+        math.asin(max(-1.0, min(1.0, 2 * (w * y - z * x) / norm))),
+        math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
+    )
+
+
+def stamp_of(message: Any) -> int:
+    """In nanoseconds; zero for a message without a header."""
+    header = getattr(message, "header", None)
+    return header.stamp.sec * 1_000_000_000 + header.stamp.nanosec if header else 0
+
+
+def joint_names(message: Any) -> Any:
+    """The list of names that goes with the message's arrays; None if it has none."""
+    for attribute in ("name", "joint_names"):
+        names = getattr(message, attribute, None)
+        if isinstance(names, list):
+            return names
+    return None
+
+
+def field_reader(paths: Sequence[FieldPath]) -> Callable[[Any], list[float]]:
+    """A function from a message to its values. It raises NotForUs or Unusable."""
+
+    def read(message: Any) -> list[float]:
+        values, absent = [], []
+        for path in paths:
+            try:
+                values.append(_value(message, path))
+            except NotForUs:
+                absent.append(path)
+        if not absent:
+            return values
+        if values:
+            raise Unusable(f"{absent[0]} is not among its names")
+        raise NotForUs(f"{absent[0]} is not among its names")
+
+    return read
+
+
+def _value(message: Any, path: FieldPath) -> float:
+    value = message
+    for step in path.steps:
+        if step.attribute in EULER_ANGLES and hasattr(value, "w"):
+            value = euler_angles(value)[EULER_ANGLES.index(step.attribute)]
+            continue
+        index = step.index
+        if isinstance(index, str):
+            names = joint_names(value) or []
+            if index not in names:
+                raise NotForUs
+            index = names.index(index)
+        value = getattr(value, step.attribute)
+        if index is not None:
+            # An array shorter than the names cannot be matched to them, even in part.
+            if index >= len(value) or (isinstance(step.index, str) and len(value) < len(names)):
+                raise Unusable(f"{path} is missing: {step.attribute} has {len(value)} entries")
+            value = value[index]
+    if not math.isfinite(value):
+        raise Unusable(f"{path} is {value}")
+    return float(value)

@@ -1,0 +1,202 @@
+"""The latest state and reference: how fresh they are, and both at the same instant.
+
+Times are nanoseconds on the node's clock.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+from ..problem.problem import Problem
+from ..reference.bound import reference_substeps
+
+NANOSECOND = 1e-9
+_FOREIGN_AGE = 1.0  # s; an older stamp is taken to come from another clock
+_CLOCK_SKEW = 0.02  # s that a stamp may lie in the future
+_LONGEST_BACKLOG = 60_000_000_000  # ns
+_MOST_HISTORY = 500
+
+
+def nanoseconds(seconds: float) -> int:
+    return round(seconds * 1e9)
+
+
+class Sample(NamedTuple):
+    """A state, with the reference at the state's instant."""
+
+    instant: int
+    t: float
+    x: list[float]
+    x_r: Sequence[float]
+    c: Sequence[float]
+    epsilon: float | None  # from the reference topic, if it carries one
+    new: bool  # whether no part of this state has been used before
+
+
+class Stream:
+    """The timing of one topic. A sample's instant is its stamp, or else its arrival."""
+
+    def __init__(self, problem: Problem, topic: str, simulated_time: bool) -> None:
+        self.topic = topic
+        self.stamp_mismatch = ""  # the first one that was seen
+        self._trusted = problem.ros.trust_stamps
+        self._oldest = nanoseconds(max(_FOREIGN_AGE, 2 * problem.ros.timeout))
+        # Simulated time reaches us in steps, so stamps may well run ahead of it.
+        self._earliest = -nanoseconds(problem.ros.timeout if simulated_time else _CLOCK_SKEW)
+        self.clear()
+
+    def clear(self) -> None:
+        self.heard = self.own_clock = False
+        self.stamp = self.instant = self.arrival = 0
+
+    def accept(self, stamp: int, now: int) -> bool:
+        """Note a message. False if it was overtaken by a later one."""
+        age = now - stamp
+        own = self._trusted and stamp != 0 and self._earliest <= age <= self._oldest
+        if self.own_clock and stamp != 0:
+            # A backlog, or a driver that repeats its last sample, must not pass for another clock.
+            own = own or 0 < age < _LONGEST_BACKLOG or stamp == self.stamp
+            if own and stamp < self.stamp:
+                return False
+        if not own and self._trusted and stamp != now and not self.stamp_mismatch:
+            offset = (stamp - now) * NANOSECOND
+            self.stamp_mismatch = (
+                f"are {offset:+.3f} s off this node's clock" if stamp else "are zero"
+            )
+        self.heard, self.own_clock, self.stamp, self.arrival = True, own, stamp, now
+        self.instant = stamp if own else now
+        return True
+
+    def lack(self, now: int, timeout: int) -> str:
+        """Why the stream cannot be used; empty if it can."""
+        if not self.heard:
+            return f"no usable message on {self.topic} yet"
+        if now - min(self.arrival, self.instant) <= timeout:
+            return ""
+        if now - self.arrival > timeout / 2:
+            return f"no usable message on {self.topic} for {timeout * NANOSECOND:g} s"
+        return (
+            f"the stamps on {self.topic} are more than {timeout * NANOSECOND:g} s old "
+            "(if the clocks differ, synchronise them or set ros.stamps: arrival)"
+        )
+
+
+class _Reference(NamedTuple):
+    instant: int
+    stamp: int
+    x_r: Sequence[float]
+    c: Sequence[float]
+    epsilon: float | None
+    t: float | None
+    shrinking: bool
+
+
+class Inputs:
+    def __init__(self, problem: Problem, simulated_time: bool = False) -> None:
+        self._problem = problem
+        self.state_streams = [
+            Stream(problem, link.topic, simulated_time) for link in problem.ros.state
+        ]
+        self.reference_stream = Stream(problem, "reference", simulated_time)
+        self._places = [link.places(problem.names.states) for link in problem.ros.state]
+        self._timeout = nanoseconds(problem.ros.timeout)
+        self._longest_step = problem.loop.period / reference_substeps(problem)
+        self._propagate = problem.held_reference_step
+        self._references: deque[_Reference] = deque(maxlen=_MOST_HISTORY)
+        self.x = [math.nan] * len(problem.names.states)  # the last usable value of each state
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget all times, as when the clock jumps back."""
+        for stream in (*self.state_streams, self.reference_stream):
+            stream.clear()
+        self._references.clear()
+        self._origin: int | None = None
+        self._renewed: set[int] = set()  # the topics with a sample that has not been used
+        self._oldest_state = self.state_streams[0]
+
+    @property
+    def state_instant(self) -> int:
+        """A state from several topics is as old as its oldest part."""
+        return self._oldest_state.instant
+
+    def put_state(self, link: int, values: Sequence[float], stamp: int, now: int) -> None:
+        stream = self.state_streams[link]
+        before = stream.stamp if stream.heard else None
+        if not stream.accept(stamp, now):
+            return
+        x = self.x.copy()
+        for place, value in zip(self._places[link], values):
+            x[place] = value
+        if x != self.x or stamp != before or stamp == 0:
+            self._renewed.add(link)
+        self.x = x
+        if len(self.state_streams) > 1:
+            self._oldest_state = min(self.state_streams, key=attrgetter("instant"))
+
+    def put_reference(
+        self,
+        x_r: Sequence[float],
+        c: Sequence[float],
+        epsilon: float | None,
+        t: float | None,
+        stamp: int,
+        now: int,
+    ) -> None:
+        stream = self.reference_stream
+        if stream.accept(stamp, now):
+            before = self._references[-1].epsilon if self._references else None
+            shrinking = epsilon is not None and before is not None and epsilon < before
+            self._references.append(
+                _Reference(stream.instant, stamp, x_r, c, epsilon, t, shrinking)
+            )
+
+    def state_lack(self, now: int) -> str:
+        for stream in self.state_streams:
+            if lack := stream.lack(now, self._timeout):
+                return lack
+        return ""
+
+    def sample(self, now: int) -> Sample | str:
+        """The sample to act on, or what is lacking."""
+        if lack := self.state_lack(now) or self.reference_stream.lack(now, self._timeout):
+            return lack
+        instant = self._oldest_state.instant
+        if self._origin is None:
+            self._origin = instant
+        reference, shift = self._nearest_reference()
+        t = (instant - self._origin) * NANOSECOND if reference.t is None else reference.t + shift
+        x_r, epsilon = reference.x_r, reference.epsilon
+        if shift:
+            steps = math.ceil(abs(shift) / self._longest_step)
+            for index in range(steps):
+                x_r = self._propagate(
+                    t - shift * (1 - index / steps), shift / steps, x_r, reference.c
+                )
+            if reference.shrinking and epsilon is not None and shift > 0:
+                epsilon *= math.exp(-self._problem.lyapunov.shrink_rate * shift)
+        new = len(self._renewed) == len(self.state_streams)
+        if new:
+            self._renewed.clear()
+        return Sample(instant, t, self.x, x_r, reference.c, epsilon, new)
+
+    def _nearest_reference(self) -> tuple[_Reference, float]:
+        """The last reference from before the state, if any, and the seconds since then."""
+        state, latest = self._oldest_state, self._references[-1]
+        # Two streams on the same foreign clock can still be aligned with each other.
+        by_stamp = (
+            self._problem.ros.trust_stamps
+            and not (state.own_clock or self.reference_stream.own_clock)
+            and state.stamp != 0 != latest.stamp
+            and abs(state.stamp - latest.stamp) <= self._timeout
+        )
+        chosen, chosen_shift = latest, 0
+        for reference in reversed(self._references):
+            shift = state.stamp - reference.stamp if by_stamp else state.instant - reference.instant
+            if abs(shift) <= self._timeout:
+                chosen, chosen_shift = reference, shift
+            if shift >= 0:
+                break
+        return chosen, chosen_shift * NANOSECOND

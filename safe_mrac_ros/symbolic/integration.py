@@ -1,0 +1,44 @@
+"""Fixed-step integration, for loops that must give the same result in every process."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from .codegen import Function, compile_function
+from .expressions import TIME, Symbols
+
+_MOST_SUBSTEPS = 1_000
+
+
+def runge_kutta(rate: Sequence[sympy.Expr], state: Symbols, held: Symbols) -> Function:
+    """(t, dt, state, held) -> the state after one step of the classical fourth-order method."""
+    dt = sympy.Symbol("step size")
+    definitions: dict[sympy.Symbol, Any] = {}
+
+    def define(value: sympy.Expr) -> sympy.Symbol:
+        symbol = sympy.Symbol(f"stage value {len(definitions):05}")
+        definitions[symbol] = value
+        return symbol
+
+    def slopes(ahead: sympy.Expr, previous: list[sympy.Symbol]) -> list[sympy.Symbol]:
+        point = {x: define(x + ahead * k) for x, k in zip(state, previous)}
+        point[TIME] = define(TIME + ahead)
+        return [define(f.xreplace(point)) for f in rate]
+
+    half, sixth = define(dt / 2), define(dt / 6)
+    k1 = [define(f) for f in rate]
+    k2 = slopes(half, k1)
+    k3 = slopes(half, k2)
+    k4 = slopes(dt, k3)
+    after = [x + sixth * (a + 2 * b + 2 * c + d) for x, a, b, c, d in zip(state, k1, k2, k3, k4)]
+    return compile_function([TIME, dt, state, held], after, definitions)
+
+
+def substeps(period: float, longest: float, jacobian: np.ndarray) -> int:
+    """The steps in a period: none above `longest`, and five to the fastest time constant."""
+    fastest = np.abs(np.linalg.eigvals(jacobian)).max() if np.isfinite(jacobian).all() else 0.0
+    for_dynamics = min(5 * fastest * period, _MOST_SUBSTEPS)
+    return max(1, math.ceil(max(period / longest, for_dynamics) - 1e-9))

@@ -1,0 +1,159 @@
+"""Live commands: the governor, and following a trajectory."""
+
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support import joint, two_inputs, vdp
+
+from safe_mrac_ros import ProblemError
+from safe_mrac_ros.errors import NotForUs, Unusable
+from safe_mrac_ros.problem.syntax.entry import Entry
+from safe_mrac_ros.problem.syntax.field_path import read_path
+from safe_mrac_ros.reference.generator import ReferenceGenerator
+from safe_mrac_ros.reference.trajectory import Trajectory
+from safe_mrac_ros.simulation.conditions import declared_conditions
+from safe_mrac_ros.simulation.path import reference_pieces, wild_commands
+from safe_mrac_ros.simulation.sampled import SampledLoop
+from safe_mrac_ros.symbolic.backend import PYTHON
+
+HELD = joint(reference__rest="hold", plant={"effectiveness": [0.9], "uncertainty": ["-sin(q)"]})
+SPEED = joint(
+    reference={
+        "commands": {"goal": 0},
+        "dynamics": ["v_r", "4*(goal - v_r)"],
+        "initial": [0, 0],
+        "rest": [0],
+        "limits": {"goal": [-2, 2]},
+    },
+    nominal__control=["inertia*(4*(goal - v_r) - 25*q_e - 10*v_e)"],
+)
+NONLINEAR = joint(
+    reference__rest="hold",
+    reference__dynamics=["v_r", "9*tanh(goal - q_r) - 4*v_r"],
+    nominal__control=["inertia*(9*tanh(goal - q_r) - 4*v_r - 25*q_e - 10*v_e)"],
+)
+
+
+def follow(problem, source, seconds):
+    generator = ReferenceGenerator(problem, source=source)
+    while generator.time < seconds:
+        yield generator
+        generator.advance()
+
+
+@pytest.mark.parametrize(
+    "problem", [HELD, SPEED, NONLINEAR], ids=["position", "speed", "nonlinear"]
+)
+@pytest.mark.parametrize("seed", range(4))
+def test_wild_commands_keep_the_tube_and_the_plant_inside(problem, seed):
+    pieces = list(reference_pieces(problem, PYTHON, 8, wild_commands(problem, (seed,))))
+    distances = problem.safety.safe_set.distance(problem.safety.metric)(np.array(pieces[0].states))
+    assert distances.min() >= 0.5
+    assert SampledLoop(problem, PYTHON).run(pieces, declared_conditions(problem)).verdict == "held"
+
+
+@pytest.mark.parametrize("problem", [HELD, SPEED])
+def test_a_safe_command_passes_unchanged(problem):
+    def source(t):
+        return [0.7 * math.cos(t)]
+
+    for generator in follow(problem, source, 7):
+        assert not generator.intervening
+        assert generator.tick % 4 or list(generator.command) == source(generator.time)
+
+
+@pytest.mark.parametrize("problem", [HELD, SPEED])
+@pytest.mark.parametrize("far", [3.0, 1e300])
+def test_a_far_command_goes_as_far_as_the_tube_allows_and_says_so(problem, far):
+    *_, generator = follow(problem, lambda t: [far], 6)
+    width = 0.5 * math.sqrt(problem.lyapunov.k1 * np.linalg.inv(problem.lyapunov.P)[0, 0])
+    assert generator.intervening
+    assert 1 - width - 0.01 < generator.state[0] < 1 - width
+
+
+@pytest.mark.parametrize("nothing", [None, [math.nan]])
+def test_commands_that_cease_bring_the_reference_to_rest(nothing):
+    *_, generator = follow(SPEED, lambda t: [0.5] if t < 1 else nothing, 5)
+    assert generator.state == pytest.approx((0.5, 0), abs=1e-3)
+
+
+def test_one_command_at_its_limit_does_not_hold_back_another():
+    problem = two_inputs(reference__rest="hold", safety__box={"a": [-1, 1], "z": [-2, 2]})
+    *_, generator = follow(problem, lambda t: [50, 0.3 * (t > 3)], 4)
+    assert generator.command[0] < 1
+    assert generator.command[1] == 0.3
+
+
+def test_a_rest_that_does_not_stop_the_reference_is_refused():
+    creeping = joint(
+        reference={
+            "commands": {"goal": 0},
+            "dynamics": ["v_r", "goal - v_r"],
+            "initial": [0, 0],
+            "rest": "hold",
+        }
+    )
+    for problem in (
+        creeping,
+        vdp(reference__rest="hold", reference__initial=[0, 0], safety__bound=0.1),
+    ):
+        with pytest.raises(ProblemError, match="does not come to rest"):
+            ReferenceGenerator(problem)
+
+
+def test_a_start_whose_tube_does_not_fit_is_refused():
+    with pytest.raises(ProblemError, match="too near the edge"):
+        ReferenceGenerator(HELD, start=(0.98, 0))
+
+
+def trajectory(names, *points):
+    """Each point is (seconds, positions, velocities)."""
+    rows = [
+        SimpleNamespace(
+            time_from_start=SimpleNamespace(sec=t, nanosec=0), positions=q, velocities=v
+        )
+        for t, q, v in points
+    ]
+    paths = [
+        read_path(Entry(text, "test")) for text in ("positions[a]", "velocities[a]", "positions[b]")
+    ]
+    return Trajectory(SimpleNamespace(joint_names=names, points=rows), paths, [1.0, 0.0, 5.0], 0.0)
+
+
+def test_a_trajectory_sets_out_from_the_current_command_and_matches_joints_by_name():
+    linear = trajectory(["b", "a"], (2, [7, 3], []))
+    assert [linear.at(t) for t in (0, 1, 9)] == [[1, 1, 5], [2, 1, 6], [3, 0, 7]]
+    assert trajectory(["a", "b"], (2, [3, 7], [0, 0])).at(1) == pytest.approx([2, 1.5, 6])
+
+
+@pytest.mark.parametrize(
+    ("names", "points", "error"),
+    [
+        (["c"], [(1, [0], [])], NotForUs),
+        (["a"], [(1, [0], [])], Unusable),
+        (["a", "b"], [(1, [0], [])], Unusable),
+        (["a", "b"], [(1, [0, math.nan], [])], Unusable),
+        (["a", "b"], [(2, [0, 0], []), (1, [0, 0], [])], Unusable),
+    ],
+)
+def test_a_bad_trajectory_is_refused(names, points, error):
+    with pytest.raises(error):
+        trajectory(names, *points)
+
+
+def test_a_reference_that_brakes_far_more_slowly_than_its_linearisation_stops_in_time():
+    braking = "clip(20*(goal - v_r), -0.3, 0.3)"
+    problem = joint(
+        reference={
+            "commands": {"goal": 0},
+            "dynamics": ["v_r", braking],
+            "initial": [0, 0],
+            "rest": [0],
+            "limits": {"goal": [-2, 2]},
+        },
+        nominal__control=[f"inertia*({braking} - 25*q_e - 10*v_e)"],
+        safety__box={"q": [-3, 3]},
+    )
+    assert 2.8 < max(generator.state[0] for generator in follow(problem, lambda t: [1.5], 8)) < 2.95
