@@ -6,7 +6,7 @@ from safe_mrac_ros import load_problem
 from safe_mrac_ros.simulation.campaign import fastest_backend
 from safe_mrac_ros.simulation.conditions import drawn_conditions
 from safe_mrac_ros.simulation.parallel import in_parallel
-from safe_mrac_ros.simulation.path import reference_pieces, wild_commands
+from safe_mrac_ros.simulation.path import random_steps, reference_pieces
 from safe_mrac_ros.simulation.sampled import SampledLoop
 
 SEQUENCES, SECONDS = 1_000, 12.0
@@ -23,7 +23,7 @@ def main() -> None:
     loop, distance = SampledLoop(problem, backend), safety.safe_set.distance(safety.metric)
 
     def one_run(seed: int) -> tuple[bool, bool, float]:
-        pieces = list(reference_pieces(problem, backend, SECONDS, wild_commands(problem, (seed,))))
+        pieces = list(reference_pieces(problem, backend, SECONDS, random_steps(problem, (seed,))))
         outcome = loop.run(pieces, drawn_conditions(problem, 0, seed))
         room = min(distance(np.array(piece.states)).min() for piece in pieces)
         return outcome.left_safe_set, outcome.h_min <= 0, room

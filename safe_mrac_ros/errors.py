@@ -8,11 +8,29 @@ class SafeMracError(Exception):
 
 
 class ProblemError(SafeMracError, ValueError):
-    """A problem is malformed, or describes a design that cannot run."""
+    """A problem is malformed, or describes a design that cannot run.
+
+    `reason` says what is wrong. `source`, `line` and `key` say where, as far as that is known.
+    """
+
+    def __init__(self, reason: str = "", source: str = "", line: int = 0, key: str = "") -> None:
+        super().__init__(reason, source, line, key)
+        self.reason, self.source, self.line, self.key = reason, source, line, key
+
+    def __str__(self) -> str:
+        place = f"{self.source}:{self.line}" if self.line else self.source
+        return ": ".join(filter(None, [place, self.key, self.reason]))
 
 
 class UnsafeReferenceError(ProblemError):
-    """The reference itself leaves the safe set."""
+    """The reference, or the tube around it, leaves the safe set. `advice` says what to change."""
+
+    def __init__(self, reason: str, advice: str) -> None:
+        super().__init__(reason)
+        self.args, self.advice = (reason, advice), advice
+
+    def __str__(self) -> str:
+        return f"{self.reason}. {self.advice}"
 
 
 class NotForUs(Exception):

@@ -7,7 +7,7 @@ import yaml
 from support import ROOT
 
 from safe_mrac_ros import load_problem
-from safe_mrac_ros.check.report import doubts
+from safe_mrac_ros.check.report import design_warnings
 from safe_mrac_ros.problem.load import parse_problem
 from safe_mrac_ros.symbolic.functions import FUNCTIONS
 
@@ -37,7 +37,7 @@ def test_each_problem_loads_and_raises_no_doubt(text):
         )
     else:
         problem = parse_problem(text, "the manual")
-    assert doubts(problem) == []
+    assert design_warnings(problem) == []
 
 
 @pytest.mark.parametrize("code", blocks("python"))

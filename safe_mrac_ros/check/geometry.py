@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..problem.set_gap import gap
-from ..reference.bound import less_sag
+from ..reference.bound import lower_between_samples
 from .finding import Evidence, Finding
 from .tube import Tube
 
@@ -57,9 +57,9 @@ def fit(tube: Tube) -> Iterator[Finding]:
             "Widen reference.set",
         )
     else:
-        distances = safety.room(path.states)
+        distances = safety.largest_bound(path.states)
         if safety.bound != "constant" and len(distances) > 2:  # that one has allowed for the sag
-            distances = less_sag(distances)
+            distances = lower_between_samples(distances)
         where = f"at t = {path.times[distances.argmin()]:.3f} s, the least {horizon}"
         yield _room(Evidence.SAMPLED, epsilon, distances.min(), where)
 

@@ -51,15 +51,12 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         search = search_rate and all(f.passed or f.name == geometry.FIT for f in findings)
         simulated, lowest = timing.sampled_loop(problem, search)
     except UnsafeReferenceError as error:
-        detail, _, advice = str(error).partition(": ")
-        finding = Finding(
-            geometry.FIT, Evidence.SAMPLED, False, detail, advice[0].upper() + advice[1:]
-        )
+        finding = Finding(geometry.FIT, Evidence.SAMPLED, False, error.reason, error.advice)
         return CheckReport(problem, (finding,))
     return CheckReport(problem, (*findings, *simulated), tube.paths[0].epsilons.min(), lowest)
 
 
-def doubts(problem: Problem) -> list[str]:
+def design_warnings(problem: Problem) -> list[str]:
     """What a glance at the design finds against it. It sees less than `check`, and sooner."""
     try:
         horizon = min(problem.safety.horizon, _GLANCE_TICKS * problem.loop.period)

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from functools import partial
 
-from ..check.report import doubts
+from ..check.report import design_warnings
 from ..problem.load import load_problem, parse_overrides
 from ..simulation.continuous import simulate_continuous
 from ..simulation.sampled import simulate
@@ -14,7 +14,7 @@ from .run_files import RunFiles
 def run(arguments: Namespace) -> int:
     files = RunFiles(arguments)
     problem = load_problem(arguments.problem, parse_overrides(arguments.set))
-    for doubt in doubts(problem):
+    for doubt in design_warnings(problem):
         warn(doubt)
     if arguments.continuous and problem.loop.limited:
         warn("the differential equations have no input limits, so this run ignores them")

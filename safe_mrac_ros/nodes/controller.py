@@ -16,7 +16,7 @@ from . import tuning
 from .listener import reference_listener, state_listeners
 from .reporter import Reporter
 from .runtime import parameters, qos
-from .runtime.loop import Client, Loop
+from .runtime.loop import Client, MainLoop
 from .runtime.messages import MessageWriter
 from .runtime.realtime import apply_realtime_parameters
 from .weights_services import WeightsServices
@@ -35,7 +35,7 @@ class ControllerNode(LifecycleNode, Client):
         self._autostart = parameters.flag(
             self, "autostart", True, "Configure and activate at start"
         )
-        self._loop = loop = Loop(self, problem.loop.rate, lockstep=demo == "lockstep")
+        self._loop = loop = MainLoop(self, problem.loop.rate, lockstep=demo == "lockstep")
         self._inputs = Inputs(problem, loop.simulated_time)
         self._supervisor = supervisor = Supervisor(problem)
         self._sample: Sample | str = "not started"
@@ -44,7 +44,7 @@ class ControllerNode(LifecycleNode, Client):
         self._stepped_at: int | None = None
         link = problem.ros.command
         self._writer = MessageWriter(link)
-        parameters.warn_of_doubts(self, problem)
+        parameters.log_design_warnings(self, problem)
         self._command = self.create_publisher(
             self._writer.kind, link.topic, qos.sending(demo, link.qos)
         )
@@ -60,7 +60,7 @@ class ControllerNode(LifecycleNode, Client):
         self.create_service(Trigger, "~/reset", self._reset)
         apply_realtime_parameters(self)
         self._tuning = tuning.Tuning(self, problem, self._objection_to_bound)
-        self._distance = problem.safety.room
+        self._distance = problem.safety.largest_bound
 
     def run(self, stopped: Callable[[], bool]) -> int:
         self._reporter.problem_changed({})
@@ -85,7 +85,7 @@ class ControllerNode(LifecycleNode, Client):
             now = self._inputs.state_instant
             reference = self._inputs.reference_stream
             complete = (
-                not self._inputs.state_lack(now) and reference.heard and reference.instant == now
+                not self._inputs.missing_state(now) and reference.heard and reference.instant == now
             )
             if not complete or now == self._stepped_at:
                 return
@@ -115,11 +115,11 @@ class ControllerNode(LifecycleNode, Client):
             self._supervisor.bound = self._tuning.values["bound"]
             self._reporter.problem_changed({tuning.KEYS[name]: v for name, v in changes.items()})
 
-    def chores(self) -> None:
+    def deferred_work(self) -> None:
         if self._active and not self._loop.lockstep:  # in lockstep, waiting harms nothing
             for listener, stream in zip(self._states, self._inputs.state_streams):
-                listener.chores(stream=stream)
-            self._reference.chores(stream=self._inputs.reference_stream)
+                listener.deferred_work(stream=stream)
+            self._reference.deferred_work(stream=self._inputs.reference_stream)
             self._watch_reference()
         self._diagnose()
 

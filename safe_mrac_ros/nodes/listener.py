@@ -16,7 +16,7 @@ from ..problem.problem import Problem
 from ..supervision.fields import field_reader, stamp_of
 from ..supervision.inputs import Inputs, Stream
 from .runtime import qos
-from .runtime.loop import Loop
+from .runtime.loop import MainLoop
 from .runtime.messages import checked_class, type_name
 
 _SILENT_CHORES = 2  # before silence is explained, so that discovery has had its time
@@ -28,7 +28,7 @@ class Listener:
     def __init__(
         self,
         node: Node,
-        loop: Loop,
+        loop: MainLoop,
         kind: type,
         topic: str,
         profile: QoSProfile,
@@ -42,7 +42,7 @@ class Listener:
         self._said: dict[str, str] = {}
         self.topic = loop.subscribe(kind, topic, self._receive, profile).topic_name
 
-    def chores(self, expected: bool = True, stream: Stream | None = None) -> None:
+    def deferred_work(self, expected: bool = True, stream: Stream | None = None) -> None:
         """Log each kind of trouble when it is new."""
         self._silent_chores = 0 if self._used else self._silent_chores + 1
         self._used = 0
@@ -93,13 +93,13 @@ class Listener:
         return f"{self.topic} has a publisher, but it sends nothing" if expected else ""
 
 
-def _arrival(loop: Loop, stamp: int) -> int:
+def _arrival(loop: MainLoop, stamp: int) -> int:
     """In lockstep, the stamps are the only clock."""
     return stamp if loop.lockstep else loop.now()
 
 
 def state_listeners(
-    node: Node, loop: Loop, problem: Problem, inputs: Inputs, demo: str
+    node: Node, loop: MainLoop, problem: Problem, inputs: Inputs, demo: str
 ) -> list[Listener]:
     def use(index: int, read: Callable[[Any], list[float]], message: Any) -> None:
         values, stamp = read(message), stamp_of(message)
@@ -123,7 +123,7 @@ def reference_names(problem: Problem) -> list[str]:
 
 
 def reference_listener(
-    node: Node, loop: Loop, problem: Problem, inputs: Inputs, demo: str
+    node: Node, loop: MainLoop, problem: Problem, inputs: Inputs, demo: str
 ) -> Listener:
     names, states = reference_names(problem), len(problem.names.states)
 

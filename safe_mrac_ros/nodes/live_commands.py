@@ -11,7 +11,7 @@ from ..supervision.fields import field_reader, stamp_of
 from ..supervision.inputs import NANOSECOND
 from .listener import Listener
 from .runtime import qos
-from .runtime.loop import Loop
+from .runtime.loop import MainLoop
 from .runtime.messages import checked_class, message_class
 
 _FOREIGN_START = 3600.0  # s; a trajectory stamped further from now is on another clock
@@ -21,7 +21,7 @@ class LiveCommands:
     def __init__(
         self,
         node: Node,
-        loop: Loop,
+        loop: MainLoop,
         link: Link,
         timeout: float,
         current: Callable[[], Sequence[float]],

@@ -20,7 +20,7 @@ from ..symbolic.expressions import TIME
 from .listener import reference_names, state_listeners
 from .live_commands import LiveCommands
 from .runtime import parameters, qos
-from .runtime.loop import Client, Loop
+from .runtime.loop import Client, MainLoop
 from .runtime.messages import set_stamp
 
 _PATIENCE = nanoseconds(0.2)  # a controller that engages sooner does not send the reference back
@@ -37,15 +37,15 @@ class ReferenceNode(Node, Client):
             self, "wait_for_controller", False, "Stay at the start until a controller has engaged"
         )
         if not demo:
-            parameters.warn_of_doubts(self, problem)
-        self._loop = loop = Loop(self, problem.loop.rate, lockstep=demo == "lockstep")
+            parameters.log_design_warnings(self, problem)
+        self._loop = loop = MainLoop(self, problem.loop.rate, lockstep=demo == "lockstep")
         self._measured = problem.reference.from_measured_state
         self._inputs = Inputs(problem, loop.simulated_time)
         listens = self._measured or loop.lockstep
         self._states = state_listeners(self, loop, problem, self._inputs, demo) if listens else []
         self._live = None
         if problem.ros.live_commands and not demo:
-            link, timeout = problem.ros.live_commands, problem.ros.command_timeout
+            link, timeout = problem.ros.live_commands, problem.ros.live_timeout
             self._live = LiveCommands(self, loop, link, timeout, self._current_commands)
         self._generator = None if self._measured else self._new_generator(None)
         self._origin: int | None = None  # the instant of t = 0; None while waiting at the start
@@ -68,7 +68,7 @@ class ReferenceNode(Node, Client):
     def tick(self, now: int) -> None:
         if self._loop.lockstep:
             now = self._inputs.state_instant
-            if self._inputs.state_lack(now) or now == self._published:
+            if self._inputs.missing_state(now) or now == self._published:
                 return
         elif self._waits(now):
             self._wait(now)
@@ -93,11 +93,11 @@ class ReferenceNode(Node, Client):
         elif self._origin is not None:  # a real robot stays where it is, and so does its reference
             self._origin -= back
 
-    def chores(self) -> None:
+    def deferred_work(self) -> None:
         for listener in self._states:
-            listener.chores()
+            listener.deferred_work()
         if self._live:
-            self._live.listener.chores(expected=False)
+            self._live.listener.deferred_work(expected=False)
 
     def _hear_status(self, message: String) -> None:
         self._status = next((s for s in Status if s.value == message.data), self._status)
@@ -116,7 +116,7 @@ class ReferenceNode(Node, Client):
         if not self._measured:
             assert self._generator is not None
             self._publish(self._generator, self._generator.state, now)
-        elif not self._inputs.state_lack(now):
+        elif not self._inputs.missing_state(now):
             if now - self._refreshed >= _REFRESH:
                 self._fit_to_state(now)
             if self._generator:
@@ -130,7 +130,7 @@ class ReferenceNode(Node, Client):
 
     def _set_out(self, now: int) -> bool:
         if self._measured:
-            if self._inputs.state_lack(now) or not self._fit_to_state(now):
+            if self._inputs.missing_state(now) or not self._fit_to_state(now):
                 return False
             now = self._inputs.state_instant
         self._origin = now

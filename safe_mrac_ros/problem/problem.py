@@ -17,7 +17,7 @@ from .model import Model
 from .names import Names
 from .reference import Reference
 from .safety import Safety
-from .settings import Adaptation, Loop, Plant, Ranges
+from .settings import Adaptation, LoopSettings, PlantSettings, Ranges
 from .syntax import document
 from .syntax.entry import Entry
 from .wiring import Wiring
@@ -35,8 +35,8 @@ class Problem:
     lyapunov: Lyapunov
     safety: Safety
     adaptation: Adaptation
-    loop: Loop
-    plant: Plant
+    loop: LoopSettings
+    plant: PlantSettings
     campaign: Ranges
     ros: Wiring
     source: Entry

@@ -26,7 +26,7 @@ class Safety:
     reference_set: ConvexSet | None
 
     @cached_property
-    def room(self) -> Distance:
+    def largest_bound(self) -> Distance:
         """References -> the largest epsilon whose tube around each fits in the safe set."""
         return self.safe_set.distance(self.metric)
 

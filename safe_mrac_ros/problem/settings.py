@@ -27,7 +27,7 @@ class Adaptation:
 
 
 @dataclass(frozen=True)
-class Loop:
+class LoopSettings:
     rate: float
     latency: float
     input_limits: tuple[Interval, ...]
@@ -44,7 +44,7 @@ class Loop:
 
 
 @dataclass(frozen=True)
-class Plant:
+class PlantSettings:
     """The truth, for simulators. Without the section, it is the model itself."""
 
     declared: bool
@@ -108,11 +108,11 @@ def _initial_weights(
     return tuple(weights)
 
 
-def read_loop(entry: Entry, names: Names, scope: Scope) -> Loop:
+def read_loop(entry: Entry, names: Names, scope: Scope) -> LoopSettings:
     entry.mapping(["rate", "latency", "input_limits", "rate_limits"])
     rate = scope.within(entry["rate"], *RATE_RANGE)
     rate_limits = by_name(entry["rate_limits"], names.inputs, "input")
-    return Loop(
+    return LoopSettings(
         rate=rate,
         latency=scope.within(entry["latency"], 0, _LONGEST_DELAY, 1 / rate),
         input_limits=scope.intervals(entry["input_limits"], names.inputs),
@@ -121,8 +121,8 @@ def read_loop(entry: Entry, names: Names, scope: Scope) -> Loop:
 
 
 def read_plant(
-    entry: Entry, names: Names, scope: Scope, start: tuple[float, ...], loop: Loop
-) -> Plant:
+    entry: Entry, names: Names, scope: Scope, start: tuple[float, ...], loop: LoopSettings
+) -> PlantSettings:
     entry.mapping(["initial", "effectiveness", "uncertainty", "command_timeout"])
     uncertainty = (sympy.S.Zero,) * len(names.inputs)
     if entry["uncertainty"]:
@@ -130,7 +130,7 @@ def read_plant(
         uncertainty = seen.formulas(entry["uncertainty"], names.inputs, "input")
     initial = by_name(entry["initial"], names.states, "state")
     effectiveness = by_name(entry["effectiveness"], names.inputs, "input")
-    return Plant(
+    return PlantSettings(
         declared=bool(entry),
         initial=tuple(scope.number(item, default) for item, default in zip(initial, start)),
         effectiveness=tuple(scope.positive(item, 1.0) for item in effectiveness),

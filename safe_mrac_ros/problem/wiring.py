@@ -8,7 +8,7 @@ import sympy
 
 from ..symbolic.expressions import Expressions
 from .names import Names
-from .settings import Loop
+from .settings import LoopSettings
 from .syntax.entry import Entry, shorten
 from .syntax.field_path import FieldPath, read_path
 from .syntax.scope import Scope
@@ -51,7 +51,7 @@ class Wiring:
     command: Link
     live_commands: Link | None
     timeout: float  # s without a usable state or reference
-    command_timeout: float  # s without a live command
+    live_timeout: float  # s without a live command
     trust_stamps: bool
     fallback: Expressions | None  # of the last usable state; None holds the last command
     fall_back_on_violation: bool
@@ -59,7 +59,7 @@ class Wiring:
     telemetry_every: int
 
 
-def read_wiring(entry: Entry, names: Names, scope: Scope, loop: Loop) -> Wiring:
+def read_wiring(entry: Entry, names: Names, scope: Scope, loop: LoopSettings) -> Wiring:
     if entry["command"] and not entry["fallback"]:
         raise entry["fallback"].error(
             "missing: with ros.command, say what the robot gets on a fault: "
@@ -82,7 +82,7 @@ def read_wiring(entry: Entry, names: Names, scope: Scope, loop: Loop) -> Wiring:
         command=command,
         live_commands=_live_link(live, names, scope) if live else None,
         timeout=timeout,
-        command_timeout=scope.positive(live["timeout"], 0.5),
+        live_timeout=scope.positive(live["timeout"], 0.5),
         trust_stamps=entry["stamps"].choice(["header", "arrival"], "header") == "header",
         fallback=fallback,
         fall_back_on_violation=(

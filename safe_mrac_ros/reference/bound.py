@@ -38,7 +38,7 @@ def constant_bound(problem: Problem) -> float:
 
 def bound_off_the_clock(problem: Problem, x_r: Sequence[float]) -> float:
     """Where the preview has no answer: the constant bound, or less if x_r has less room."""
-    room = float(problem.safety.room(np.array([x_r]))[0])
+    room = float(problem.safety.largest_bound(np.array([x_r]))[0])
     constant = constant_bound(problem)
     return min(constant, room if room > 0 else _FLOOR * constant)
 
@@ -58,12 +58,12 @@ def reference_substeps(problem: Problem) -> int:
 def left_safe_set(t: float, state: object) -> UnsafeReferenceError:
     what = "leaves the safe set" if np.isfinite(np.asarray(state)).all() else "is not finite"
     return UnsafeReferenceError(
-        f"the reference {what} at t = {t:.3f} s: change reference.commands, "
-        "reference.initial or the safe set"
+        f"the reference {what} at t = {t:.3f} s",
+        "Change reference.commands, reference.initial or the safe set",
     )
 
 
-def less_sag(distances: np.ndarray) -> np.ndarray:
+def lower_between_samples(distances: np.ndarray) -> np.ndarray:
     """Lower evenly spaced distances by how far a smooth curve can sag between two of them."""
     bends = np.maximum(distances[:-2] - 2 * distances[1:-1] + distances[2:], 0.0)
     bends = np.concatenate([bends[:1], bends[:1], bends, bends[-1:], bends[-1:]])
@@ -75,7 +75,7 @@ class Clearance:
 
     def __init__(self, problem: Problem) -> None:
         self.spacing = problem.loop.period / reference_substeps(problem)
-        self._distance = problem.safety.room
+        self._distance = problem.safety.largest_bound
         self._path = self._integrate(problem)
         self._taken = 0
         self.floor = _FLOOR * max(self._distance(np.array([problem.reference.initial]))[0], 0.0)
@@ -88,7 +88,7 @@ class Clearance:
         states = np.array(list(itertools.islice(self._path, count)))
         distances = self._distance(states)
         if (distances > self.floor).all():
-            distances = less_sag(distances)
+            distances = lower_between_samples(distances)
         outside = np.flatnonzero(~(distances > self.floor))
         if len(outside):
             raise left_safe_set((self._taken + outside[0]) * self.spacing, states[outside[0]])

@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 
 from ..errors import ProblemError, UnsafeReferenceError
 from ..problem.problem import Problem
-from .bound import constant_bound, less_sag, reference_jacobian, reference_substeps
+from .bound import constant_bound, lower_between_samples, reference_jacobian, reference_substeps
 
 _INTERVAL = 0.02  # s between decisions, or one period if that is longer
 _RESERVE = 1.01  # on epsilon, for what the grid and the finite horizon cannot see
@@ -49,7 +49,7 @@ class Governor:
     def __init__(self, problem: Problem, start: Sequence[float]) -> None:
         """Raises UnsafeReferenceError if the tube around `start` cannot be kept inside."""
         self._forecast = _forecast(problem)
-        self._distance = problem.safety.room
+        self._distance = problem.safety.largest_bound
         self._bounded = bool(problem.safety.safe_set.parts)
         self._required = _RESERVE * constant_bound(problem)
         self._limits = np.transpose(problem.reference.limits)
@@ -59,9 +59,8 @@ class Governor:
         inside = self._distance(np.array([start]))[0] >= self._required
         if not (inside and self._allows(start, self._resting)):
             raise UnsafeReferenceError(
-                "the reference would start too near the edge of the safe set, at t = 0 s: "
-                "its tube does not fit. Move the robot or reference.initial inwards, or "
-                "lower safety.bound"
+                "the reference would start too near the edge of the safe set for its tube to fit",
+                "Move the robot or reference.initial inwards, or lower safety.bound",
             )
 
     def decide(self, x_r: Sequence[float], wanted: Sequence[float] | None) -> tuple[float, ...]:
@@ -116,7 +115,7 @@ class Governor:
             distances = self._distance(path)
             # A path that is still moving outwards at the end must have room to go on as long again.
             drift = min(distances[-1] - distances[-2], 0.0) * len(distances)
-            nearest = np.minimum(less_sag(distances).min(), distances[-1] + drift)
+            nearest = np.minimum(lower_between_samples(distances).min(), distances[-1] + drift)
         return bool(nearest >= self._required)
 
 

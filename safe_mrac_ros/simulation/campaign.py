@@ -15,7 +15,7 @@ from ..verdict import Verdict
 from .conditions import Conditions, drawn_conditions
 from .outcome import Outcome
 from .parallel import in_parallel
-from .path import ReferencePath, reference_pieces, wild_commands
+from .path import ReferencePath, random_steps, reference_pieces
 from .sampled import Recorder, SampledLoop
 
 _LONGEST_TUPLE = 1_000
@@ -96,7 +96,7 @@ def reference_paths(
     """The references that runs share: the file's, and wild ones if its commands are live."""
     sources: list[Any] = [None]
     if problem.ros.live_commands:
-        sources += [wild_commands(problem, (seed, turn)) for turn in range(1, COMMAND_SEQUENCES)]
+        sources += [random_steps(problem, (seed, turn)) for turn in range(1, COMMAND_SEQUENCES)]
     return [list(reference_pieces(problem, backend, duration, source)) for source in sources]
 
 

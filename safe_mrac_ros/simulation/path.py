@@ -49,7 +49,7 @@ def reference_pieces(
             rows = rows[-1:]
 
 
-def wild_commands(problem: Problem, seed: tuple[int, ...]) -> CommandSource:
+def random_steps(problem: Problem, seed: tuple[int, ...]) -> CommandSource:
     """Steps of all sizes, far outside the safe set too, and silences: a careless operator."""
     size = len(problem.names.commands)
 

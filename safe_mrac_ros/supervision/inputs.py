@@ -153,7 +153,7 @@ class Inputs:
                 _Reference(stream.instant, stamp, x_r, c, epsilon, t, shrinking)
             )
 
-    def state_lack(self, now: int) -> str:
+    def missing_state(self, now: int) -> str:
         for stream in self.state_streams:
             if lack := stream.lack(now, self._timeout):
                 return lack
@@ -161,7 +161,7 @@ class Inputs:
 
     def sample(self, now: int) -> Sample | str:
         """The sample to act on, or what is lacking."""
-        if lack := self.state_lack(now) or self.reference_stream.lack(now, self._timeout):
+        if lack := self.missing_state(now) or self.reference_stream.lack(now, self._timeout):
             return lack
         instant = self._oldest_state.instant
         if self._origin is None:

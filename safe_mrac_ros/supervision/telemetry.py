@@ -2,23 +2,43 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple, cast
 
 from ..problem.problem import Problem
+from ..symbolic.expressions import Vector
 
-# These come first in a row, in this order.
-SCALARS = (
-    "h",
-    "epsilon",
-    "status",  # the position in `Status`
-    "effective_rate",
-    "gamma",
-    "state_age",  # s from the state's stamp to this tick
-    "t",  # s on the law's clock, at the state's stamp
-    "step",  # what the law did: one of the four values below
-    "tick",  # the number of the last tick that this row stands for
-    "ticks",  # how many ticks it stands for: more than one if telemetry is thinned
-)
-H, EPSILON, STATUS, EFFECTIVE_RATE, GAMMA, STATE_AGE, LAW_TIME, STEP, TICK, TICKS = range(10)
+
+class Row(NamedTuple):
+    """One tick. On the topic, the numbers come in this order and then the vectors."""
+
+    h: float
+    epsilon: float
+    status: float  # the position in `Status`
+    effective_rate: float
+    gamma: float
+    state_age: float  # s from the state's stamp to this tick
+    t: float  # s on the law's clock, at the state's stamp
+    step: float  # what the law did: NO_STEP, NEXT_STEP, FIRST_STEP or STEP_FROM_NEW_WEIGHTS
+    tick: float  # the number of the last tick that this row stands for
+    ticks: float  # how many ticks it stands for: more than one if telemetry is thinned
+    x: Vector
+    x_r: Vector
+    c: Vector
+    u: Vector
+    u_n: Vector
+    weights: Vector
+
+    def flat(self) -> list[float]:
+        """The values that go with `Layout.names`."""
+        numbers = cast(tuple[float, ...], self[: len(SCALARS)])
+        return [*numbers, *self.x, *self.x_r, *self.c, *self.u, *self.u_n, *self.weights]
+
+
+SCALARS = Row._fields[: Row._fields.index("x")]
+# The columns of these numbers, in a table of flat rows.
+H, EPSILON, STATUS = map(SCALARS.index, ("h", "epsilon", "status"))
+EFFECTIVE_RATE, GAMMA, STATE_AGE = map(SCALARS.index, ("effective_rate", "gamma", "state_age"))
+LAW_TIME, STEP, TICK, TICKS = map(SCALARS.index, ("t", "step", "tick", "ticks"))
 NO_STEP, NEXT_STEP, FIRST_STEP, STEP_FROM_NEW_WEIGHTS = 0.0, 1.0, 2.0, 3.0
 
 
@@ -40,6 +60,11 @@ class Layout:
                 for index in range(len(regressor))
             ]
         )
+
+    def row(self, flat: list[float]) -> Row:
+        """The inverse of `Row.flat`."""
+        vectors = self.x, self.x_r, self.c, self.u, self.u_n, self.weights
+        return Row._make([*flat[: len(SCALARS)], *(flat[part] for part in vectors)])
 
     def _add(self, names: Sequence[str]) -> slice:
         start = len(self.names)

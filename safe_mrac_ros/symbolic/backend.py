@@ -1,12 +1,18 @@
 """The same numerical code runs as plain Python on lists, or compiled by Numba on arrays."""
 
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .codegen import Function
 from .functions import OWN_FUNCTIONS
+
+_Function = TypeVar("_Function")
+
+
+def compilable(function: _Function) -> _Function:
+    return function
 
 
 class Backend:

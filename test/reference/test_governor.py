@@ -14,7 +14,7 @@ from safe_mrac_ros.problem.syntax.field_path import read_path
 from safe_mrac_ros.reference.generator import ReferenceGenerator
 from safe_mrac_ros.reference.trajectory import Trajectory
 from safe_mrac_ros.simulation.conditions import declared_conditions
-from safe_mrac_ros.simulation.path import reference_pieces, wild_commands
+from safe_mrac_ros.simulation.path import random_steps, reference_pieces
 from safe_mrac_ros.simulation.sampled import SampledLoop
 from safe_mrac_ros.symbolic.backend import PYTHON
 
@@ -48,7 +48,7 @@ def follow(problem, source, seconds):
 )
 @pytest.mark.parametrize("seed", range(4))
 def test_wild_commands_keep_the_tube_and_the_plant_inside(problem, seed):
-    pieces = list(reference_pieces(problem, PYTHON, 8, wild_commands(problem, (seed,))))
+    pieces = list(reference_pieces(problem, PYTHON, 8, random_steps(problem, (seed,))))
     distances = problem.safety.safe_set.distance(problem.safety.metric)(np.array(pieces[0].states))
     assert distances.min() >= 0.5
     assert SampledLoop(problem, PYTHON).run(pieces, declared_conditions(problem)).verdict == "held"

@@ -133,7 +133,7 @@ def test_the_reference_is_brought_to_the_states_instant(now, shift):
 
 def feed(inputs, stamp, now):
     inputs.put_state(0, NEAR, nanoseconds(stamp), nanoseconds(now))
-    return inputs.state_lack(nanoseconds(now))
+    return inputs.missing_state(nanoseconds(now))
 
 
 @pytest.mark.parametrize(("stamp", "words"), [(0, "zero"), (7, "-93.000 s"), (900, "+800.000 s")])
@@ -141,7 +141,7 @@ def test_useless_stamps_are_named_and_freshness_goes_by_arrival(stamp, words):
     inputs = Inputs(joint())
     assert feed(inputs, stamp, 100) == ""
     assert words in inputs.state_streams[0].stamp_mismatch
-    assert inputs.state_lack(nanoseconds(100.3))
+    assert inputs.missing_state(nanoseconds(100.3))
 
 
 def test_a_driver_that_repeats_its_last_sample_is_stale():
@@ -158,9 +158,9 @@ def test_a_state_from_two_topics_needs_both():
     links = [{"topic": name, "fields": {name: "position[a]"}} for name in ("v", "q")]
     inputs = Inputs(joint(ros__state=links))
     inputs.put_state(0, [2.0], 0, 1)
-    assert "on q" in inputs.state_lack(1)
+    assert "on q" in inputs.missing_state(1)
     inputs.put_state(1, [3.0], 0, 2)
-    assert (inputs.state_lack(2), inputs.x) == ("", [3, 2])
+    assert (inputs.missing_state(2), inputs.x) == ("", [3, 2])
 
 
 def test_a_stall_is_one_overrun_with_no_burst_and_no_drift():
@@ -263,5 +263,5 @@ def test_a_state_from_two_topics_is_as_old_and_as_new_as_its_slower_part():
 def test_silence_is_not_blamed_on_the_stamps():
     inputs = Inputs(joint())
     feed(inputs, 100, 100.01)
-    assert "no usable message" in inputs.state_lack(nanoseconds(100.255))
+    assert "no usable message" in inputs.missing_state(nanoseconds(100.255))
     assert "stamps" in feed(inputs, 100.1, 100.5)

@@ -19,7 +19,7 @@ from ...plants.jaco import JOINTS, PERIOD, Jaco
 from ...supervision.inputs import nanoseconds
 from ..listener import Listener
 from ..runtime import parameters, qos
-from ..runtime.loop import Client, Loop
+from ..runtime.loop import Client, MainLoop
 from ..runtime.messages import set_stamp
 
 _PATIENCE = 0.2  # s of wall time to wait for an answer, before time goes on without one
@@ -34,7 +34,7 @@ class JacoNode(Node, Client):
             self, "load_time", 10.0, (0, 1e9), "Seconds of motion before it"
         )
         self._arm = Jaco(load, load_time)
-        self._loop = Loop(self, 1 / PERIOD, lockstep=False, wakes=True)
+        self._loop = MainLoop(self, 1 / PERIOD, lockstep=False, wakes=True)
         self._state = self.create_publisher(JointState, "joint_states", qos.sending(""))
         self._clock_topic = self.create_publisher(Clock, "/clock", qos.sending(""))
         topic = "effort_controller/commands"
@@ -62,8 +62,8 @@ class JacoNode(Node, Client):
         self._state.publish(state)
         self._clock_topic.publish(Clock(clock=state.header.stamp))
 
-    def chores(self) -> None:
-        self._commands.chores(expected=False)
+    def deferred_work(self) -> None:
+        self._commands.deferred_work(expected=False)
 
     def _hear(self, message: Any) -> None:
         if len(message.data) != len(JOINTS) or not all(map(math.isfinite, message.data)):

@@ -18,7 +18,7 @@ from ...supervision.fields import field_reader
 from ...supervision.inputs import NANOSECOND, Inputs, nanoseconds
 from ..listener import Listener, reference_listener
 from ..runtime import parameters, qos
-from ..runtime.loop import Client, Loop
+from ..runtime.loop import Client, MainLoop
 from ..runtime.messages import MessageWriter, checked_class
 
 _LONGEST_CATCH_UP = 10.0  # s; beyond this the clock was set, and no time has passed
@@ -42,8 +42,10 @@ class PlantNode(Node, Client):
         )
         self._in_demo = bool(demo)
         if not demo:
-            parameters.warn_of_doubts(self, problem)
-        self._loop = loop = Loop(self, problem.loop.rate, lockstep=demo == "lockstep", wakes=True)
+            parameters.log_design_warnings(self, problem)
+        self._loop = loop = MainLoop(
+            self, problem.loop.rate, lockstep=demo == "lockstep", wakes=True
+        )
         self._outlets = []
         for link in problem.ros.state:
             writer = MessageWriter(link)
@@ -102,7 +104,7 @@ class PlantNode(Node, Client):
         self._due = 0.0
         self._gap = ""
 
-    def chores(self) -> None:
+    def deferred_work(self) -> None:
         plant = self._plant
         if not plant.t:
             self.get_logger().info("waiting for the first command", once=True)

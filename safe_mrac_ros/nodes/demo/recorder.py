@@ -14,7 +14,7 @@ from std_msgs.msg import Float64, Float64MultiArray, String
 
 from ...errors import SafeMracError, require_extra
 from ..runtime import parameters, qos
-from ..runtime.loop import Client, Loop
+from ..runtime.loop import Client, MainLoop
 from ..runtime.messages import type_name
 
 _RATE = 100.0  # Hz
@@ -43,7 +43,7 @@ class RecorderNode(Node, Client):
         if not folder:
             raise SafeMracError("set the parameter `folder`")
         self._bag = BagWriter(Path(folder))
-        self._loop = Loop(self, _RATE, lockstep=False)
+        self._loop = MainLoop(self, _RATE, lockstep=False)
         self._flushed, self._end = time.monotonic(), math.inf
         self._heard: set[str] = set()
         self._ready = False

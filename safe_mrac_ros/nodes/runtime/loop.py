@@ -20,7 +20,7 @@ from .schedule import ClockWatch, Schedule
 _LONGEST_WAIT = 0.02  # s before a signal or a request is noticed
 _CHORE_INTERVAL = 1.0
 _STALL = _CATCH_UP = 100_000_000  # ns
-_RESPITE = 1_000_000_000  # ns between two such allowances, so that they cannot add up
+_ALLOWANCE_INTERVAL = 1_000_000_000  # ns between two such allowances, so that they cannot add up
 _GARBAGE = 2_000  # new objects that make a collection worth its time; a tick leaves none
 
 
@@ -36,7 +36,7 @@ class Client:
     def between_ticks(self) -> None:
         """Called often, for what must not delay a command."""
 
-    def chores(self) -> None:
+    def deferred_work(self) -> None:
         """Called once a second, between ticks."""
 
 
@@ -47,7 +47,7 @@ class _Polled(ReentrantCallbackGroup):
         return False
 
 
-class Loop:
+class MainLoop:
     def __init__(self, node: Node, rate: float, lockstep: bool, wakes: bool = False) -> None:
         """In lockstep, `tick` follows each message instead of the clock. With `wakes`, messages
         are handled as they arrive, and not only at a tick."""
@@ -128,7 +128,7 @@ class Loop:
             client.between_ticks()
             real = time.monotonic()
             if real - chores_done >= _CHORE_INTERVAL:
-                client.chores()
+                client.deferred_work()
                 self._watch_clock(real - chores_done)
                 if gc.get_count()[0] > _GARBAGE:
                     gc.collect()
@@ -152,7 +152,7 @@ class Loop:
             client.on_clock_jump(self._last - now)
             self._caught_up = 0
         stalled = self._last and not self.simulated_time and now - self._last > _STALL
-        if stalled and now > self._caught_up + _RESPITE:
+        if stalled and now > self._caught_up + _ALLOWANCE_INTERVAL:
             self._caught_up = now + _CATCH_UP
         self._last = now
         self._watch.see(now)

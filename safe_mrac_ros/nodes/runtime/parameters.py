@@ -7,7 +7,7 @@ from typing import Any
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.node import Node
 
-from ...check.report import doubts
+from ...check.report import design_warnings
 from ...errors import ProblemError, SafeMracError
 from ...problem.load import changed, load_problem, parse_overrides
 from ...problem.problem import Problem
@@ -105,6 +105,6 @@ def demo_mode(node: Node) -> str:
     return mode
 
 
-def warn_of_doubts(node: Node, problem: Problem) -> None:
-    for doubt in doubts(problem):
+def log_design_warnings(node: Node, problem: Problem) -> None:
+    for doubt in design_warnings(problem):
         node.get_logger().warning(doubt)

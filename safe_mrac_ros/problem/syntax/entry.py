@@ -47,8 +47,7 @@ class Entry:
         return Entry(value, self.source, self.line, self.key)
 
     def error(self, message: str) -> ProblemError:
-        place = f"{self.source}:{self.line}" if self.line else self.source
-        return ProblemError(": ".join(filter(None, [place, self.key, message])))
+        return ProblemError(message, self.source, self.line, self.key)
 
     @property
     def is_list(self) -> bool:
