@@ -9,9 +9,9 @@ import numpy as np
 from plain_numpy import OVERRIDES, plain_run
 
 from safe_mrac_ros import load_problem
-from safe_mrac_ros.simulation.campaign import fastest_backend, reference_paths, run_campaign
+from safe_mrac_ros.simulation.campaign import reference_paths, run_campaign
 from safe_mrac_ros.simulation.conditions import declared_conditions
-from safe_mrac_ros.simulation.sampled import SampledLoop
+from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for
 
 
 def peak_megabytes(runs: int) -> float:
@@ -29,7 +29,7 @@ def main() -> None:
         f"{large / small:.2f} times"
     )
     problem = load_problem("vdp", OVERRIDES)
-    backend = fastest_backend(problem)
+    backend = backend_for(problem)
     loop, (path,) = SampledLoop(problem, backend), reference_paths(problem, backend, 60, 0)
     start = time.perf_counter()
     h_min = loop.run(path, declared_conditions(problem)).h_min

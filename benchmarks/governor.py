@@ -3,11 +3,10 @@
 import numpy as np
 
 from safe_mrac_ros import load_problem
-from safe_mrac_ros.simulation.campaign import fastest_backend
 from safe_mrac_ros.simulation.conditions import drawn_conditions
 from safe_mrac_ros.simulation.parallel import in_parallel
 from safe_mrac_ros.simulation.path import random_steps, reference_pieces
-from safe_mrac_ros.simulation.sampled import SampledLoop
+from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for
 
 SEQUENCES, SECONDS = 1_000, 12.0
 OVERRIDES = {
@@ -19,7 +18,7 @@ OVERRIDES = {
 
 def main() -> None:
     problem = load_problem("joint", OVERRIDES)
-    backend, safety = fastest_backend(problem), problem.safety
+    backend, safety = backend_for(problem), problem.safety
     loop, distance = SampledLoop(problem, backend), safety.safe_set.distance(safety.metric)
 
     def one_run(seed: int) -> tuple[bool, bool, float]:

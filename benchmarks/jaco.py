@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from safe_mrac_ros import Controller, Problem, load_problem
-from safe_mrac_ros.plants.jaco import PERIOD, Jaco
+from safe_mrac_ros.plants.jaco import PERIOD, SteppedJaco
 from safe_mrac_ros.reference.generator import ReferenceGenerator
 
 DURATION, LOAD, LOAD_TIME = 20.0, 1.5, 10.0
@@ -31,7 +31,7 @@ def constant_rate(problem: Problem, gamma: float) -> Law:
 def pid(problem: Problem) -> Law:
     """The nominal law's gains w^2 and 2w, and an integral gain of w^3 / 4, for w = 5."""
     nominal, integral = ours(law="nominal"), np.zeros(6)
-    inertias = 1 / problem.model.input_matrix[6:].diagonal()
+    inertias = 1 / problem.model.inputs.constant_matrix[6:].diagonal()
 
     def law(t: float, x: list[float], x_r: Sequence[float], c: Sequence[float]) -> Sequence[float]:
         integral[:] += PERIOD * np.subtract(x, x_r)[:6]
@@ -42,10 +42,10 @@ def pid(problem: Problem) -> Law:
 
 def run(problem: Problem, law: Law) -> tuple[float, float, float]:
     """The least h over k1 epsilon^2, and the largest and the RMS error of an angle."""
-    arm, reference = Jaco(LOAD, LOAD_TIME), ReferenceGenerator(problem)
+    arm, reference = SteppedJaco(LOAD, LOAD_TIME), ReferenceGenerator(problem)
     errors = []
     while reference.time < DURATION:
-        x = arm.position + arm.velocity
+        x = arm.x
         errors.append(np.subtract(x, reference.state))
         arm.step(law(reference.time, x, reference.state, reference.command))
         reference.advance()

@@ -5,11 +5,11 @@ from functools import partial
 
 from safe_mrac_ros import Problem, load_problem
 from safe_mrac_ros.check.timing import retimed
-from safe_mrac_ros.simulation.campaign import fastest_backend, reference_paths
+from safe_mrac_ros.simulation.campaign import reference_paths
 from safe_mrac_ros.simulation.conditions import drawn_conditions
 from safe_mrac_ros.simulation.outcome import Outcome
 from safe_mrac_ros.simulation.parallel import in_parallel
-from safe_mrac_ros.simulation.sampled import SampledLoop
+from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for
 
 RUNS = 1_000
 # With the default factors, Lambda is 0.5 to 1.5 and the uncertainty x0 to x1.5.
@@ -24,11 +24,11 @@ def one_run(problem: Problem, loop: SampledLoop, path: list, run: int) -> Outcom
 def main() -> None:
     for law in "damped", "paper":
         base = load_problem("vdp", RANGES | {"adaptation.law": law})
-        backend = fastest_backend(base)
+        backend = backend_for(base)
         for rate in 200, 100, 50:
             problem = retimed(base, rate, 200 / rate)
             (path,) = reference_paths(problem, backend, 60, 0)
-            task = partial(one_run, problem, SampledLoop(problem, backend, base), path)
+            task = partial(one_run, problem, SampledLoop(problem, backend), path)
             outcomes = list(in_parallel(task, RUNS, None))
             lost, left = sum(o.h_min <= 0 for o in outcomes), sum(o.left_safe_set for o in outcomes)
             print(f"{law:<7}{rate:>4} Hz: {lost} of {RUNS} lose h > 0, {left} leave the safe set")

@@ -100,7 +100,7 @@ class LoopJudge(Judge):
             self.notes[
                 f"the recording starts at the controller's tick {self.first_row[TICK]:.0f}"
             ] = None
-        if self.replay and (doubt := self.replay.doubt()):
+        if self.replay and (doubt := self.replay.shortcoming()):
             self.missing[doubt] = None
 
     def facts(self) -> list[tuple[str, str]]:

@@ -40,8 +40,8 @@ def _needs(tube: Tube) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     terms = problem.compile([problem.nominal, problem.plant.uncertainty])
     size = len(problem.names.inputs)
     least, most, fastest = np.full(size, math.inf), np.full(size, -math.inf), np.zeros(size)
-    for path in tube.paths:
-        ticks = list(zip(path.times.tolist(), path.states.tolist(), path.commands.tolist()))
+    for course in tube.courses:
+        ticks = list(zip(course.times.tolist(), course.states.tolist(), course.commands.tolist()))
         nominal, delta = np.array([terms(t, x, x, c) for t, x, c in ticks]).transpose(1, 0, 2)
         inverse = np.eye(size)
         if problem.input_gain:

@@ -56,7 +56,8 @@ def bad_starts(problem: Problem) -> Iterator[Conditions]:
         return
     random, size = np.random.default_rng(0), len(problem.names.states)
     # Along the inputs, the uncertainty pushes straight at the edge of the tube.
-    directions = list(np.linalg.solve(tube_axes(problem), problem.model.input_matrix).T)
+    pushes = problem.model.inputs.directions(problem.plant.initial)
+    directions = list(np.linalg.solve(tube_axes(problem), pushes).T)
     directions += list(np.linalg.qr(random.normal(size=(size, size)))[0])
     if size == 2:
         directions += [directions[-1] + directions[-2], directions[-1] - directions[-2]]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.linalg import expm
 
-from ..control.law import LEAD, loop_delay, loop_gains
+from ..control.damping import damping_gain, loop_delay, predicted_lever, rate_cap
 from ..problem.problem import Problem
 from ..symbolic.algebra import jacobian
 from .corners import longest_latency
@@ -19,14 +19,14 @@ _MOST_DELAYED_COMMANDS = 300  # a longer delay is taken in coarser steps, to bou
 
 def growth_rate(problem: Problem) -> float:
     """In 1/s, of the least stable mode with the strongest inputs; negative if stable."""
-    loop, d = problem.loop, problem.model.input_matrix
+    loop, d = problem.loop, problem.model.inputs.directions(problem.reference.initial)
     states, inputs = d.shape
     start, c = problem.reference.initial, problem.commands(0.0)
     terms = problem.compile([problem.model.drift, problem.nominal])
 
     def slopes(x: np.ndarray) -> list[float]:
         drift, nominal = terms(0.0, x.tolist(), start, c)
-        return [*drift, *nominal, *problem.law_terms(0.0, x.tolist(), start, c)[2]]
+        return [*drift, *nominal, *problem.law_terms(0.0, x.tolist(), start, c).lever]
 
     linear = np.nan_to_num(jacobian(slopes, np.array(start)), posinf=0.0, neginf=0.0)
     a, nominal, lever = np.split(linear, [states, states + inputs])
@@ -36,14 +36,14 @@ def growth_rate(problem: Problem) -> float:
     strongest = np.array(problem.plant.effectiveness) * max(problem.campaign.effectiveness[1], 1.0)
     latency, delay = longest_latency(problem), loop_delay(loop.period, loop.latency)
     period = max(loop.period, latency * inputs / _MOST_DELAYED_COMMANDS)
-    stiffness = problem.law_terms(0.0, start, start, c)[3]
-    learning, damping = np.array([loop_gains(1e30, 1.0, b, delay) for b in stiffness]).T
+    stiffness = problem.law_terms(0.0, start, start, c).stiffness
+    learning, damping = np.array([_highest_gains(b, delay) for b in stiffness]).T
 
     # The loop's state is e, the learned input, the last lever, and the commands on their way.
     whole, part = math.floor(latency / period), latency % period
     size = states + inputs * (whole + 3)
     e, learned, last, *queue = np.split(np.eye(size), range(states, size, inputs))
-    s = lever @ e + LEAD * delay / period * (lever @ e - last)
+    s = predicted_lever(lever @ e, last, delay / period)
     learned = learned - period * learning[:, None] * s
     commands = [nominal @ e + learned - damping[:, None] * s, *queue]
     flow = np.block([[a, d * strongest], [np.zeros((inputs, states + inputs))]])
@@ -54,3 +54,10 @@ def growth_rate(problem: Problem) -> float:
     if not np.isfinite(transition).all():
         return math.inf
     return math.log(np.abs(np.linalg.eigvals(transition)).max()) / period
+
+
+def _highest_gains(stiffness: float, delay: float) -> tuple[float, float]:
+    """The capped adaptation rate and the damping gain, as the barrier rate goes to infinity."""
+    rate = 1e30
+    capped = rate * rate_cap(rate * stiffness, delay)
+    return capped, damping_gain(capped * stiffness, stiffness)

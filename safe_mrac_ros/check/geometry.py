@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..control.equations import largest_margin, margin
 from ..problem.set_gap import gap
 from ..reference.bound import lower_between_samples
 from .finding import Evidence, Finding
@@ -14,12 +15,13 @@ FIT = "Bound inside the safe set"
 
 
 def start(tube: Tube) -> Finding:
-    problem, path = tube.problem, tube.paths[0]
-    level = problem.lyapunov.k1 * path.epsilons[0] ** 2
-    value, _ = problem.margins(0.0, problem.plant.initial, path.states[0], path.commands[0])
+    problem, course = tube.problem, tube.courses[0]
+    k1, epsilon = problem.lyapunov.k1, float(course.epsilons[0])
+    reference = course.states[0], course.commands[0]
+    value = problem.margins(0.0, problem.plant.initial, *reference).lyapunov_value
     spread = problem.campaign.initial_error[1]
-    h = level - value
-    worst = level - (math.sqrt(max(value, 0.0)) + spread * math.sqrt(level)) ** 2
+    farthest = math.sqrt(max(value, 0.0)) + spread * math.sqrt(largest_margin(k1, epsilon))
+    h, worst = margin(k1, epsilon, value), margin(k1, epsilon, farthest**2)
     return Finding(
         "Start: h(0) > 0",
         Evidence.PROVED,
@@ -30,8 +32,8 @@ def start(tube: Tube) -> Finding:
 
 
 def fit(tube: Tube) -> Iterator[Finding]:
-    problem, safety, path = tube.problem, tube.problem.safety, tube.paths[0]
-    epsilon, horizon = path.epsilons.min(), f"over {path.times[-1]:.4g} s"
+    problem, safety, course = tube.problem, tube.problem.safety, tube.courses[0]
+    epsilon, horizon = course.epsilons.min(), f"over {course.times[-1]:.4g} s"
     if not safety.safe_set.parts:
         detail = f"there is no safe set, so only |e| < {epsilon:.4g} is promised"
         yield Finding(FIT, Evidence.ASSUMED, True, detail)
@@ -44,27 +46,29 @@ def fit(tube: Tube) -> Iterator[Finding]:
         detail = f"the preview bound stays under the distance; {horizon} its least is {epsilon:.6g}"
         yield Finding(FIT, Evidence.PROVED, True, detail)
     elif safety.reference_set is not None:
-        room = gap(safety.reference_set, safety.safe_set, safety.metric)
-        yield _room(Evidence.PROVED, epsilon, room, "from the reference set")
-        outside = np.flatnonzero(~(safety.reference_set.distance(safety.metric)(path.states) >= 0))
+        distance = gap(safety.reference_set, safety.safe_set, safety.metric)
+        yield _fits(Evidence.PROVED, epsilon, distance, "from the reference set")
+        outside = np.flatnonzero(
+            ~(safety.reference_set.distance(safety.metric)(course.states) >= 0)
+        )
         yield Finding(
             "Reference inside its set",
             Evidence.SAMPLED,
             len(outside) == 0,
-            f"it leaves at t = {path.times[outside[0]]:.3f} s"
+            f"it leaves at t = {course.times[outside[0]]:.3f} s"
             if len(outside)
             else f"it stays {horizon}",
             "Widen reference.set",
         )
     else:
-        distances = safety.largest_bound(path.states)
+        distances = safety.largest_bound(course.states)
         if safety.bound != "constant" and len(distances) > 2:  # that one has allowed for the sag
             distances = lower_between_samples(distances)
-        where = f"at t = {path.times[distances.argmin()]:.3f} s, the least {horizon}"
-        yield _room(Evidence.SAMPLED, epsilon, distances.min(), where)
+        where = f"at t = {course.times[distances.argmin()]:.3f} s, the least {horizon}"
+        yield _fits(Evidence.SAMPLED, epsilon, distances.min(), where)
 
 
-def _room(evidence: Evidence, epsilon: float, room: float, where: str) -> Finding:
-    detail = f"the bound is {epsilon:.6g}, and the distance to the edge {room:.6g} {where}"
+def _fits(evidence: Evidence, epsilon: float, distance: float, where: str) -> Finding:
+    detail = f"the bound is {epsilon:.6g}, and the distance to the edge {distance:.6g} {where}"
     advice = "Lower safety.bound to that distance, or set it to constant or preview"
-    return Finding(FIT, evidence, bool(epsilon <= room * (1 + 1e-12)), detail, advice)
+    return Finding(FIT, evidence, bool(epsilon <= distance * (1 + 1e-12)), detail, advice)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from ..errors import UnsafeReferenceError
 from ..problem.problem import Problem
@@ -12,8 +11,8 @@ from .finding import Evidence, Finding
 from .tube import Tube
 
 _SAMPLES = 4_000
-_GLANCE_SAMPLES = 300
-_GLANCE_TICKS = 4_000
+_QUICK_SAMPLES = 300
+_QUICK_TICKS = 4_000
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class CheckReport:
         passed = all(finding.passed for finding in self.findings)
         return Verdict.CERTIFIED if passed else Verdict.NOT_CERTIFIED
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         lyapunov = self.problem.lyapunov
         return {
             "verdict": self.verdict,
@@ -46,22 +45,22 @@ class CheckReport:
 def check(problem: Problem, search_rate: bool = True) -> CheckReport:
     try:
         horizon = max(problem.safety.horizon, problem.campaign.duration)
-        tube = Tube.of(problem, horizon, wild=True)
+        tube = Tube.of(problem, horizon, random_commands=True)
         findings = list(_theorem(tube, _SAMPLES))
         search = search_rate and all(f.passed or f.name == geometry.FIT for f in findings)
         simulated, lowest = timing.sampled_loop(problem, search)
     except UnsafeReferenceError as error:
         finding = Finding(geometry.FIT, Evidence.SAMPLED, False, error.reason, error.advice)
         return CheckReport(problem, (finding,))
-    return CheckReport(problem, (*findings, *simulated), tube.paths[0].epsilons.min(), lowest)
+    return CheckReport(problem, (*findings, *simulated), tube.courses[0].epsilons.min(), lowest)
 
 
 def design_warnings(problem: Problem) -> list[str]:
-    """What a glance at the design finds against it. It sees less than `check`, and sooner."""
+    """The failures among the quick checks, which see less than `check` and take far less time."""
     try:
-        horizon = min(problem.safety.horizon, _GLANCE_TICKS * problem.loop.period)
-        tube = Tube.of(problem, horizon, wild=False)
-        findings = [*_theorem(tube, _GLANCE_SAMPLES), *timing.at_a_glance(problem)]
+        horizon = min(problem.safety.horizon, _QUICK_TICKS * problem.loop.period)
+        tube = Tube.of(problem, horizon, random_commands=False)
+        findings = [*_theorem(tube, _QUICK_SAMPLES), *timing.quick_findings(problem)]
     except UnsafeReferenceError as error:
         return [f"not certified: {error}"]
     return [f"not certified: {finding}" for finding in findings if not finding.passed]

@@ -1,7 +1,6 @@
 """Assumption 3, on the nominal law and its Lyapunov function, and Assumption 4 on the bound."""
 
 import math
-from typing import Any
 
 import numpy as np
 import sympy
@@ -10,8 +9,9 @@ from scipy.optimize import root
 from ..problem.nominal import error_rate
 from ..problem.problem import Problem
 from ..symbolic.algebra import dot
+from ..symbolic.expressions import Vector
 from .finding import Evidence, Finding
-from .tube import Tube
+from .tube import Point, Tube
 
 _NAME = "Assumption 3: nominal law"
 _TOLERANCE = 1e-6
@@ -64,15 +64,15 @@ def _sampled_constants(tube: Tube, samples: int) -> tuple[float, float, float]:
     rate = error_rate(problem.names, problem.model, problem.reference, problem.nominal)
     squared = dot(problem.names.e, problem.names.e)
     ratios = problem.compile([-dot(lyapunov.gradient, rate) / squared, lyapunov.V / squared])
-    points = list(tube.points(samples, whole_ball=lyapunov.P is None))
-    falls, values = np.array([ratios(*point[:4]) for point in points]).T
+    points = list(tube.points_with_bounds(samples))
+    falls, values = np.array([ratios(*point) for point, _ in points]).T
     if lyapunov.P is not None:
         values = np.linalg.eigvalsh(lyapunov.P)
     else:
         # h > 0 must also exclude errors beyond the ball, or it would promise too little.
         beyond = [
             ratios(t, (x_r + np.subtract(x, x_r) * 4).tolist(), x_r, c)[1] * 16 * size
-            for t, x, x_r, c, epsilon in points
+            for (t, x, x_r, c), epsilon in points
             if (size := np.sum(np.subtract(x, x_r) ** 2) / epsilon**2) > 1 / 16
         ]
         return falls.min(), np.min([values.min(), *beyond]), values.max()
@@ -81,20 +81,23 @@ def _sampled_constants(tube: Tube, samples: int) -> tuple[float, float, float]:
 
 def _uncontrolled_decay(tube: Tube, samples: int) -> float:
     """The least -V'/V where D' grad V = 0. Random points never fall on that surface."""
-    problem, d = tube.problem, tube.problem.model.input_matrix
+    problem, d = tube.problem, tube.problem.model.inputs.directions(tube.problem.reference.initial)
     lyapunov, no_input = problem.lyapunov, (sympy.S.Zero,) * d.shape[1]
     if np.linalg.matrix_rank(d) == len(d):
         return math.inf
     rate = error_rate(problem.names, problem.model, problem.reference, no_input)
     decay = problem.compile(-dot(lyapunov.gradient, rate) / lyapunov.V)
 
-    def lever(shift: np.ndarray, t: float, x: Any, x_r: Any, c: Any) -> Any:
-        return problem.law_terms(t, (x + d @ shift).tolist(), x_r, c)[2]
+    def shifted(shift: np.ndarray, point: Point) -> Point:
+        return point._replace(x=(point.x + d @ shift).tolist())
+
+    def lever(shift: np.ndarray, point: Point) -> Vector:
+        return problem.law_terms(*shifted(shift, point)).lever
 
     decays = []
-    for t, x, x_r, c, _ in tube.points(samples):
-        shift = root(lever, np.zeros(d.shape[1]), (t, x, x_r, c), method="lm").x
-        decays.append(decay(t, (x + d @ shift).tolist(), x_r, c))
+    for point in tube.points(samples):
+        shift = root(lever, np.zeros(d.shape[1]), (point,), method="lm").x
+        decays.append(decay(*shifted(shift, point)))
     return float(np.min(decays)) * (1 - _TOLERANCE)
 
 

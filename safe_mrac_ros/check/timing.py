@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from ..errors import ProblemError
 from ..problem.problem import Problem
-from ..simulation.campaign import backend_for, reference_paths
+from ..simulation.campaign import reference_paths
 from ..simulation.conditions import Conditions
 from ..simulation.outcome import Outcome
 from ..simulation.parallel import in_parallel
 from ..simulation.path import ReferencePath, reference_pieces
-from ..simulation.sampled import SampledLoop
+from ..simulation.sampled import SampledLoop, backend_for
 from ..symbolic.backend import PYTHON, Backend
 from .corners import RESERVE, bad_starts, corners
 from .edge_loop import growth_rate
@@ -22,13 +22,13 @@ Runs = list[tuple[Conditions, Outcome]]
 
 _RUNS, _EDGE = "Rate and latency", "Stability at the tube's edge"
 _START_SECONDS = 3.0
-_GLANCE_TICKS = 300
+_QUICK_TICKS = 300
 _RATES = [m * 10**e for e in range(4) for m in (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8)][:34]
 
 
-def at_a_glance(problem: Problem) -> Iterator[Finding]:
+def quick_findings(problem: Problem) -> Iterator[Finding]:
     """The first moments of each corner: quick enough for a node's start."""
-    duration = min(_GLANCE_TICKS * problem.loop.period, problem.campaign.duration)
+    duration = min(_QUICK_TICKS * problem.loop.period, problem.campaign.duration)
     path = list(reference_pieces(problem, PYTHON, duration))
     loop = SampledLoop(problem, PYTHON)
     runs = [(corner, loop.run(path, corner)) for corner in corners(problem)]
@@ -38,7 +38,7 @@ def at_a_glance(problem: Problem) -> Iterator[Finding]:
 def sampled_loop(problem: Problem, search: bool) -> tuple[list[Finding], float | None]:
     """The findings. With `search`, also the lowest rate that passes them, if there is one."""
     backend = backend_for(problem, 4 * len(corners(problem)) * problem.campaign.duration)
-    runs = _runs(problem, problem, backend)
+    runs = _runs(problem, backend)
     findings = list(_findings(problem, runs, "Mend the findings above first, or raise the rate"))
     if not search:
         return findings, None
@@ -56,7 +56,7 @@ def _findings(problem: Problem, runs: Runs, advice: str) -> Iterator[Finding]:
     timing = f"{problem.loop.rate:g} Hz with {problem.loop.latency * 1e3:.3g} ms"
     conditions, worst = max(runs, key=lambda run: run[1].badness)
     detail = (
-        f"at {timing}, h stays above {worst.least_share:.0%} of its most in {len(runs)} runs, "
+        f"at {timing}, h stays above {worst.least_share:.0%} of its maximum in {len(runs)} runs, "
         f"{RESERVE - 1:.0%} beyond the corners of the ranges"
     )
     if worst.violated:
@@ -77,9 +77,9 @@ def _findings(problem: Problem, runs: Runs, advice: str) -> Iterator[Finding]:
         yield Finding(_EDGE, Evidence.SIMULATED, growth < 0, detail, advice)
 
 
-def _runs(problem: Problem, like: Problem, backend: Backend) -> Runs:
+def _runs(problem: Problem, backend: Backend) -> Runs:
     """Short runs first, since most designs that fail do so at once."""
-    loop, duration = SampledLoop(problem, backend, like), problem.campaign.duration
+    loop, duration = SampledLoop(problem, backend), problem.campaign.duration
     start = list(reference_pieces(problem, backend, min(_START_SECONDS, duration)))
     runs = _while_held(loop, [(start, c) for c in [*corners(problem), *bad_starts(problem)]])
     if not runs[-1][1].held:
@@ -114,13 +114,13 @@ def retimed(problem: Problem, rate: float, delay_factor: float) -> Problem:
     )
 
 
-def _passes(problem: Problem, like: Problem, backend: Backend) -> bool:
+def _passes(problem: Problem, backend: Backend) -> bool:
     if problem.loop.period > problem.ros.timeout:
         return False
     if problem.adaptation.law == "damped" and growth_rate(problem) >= 0:
         return False
     try:
-        return _runs(problem, like, backend)[-1][1].held
+        return _runs(problem, backend)[-1][1].held
     except ProblemError:  # on so coarse a grid, not even the reference can be vouched for
         return False
 
@@ -138,7 +138,7 @@ def _lowest_rate(
         rates,
         True,
         hi=len(rates) - passes,
-        key=lambda rate: _passes(retimed(problem, rate, delay_factor), problem, backend),
+        key=lambda rate: _passes(retimed(problem, rate, delay_factor), backend),
     )
     return float(rates[index]) if index < len(rates) else None
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,25 @@ from ..simulation.campaign import reference_paths
 from ..simulation.conditions import tube_axes
 from ..simulation.path import ReferencePath, reference_pieces
 from ..symbolic.backend import PYTHON
+from ..symbolic.expressions import Vector
+
+
+class Point(NamedTuple):
+    """The arguments of a problem's functions."""
+
+    t: float
+    x: Vector
+    x_r: Vector
+    c: Vector
+
+
+class Course(NamedTuple):
+    """One whole reference, with a row for each tick."""
+
+    times: np.ndarray
+    states: np.ndarray
+    commands: np.ndarray
+    epsilons: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -18,37 +37,40 @@ class Tube:
     """The reference at each tick, and `points` near it."""
 
     problem: Problem
-    paths: tuple[ReferencePath, ...]  # as arrays; the first follows the file's commands
+    courses: tuple[Course, ...]  # the first follows the file's commands
 
     @classmethod
-    def of(cls, problem: Problem, horizon: float, wild: bool) -> "Tube":
-        if wild:
+    def of(cls, problem: Problem, horizon: float, random_commands: bool) -> "Tube":
+        if random_commands:
             runs = reference_paths(problem, PYTHON, horizon, seed=0)
         else:
             runs = [list(reference_pieces(problem, PYTHON, horizon))]
         return cls(problem, tuple(_joined(pieces) for pieces in runs))
 
-    def points(self, count: int, whole_ball: bool = False) -> Iterator[tuple[Any, ...]]:
-        """(t, x, x_r, c, epsilon). Half are spread over the tube, and half crowd the reference.
+    def points(self, count: int) -> list[Point]:
+        return [point for point, _ in self.points_with_bounds(count)]
 
-        `whole_ball` fills |e| < epsilon, which contains the errors with h > 0 for any V.
+    def points_with_bounds(self, count: int) -> Iterator[tuple[Point, float]]:
+        """Points with their epsilon. Half are spread over the tube, and half crowd the reference.
+
+        If V is not quadratic, they fill |e| < epsilon, which contains the errors with h > 0.
         """
         random, size = np.random.default_rng(0), len(self.problem.names.states)
-        round_tube = whole_ball or self.problem.lyapunov.P is None
-        axes = np.eye(size) if round_tube else tube_axes(self.problem)
+        axes = np.eye(size) if self.problem.lyapunov.P is None else tube_axes(self.problem)
         for index in range(count):
-            path = self.paths[random.integers(len(self.paths))]
-            tick = random.integers(len(path.times))
+            course = self.courses[random.integers(len(self.courses))]
+            tick = random.integers(len(course.times))
             direction = random.normal(size=size)
             radius = random.random() ** 0.3 if index % 2 else 10 ** random.uniform(-4, 0)
-            error = axes @ direction * (path.epsilons[tick] * radius / np.linalg.norm(direction))
-            x_r, c = path.states[tick], path.commands[tick].tolist()
-            t, epsilon = float(path.times[tick]), float(path.epsilons[tick])
-            yield t, (x_r + error).tolist(), x_r.tolist(), c, epsilon
+            epsilon, x_r = float(course.epsilons[tick]), course.states[tick]
+            x = x_r + axes @ direction * (epsilon * radius / np.linalg.norm(direction))
+            t, c = float(course.times[tick]), course.commands[tick].tolist()
+            yield Point(t, x.tolist(), x_r.tolist(), c), epsilon
 
 
-def _joined(pieces: list[ReferencePath]) -> ReferencePath:
-    columns = zip(*pieces)
-    return ReferencePath(
-        *(np.concatenate([first, *(later[1:] for later in rest)]) for first, *rest in columns)
-    )
+def _joined(pieces: list[ReferencePath]) -> Course:
+    def column(name: str) -> np.ndarray:
+        first, *later = (getattr(piece, name) for piece in pieces)
+        return np.concatenate([first, *(rows[1:] for rows in later)])
+
+    return Course._make(map(column, Course._fields))

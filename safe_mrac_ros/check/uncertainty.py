@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..plants.choice import make_plant
+from ..plants.interface import Structure
 from ..problem.problem import Problem
 from .finding import Evidence, Finding
 from .tube import Tube
@@ -16,7 +18,7 @@ _INSTANTS = 61
 def effectiveness(tube: Tube, samples: int) -> Finding:
     problem, name = tube.problem, "Assumption 2: effectiveness"
     if problem.input_gain is not None:
-        gains = np.array([problem.input_gain(*point[:4]) for point in tube.points(samples)])
+        gains = np.array([problem.input_gain(*point) for point in tube.points(samples)])
         gains = np.nan_to_num(gains, posinf=0.0, neginf=0.0)
         determinants = np.linalg.det(gains)
         low, high = determinants.min(), determinants.max()
@@ -27,6 +29,9 @@ def effectiveness(tube: Tube, samples: int) -> Finding:
             f"det H(x) is from {low:.4g} to {high:.4g} in the tube",
             "model.input_gain must be invertible: keep the reference away from where it is not",
         )
+    if make_plant(problem).structure is Structure.COUPLED:
+        detail = "the inputs are coupled, so Lambda is not diagonal: only the runs speak for it"
+        return Finding(name, Evidence.ASSUMED, True, detail)
     if not problem.plant.declared:
         return Finding(name, Evidence.ASSUMED, True, "each input pushes the way that D says")
     least = min(problem.plant.effectiveness) * problem.campaign.effectiveness[0]
@@ -37,8 +42,14 @@ def true_weights(tube: Tube, samples: int) -> Iterator[Finding]:
     """W = [W_p / Lambda; -1 / Lambda], over the campaign's ranges and for the plant itself."""
     problem, ranges = tube.problem, tube.problem.campaign
     sizes, misses = _fit(tube, samples)
+    has_formulas = make_plant(problem).structure is Structure.MATCHED
     if not problem.plant.declared:
         detail = "there is no plant section, so only the model itself was tested"
+        yield Finding(_FORM, Evidence.ASSUMED, True, detail)
+    elif not has_formulas:
+        detail = (
+            "a simulator's uncertainty cannot be fitted to the basis: only the runs speak for it"
+        )
         yield Finding(_FORM, Evidence.ASSUMED, True, detail)
     else:
         yield _form(problem, misses)
@@ -46,12 +57,12 @@ def true_weights(tube: Tube, samples: int) -> Iterator[Finding]:
     weakest = np.array(problem.plant.effectiveness) * min(1.0, ranges.effectiveness[0])
     largest = float(np.max(np.maximum((sizes + misses) * factor, 1.0) / weakest))
     adaptation = problem.adaptation
-    room = adaptation.weight_limit - adaptation.projection_margin
+    allowed = adaptation.weight_limit - adaptation.projection_margin
     yield Finding(
         _BOX,
-        Evidence.SAMPLED if problem.plant.declared else Evidence.ASSUMED,
-        largest <= room,
-        f"they reach {largest:.4g} over the ranges; the limit less its margin is {room:.4g}",
+        Evidence.SAMPLED if problem.plant.declared and has_formulas else Evidence.ASSUMED,
+        largest <= allowed,
+        f"they reach {largest:.4g} over the ranges; the limit less its margin is {allowed:.4g}",
         f"Raise adaptation.weight_limit to {1.2 * largest + adaptation.projection_margin:.3g}",
     )
 
@@ -67,7 +78,9 @@ def _form(problem: Problem, misses: np.ndarray) -> Finding:
             return Finding(_FORM, Evidence.SAMPLED, False, detail, advice)
     detail = "the basis spans the plant's uncertainty"
     if misses.any():
-        detail += f" to {misses.max():.4g}; the weight on its constant 1 has to follow the rest"
+        detail += (
+            f" to {misses.max():.4g}; the weight on its constant 1 has to follow that residual"
+        )
     return Finding(_FORM, Evidence.SAMPLED, True, detail)
 
 
@@ -75,12 +88,12 @@ def _fit(tube: Tube, samples: int) -> tuple[np.ndarray, np.ndarray]:
     """For each input: the largest weight that fits delta(t, x) at any t, and the largest miss."""
     problem = tube.problem
     count = max(samples // 10, 3 * max(map(len, problem.model.basis)))
-    points = [point[1:4] for point in tube.points(count)]
+    points = tube.points(count)
     bases = [[f for _, f in basis] for basis in problem.model.basis]
     values = problem.compile([bases, problem.plant.uncertainty])
     sizes, misses = np.zeros(len(bases)), np.zeros(len(bases))
-    for t in _instants(problem, tube.paths[0].times[-1]):
-        at_points = [values(t, *point) for point in points]
+    for t in _instants(problem, tube.courses[0].times[-1]):
+        at_points = [values(*point._replace(t=t)) for point in points]
         for j in range(len(bases)):
             sigma = np.array([basis[j] for basis, _ in at_points])
             size, miss = _least_squares(sigma, np.array([delta[j] for _, delta in at_points]))

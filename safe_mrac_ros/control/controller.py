@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..problem.problem import Problem
 from ..problem.settings import GAMMA_RANGE
 from ..reference.bound import bound_off_the_clock, make_bound
-from ..symbolic.backend import PYTHON
-from .law import make_step, new_memory
+from .law import make_law, new_memory, step
 from .status import STATUSES, Status
 
-Vector = Sequence[float] | np.ndarray
+Values = Sequence[float] | np.ndarray
 EPSILON_RANGE = (1e-30, 1e30)
+_FLOAT = np.dtype(float)
+_new_record = tuple.__new__  # takes half the time of a NamedTuple's own constructor
 
 
 class Output(NamedTuple):
@@ -36,15 +37,11 @@ class Controller:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._bound = make_bound(problem)
-        self._step = make_step(problem, PYTHON)
-        self._memory = new_memory(problem, PYTHON)
-        self._gamma = problem.adaptation.gamma
-        self._timing = problem.loop.period, problem.loop.latency
+        self._law, self._memory = make_law(problem), new_memory(problem)
         self._sizes = len(problem.names.states), len(problem.names.commands)
-        self._last_time = math.inf
 
     def step(
-        self, t: float, x: Vector, x_r: Vector, c: Vector = (), epsilon: float | None = None
+        self, t: float, x: Values, x_r: Values, c: Values = (), epsilon: float | None = None
     ) -> Output:
         """The command for the state x and the reference x_r, c, all at time t of the reference.
 
@@ -55,26 +52,22 @@ class Controller:
         states, commands = self._sizes
         x, x_r, c = _floats(x, states, "x"), _floats(x_r, states, "x_r"), _floats(c, commands, "c")
         t, memory = float(t), self._memory
-        usable = all(map(math.isfinite, [t, *x, *x_r, *c]))
+        values = [t, *x, *x_r, *c]
+        usable = math.isfinite(sum(values)) or all(map(math.isfinite, values))  # a sum may overflow
         if epsilon is None:
             epsilon = self._bound(t) if usable else math.nan
             if usable and epsilon != epsilon:
                 epsilon = bound_off_the_clock(self.problem, x_r)
         epsilon = float(epsilon)
         if usable and EPSILON_RANGE[0] <= epsilon <= EPSILON_RANGE[1]:
-            dt = t - self._last_time if t > self._last_time else 0.0
-            self._last_time = t
-            period, latency = self._timing
-            h, rate, code = self._step(
-                t, dt, x, x_r, c, epsilon, self._gamma, period, latency, memory
-            )
+            h, rate, code = step(self._law, memory, t, x, x_r, c, epsilon)
             status = STATUSES[code]
         else:
             h, rate, status = math.nan, math.nan, Status.FALLBACK
-        u_n, weights = tuple(memory.nominal), tuple(memory.weights)
-        return Output(np.array(memory.u), h, epsilon, status, u_n, rate, weights)
+        u_n, weights = tuple(memory.u_n), tuple(memory.weights)
+        return _new_record(Output, (np.array(memory.u), h, epsilon, status, u_n, rate, weights))
 
-    def restart(self, u: Vector | None = None) -> None:
+    def restart(self, u: Values | None = None) -> None:
         """Forget the last sample but keep the weights. Rate limits start from `u`, if given."""
         if u is not None:
             command = _floats(u, len(self._memory.u), "u")
@@ -83,19 +76,18 @@ class Controller:
             self._memory.u[:] = np.clip(
                 command, *np.transpose(self.problem.loop.input_limits)
             ).tolist()
-        self._last_time = math.inf
-        self._memory.last_h[0] = math.nan
+        self._memory.forget_last_sample()
 
     @property
     def gamma(self) -> float:
         """The adaptation rate. It may change between steps."""
-        return self._gamma
+        return self._law.gamma
 
     @gamma.setter
     def gamma(self, value: float) -> None:
         if not GAMMA_RANGE[0] <= value <= GAMMA_RANGE[1]:
             raise ValueError(f"gamma must be from {GAMMA_RANGE[0]:g} to {GAMMA_RANGE[1]:g}")
-        self._gamma = float(value)
+        self._law = self._law._replace(gamma=float(value))
 
     @property
     def weights(self) -> np.ndarray:
@@ -103,7 +95,7 @@ class Controller:
         return np.array(self._memory.weights)
 
     @weights.setter
-    def weights(self, values: Vector) -> None:
+    def weights(self, values: Values) -> None:
         weights = _floats(values, len(self._memory.weights), "weights")
         limit = self.problem.adaptation.weight_limit
         if not all(abs(weight) <= limit for weight in weights):
@@ -111,13 +103,14 @@ class Controller:
         self._memory.weights[:] = weights
 
 
-def _floats(values: Any, size: int, name: str) -> list[float]:
-    if type(values) is np.ndarray:
-        values = values.tolist() if values.ndim == 1 else values.ravel().tolist()
-    try:
-        floats = [*map(float, values)]
-    except TypeError:
-        floats = [] if values is None else [float(values)]
+def _floats(values: Values, size: int, name: str) -> list[float]:
+    if type(values) is np.ndarray and values.ndim == 1 and values.dtype is _FLOAT:
+        floats = values.tolist()
+    else:
+        try:
+            floats = [*map(float, values.ravel() if type(values) is np.ndarray else values)]
+        except TypeError:  # a single number, or None for no commands
+            floats = [] if values is None else [float(values)]  # type: ignore[arg-type]
     if len(floats) != size:
         raise ValueError(f"{name} must have {size} entries, and has {len(floats)}")
     return floats

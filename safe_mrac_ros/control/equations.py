@@ -9,14 +9,8 @@ s = D' grad V(e) is the lever: how strongly each input acts on V. The weights W 
 sigma are flat, input after input, and a `range` picks one input's part.
 """
 
-from typing import TypeVar
-
-import numpy as np
-
 from ..symbolic.backend import compilable
-from ..symbolic.expressions import Vector
-
-Real = TypeVar("Real", float, np.ndarray)  # an array holds one value for each sample
+from ..symbolic.expressions import Real, Vector
 
 SMALLEST_MARGIN = 1e-6  # of k1 epsilon^2: keeps the barrier finite at and beyond h = 0
 
@@ -62,7 +56,8 @@ def weight_rate(
     `rate` is the `barrier_rate`. Proj is linear in it, so with `rate` times dt this is the
     change of the weight over dt.
     """
-    return project(weight, rate * lever * sigma, limit, nu)
+    y = rate * lever * sigma
+    return y if abs(weight) <= limit - nu else project(weight, y, limit, nu)
 
 
 @compilable

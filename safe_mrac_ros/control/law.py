@@ -1,205 +1,194 @@
-"""The control and update laws. The node, the simulator, campaigns and replays all run `step`.
+"""One step of the sampled law. The node, the simulator, campaigns and replays all run `step`.
 
-    h     = k1 epsilon^2 - V(e)                            the margin, Remark 3
-    s     = D' grad V(e)                                   the lever of each input on V
-    W'    = Proj(W, gamma k1 epsilon^2 / h^2 sigma s')     the update law
-    H u   = -W' sigma                                      the control law
-
-`paper` steps this as it stands. `damped` adds what a sampled loop needs: a cap on the rate and
-damping (`loop_gains`), and a prediction of h and s over the delay. The code uses only floats and
-flat buffers, so that Numba can compile it unchanged.
+`paper` steps the equations of `equations.py` as they stand, and `damped` adds `damping.py`.
 """
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.problem import Problem
-from ..symbolic.backend import Backend
-from ..symbolic.codegen import Function
-from .projection import project
-from .status import ACTIVE, FALLBACK, SATURATED, VIOLATED
+from ..problem.problem import LawTerms, Problem, StateFunction
+from ..symbolic.backend import Buffer, compilable, copy_into
+from ..symbolic.expressions import Vector
+from .damping import damping_gain, loop_delay, predicted_lever, predicted_margin, rate_cap
+from .equations import barrier_rate, command, largest_margin, margin, weight_rate
+from .input_gain import InputGain, input_gain
+from .limiter import InputLimits, apply_limits, input_limits
+from .status import FALLBACK, SATURATED, VIOLATED
 
-BANDWIDTH = 0.5  # crossover frequency times delay; an integrator goes unstable at 1.57
-RESONANCE = 0.3  # the most squared frequency of learning, over the squared crossover frequency
-LEAD = 0.3  # delays over which the lever is extrapolated, to win back phase
-LOOK_AHEAD = 6.0  # delays over which a falling margin is extrapolated
-SMALLEST_MARGIN = 1e-6  # of k1 epsilon^2: keeps the barrier finite at and beyond h = 0
 LONGEST_HOLD = 100.0  # s; keeps the gains above zero after any gap
 LONGEST_STEP = 4.0  # periods that one step may learn for, however long the gap before it
 
 
+class Law(NamedTuple):
+    """What stays the same from step to step."""
+
+    terms: StateFunction[LawTerms]
+    gain: InputGain
+    limits: InputLimits
+    first_weights: tuple[int, ...]  # where each input's weights begin, and where the last end
+    k1: float
+    gamma: float
+    weight_limit: float
+    nu: float
+    adapts: bool
+    damped: bool
+    period: float
+    latency: float
+
+
 class Memory(NamedTuple):
-    """What the law keeps between steps, and its results for each input."""
+    """What the law keeps between steps, and the buffers in which it works."""
 
-    weights: Any
-    u: Any
-    nominal: Any  # u_n
-    last_h: Any  # one entry; NaN before the first step
-    last_lever: Any
-    trial_weights: Any
-    demand: Any  # H u before the limits
-    asked: Any  # u before the limits
+    weights: Buffer
+    u: Buffer  # the last command
+    u_n: Buffer  # the last nominal command
+    last_time: Buffer  # one entry; infinite before the first sample
+    last_h: Buffer  # one entry; NaN before the first step
+    last_lever: Buffer
+    proposed_weights: Buffer  # they replace `weights`, unless a limit is in their way
+    proposed_v: Buffer  # H u, before the limits
+    proposed_u: Buffer
+    excess_u: Buffer  # what the limits cut off
+    excess_v: Buffer
 
-
-def new_memory(problem: Problem, backend: Backend) -> Memory:
-    weights, inputs = problem.adaptation.initial_weights, np.zeros(len(problem.names.inputs))
-    at_rest = np.clip(inputs, *np.transpose(problem.loop.input_limits))
-    parts = weights, at_rest, inputs, [math.nan], inputs, weights, inputs, inputs
-    return Memory(*map(backend.buffer, parts))
-
-
-def loop_delay(hold: float, latency: float) -> float:
-    """Half the hold, plus the latency. With next to no latency, the hold itself limits the gain."""
-    return hold / 2 + latency if latency > hold / 2 else hold
+    def forget_last_sample(self) -> None:
+        self.last_time[0], self.last_h[0] = math.inf, math.nan
 
 
-def loop_gains(rate: float, square: float, stiffness: float, delay: float) -> tuple[float, float]:
-    """The adaptation rate that a loop with this delay can carry, and the damping gain on s.
+class StepResult(NamedTuple):
+    h: float
+    effective_rate: float  # of the fastest input; NaN if the step has no finite command
+    status: int
 
-    The error and the weights oscillate with the squared frequency rate |sigma|^2 b. This caps it
-    softly, and damps it. As the delay goes to zero the cap vanishes, and the damping only adds a
-    negative term to the derivative of the paper's energy function.
+
+def make_law(problem: Problem) -> Law:
+    adaptation = problem.adaptation
+    return Law(
+        terms=problem.law_terms,
+        gain=input_gain(problem),
+        limits=input_limits(problem),
+        first_weights=tuple(itertools.accumulate(map(len, problem.regressors), initial=0)),
+        k1=problem.lyapunov.k1,
+        gamma=adaptation.gamma,
+        weight_limit=adaptation.weight_limit,
+        nu=adaptation.projection_margin,
+        adapts=adaptation.law != "nominal",
+        damped=adaptation.law == "damped",
+        period=problem.loop.period,
+        latency=problem.loop.latency,
+    )
+
+
+def new_memory(problem: Problem) -> Memory:
+    weights, inputs = problem.adaptation.initial_weights, len(problem.names.inputs)
+    return Memory(
+        weights=list(weights),
+        u=np.clip(np.zeros(inputs), *np.transpose(problem.loop.input_limits)).tolist(),
+        u_n=[0.0] * inputs,
+        last_time=[math.inf],
+        last_h=[math.nan],
+        last_lever=[0.0] * inputs,
+        proposed_weights=list(weights),
+        proposed_v=[0.0] * inputs,
+        proposed_u=[0.0] * inputs,
+        excess_u=[0.0] * inputs,
+        excess_v=[0.0] * inputs,
+    )
+
+
+@compilable
+def step(
+    law: Law, memory: Memory, t: float, x: Vector, x_r: Vector, c: Vector, epsilon: float
+) -> StepResult:
+    """Learn from one sample, and leave the command in `memory.u`.
+
+    If the step has no finite result, the weights and the command stay as they were.
     """
-    crossover = BANDWIDTH / delay
-    frequency2 = rate * square * stiffness
-    cap = 1.0 / (1.0 + frequency2 / (RESONANCE * crossover * crossover))
-    return rate * cap, math.sqrt(frequency2 * cap / RESONANCE) / stiffness
+    # A sample that is not later than the last one has nothing new to learn from.
+    last_time, memory.last_time[0], period = memory.last_time[0], t, law.period
+    interval = t - last_time if t > last_time else 0.0
+    dt = interval if interval < LONGEST_STEP * period else LONGEST_STEP * period
+
+    terms = law.terms(t, x, x_r, c)
+    h = margin(law.k1, epsilon, terms.lyapunov_value)
+    if h != h:
+        h = -math.inf
+    safe = h > 0.0 and terms.slack > 0.0
+    rate = _propose(law, memory, terms, h, epsilon, interval, dt, safe)
+
+    law.gain.solve(t, x, x_r, c, terms.nominal, memory.u_n)
+    law.gain.solve(t, x, x_r, c, memory.proposed_v, memory.proposed_u)
+    limit_time = dt if dt > 0.0 else period
+    status = apply_limits(law.limits, memory.proposed_u, limit_time, memory.u, memory.excess_u)
+    if status == FALLBACK:
+        return StepResult(h, math.nan, FALLBACK if safe else VIOLATED)
+
+    if status == SATURATED:
+        law.gain.apply(t, x, x_r, c, memory.excess_u, memory.excess_v)
+        _stop_windup(law, memory, terms.lever)
+    if law.adapts:
+        copy_into(memory.weights, memory.proposed_weights)
+    memory.last_h[0] = h
+    copy_into(memory.last_lever, terms.lever)
+    return StepResult(h, rate, status if safe else VIOLATED)
 
 
-def make_step(problem: Problem, backend: Backend) -> Function:
-    """step(t, dt, x, x_r, c, epsilon, gamma, period, latency, memory) -> h, rate, status code.
+@compilable
+def _propose(
+    law: Law,
+    memory: Memory,
+    terms: LawTerms,
+    h: float,
+    epsilon: float,
+    interval: float,
+    dt: float,
+    safe: bool,
+) -> float:
+    """Work out the next weights and H u, as if there were no limits. Gives the fastest rate."""
+    # A slow or interrupted state stream is a slower loop, and gets that loop's gains.
+    hold = law.period if interval < law.period else interval
+    hold = hold if hold < LONGEST_HOLD else LONGEST_HOLD
+    delay = loop_delay(hold, law.latency)
+    last_h = memory.last_h[0]
+    started = not math.isnan(last_h)
+    samples_per_delay = delay / hold if law.damped and started and dt > 0.0 else 0.0
+    # The first command is the nominal one, so that engaging gives no jolt.
+    damps = law.damped and (started or not safe)
 
-    dt is the time since the last sample, or 0 if there is nothing new to learn from. The command
-    is left in `memory.u`. If the step has no finite result, the rate is NaN, and weights and
-    command stay as they were.
-    """
-    terms, projected, gains = map(backend.compile, (problem.law_terms, project, loop_gains))
-    delay_of = backend.compile(loop_delay)
-    apply_limits = _make_limiter(problem, backend)
-    k1, adaptation = problem.lyapunov.k1, problem.adaptation
-    limit, nu = adaptation.weight_limit, adaptation.projection_margin
-    adapts, damped = adaptation.law != "nominal", adaptation.law == "damped"
-    starts = tuple(itertools.accumulate(map(len, problem.regressors), initial=0))
-    inputs = len(problem.names.inputs)
-
-    def step(
-        t: float,
-        dt: float,
-        x: Any,
-        x_r: Any,
-        c: Any,
-        epsilon: float,
-        gamma: float,
-        period: float,
-        latency: float,
-        memory: Memory,
-    ) -> tuple[float, float, int]:
-        weights, _, _, last_h, last_lever, trial, demand, _ = memory
-        value, slack, lever, stiffness, nominal, sigma, squares = terms(t, x, x_r, c)
-        level = k1 * epsilon * epsilon
-        h = level - value
-        if h != h:
-            h = -math.inf
-        safe = h > 0.0 and slack > 0.0
-
-        # A slow or interrupted state stream is a slower loop, and gets that loop's gains.
-        hold = period if dt < period else dt if dt < LONGEST_HOLD else LONGEST_HOLD
-        delay = delay_of(hold, latency)
-        if dt > LONGEST_STEP * period:
-            dt = LONGEST_STEP * period
-        started = not math.isnan(last_h[0])
-        ahead = delay / hold if damped and started and dt > 0.0 else 0.0  # samples in a delay
-        margin = h - LOOK_AHEAD * ahead * (last_h[0] - h) if ahead and last_h[0] > h else h
-        share = margin / level if margin > SMALLEST_MARGIN * level else SMALLEST_MARGIN
-        barrier_rate = gamma / (level * share * share) if adapts else 0.0
-        # The first command is the nominal one, so that engaging gives no jolt.
-        damps = damped and (started or not safe)
-
-        fastest = 0.0
-        for j in range(inputs):
-            rate, damping = barrier_rate, 0.0
-            if damps:
-                rate, damping = gains(barrier_rate, squares[j], stiffness[j], delay)
-            s = lever[j] + LEAD * ahead * (lever[j] - last_lever[j]) if ahead else lever[j]
-            push, command = dt * rate * s, -damping * s
-            for i in range(starts[j], starts[j + 1]):
-                weight = weights[i] + projected(weights[i], push * sigma[i], limit, nu)
-                # A finite step can cross the face that the continuous law only approaches.
-                weight = limit if weight > limit else -limit if weight < -limit else weight
-                trial[i] = weight
-                command -= weight * sigma[i]
-            demand[j] = command if adapts else nominal[j]
-            if rate > fastest:
-                fastest = rate
-
-        status = apply_limits(t, x, x_r, c, nominal, dt if dt > 0.0 else period, memory)
-        if status == FALLBACK:
-            return h, math.nan, FALLBACK if safe else VIOLATED
-        last_h[0] = h
-        for j in range(inputs):
-            last_lever[j] = lever[j]
-            # Learning moves the command against the lever. Stop where a limit already cuts it.
-            if adapts and demand[j] * lever[j] >= 0.0:
-                for i in range(starts[j], starts[j + 1]):
-                    weights[i] = trial[i]
-        return h, fastest, status if safe else VIOLATED
-
-    return backend.compile(step)
+    if samples_per_delay:
+        h = predicted_margin(h, last_h, samples_per_delay)
+    barrier = barrier_rate(law.gamma, h, largest_margin(law.k1, epsilon)) if law.adapts else 0.0
+    weights, proposed, sigma = memory.weights, memory.proposed_weights, terms.sigma
+    limit, nu, fastest = law.weight_limit, law.nu, 0.0
+    for j, lever in enumerate(terms.lever):
+        rate, damping = barrier, 0.0
+        if samples_per_delay:
+            lever = predicted_lever(lever, memory.last_lever[j], samples_per_delay)
+        if damps:
+            squared_frequency = barrier * terms.sigma_squared[j] * terms.stiffness[j]
+            cap = rate_cap(squared_frequency, delay)
+            rate, damping = barrier * cap, damping_gain(squared_frequency * cap, terms.stiffness[j])
+        own = range(law.first_weights[j], law.first_weights[j + 1])
+        rate_dt = dt * rate
+        for i in own:
+            weight = weights[i]
+            weight += weight_rate(weight, rate_dt, lever, sigma[i], limit, nu)
+            # A finite step can cross the face that the continuous law only approaches.
+            proposed[i] = limit if weight > limit else -limit if weight < -limit else weight
+        v = command(proposed, sigma, own, -damping * lever) if law.adapts else terms.nominal[j]
+        memory.proposed_v[j] = v
+        if rate > fastest:
+            fastest = rate
+    return fastest
 
 
-def _make_limiter(problem: Problem, backend: Backend) -> Function:
-    """Turns `memory.demand` into `memory.u`, and leaves in it the part that the limits cut off."""
-    lows, highs = zip(*problem.loop.input_limits)
-    slews, inputs = problem.loop.rate_limits, len(problem.names.inputs)
-    gained = problem.input_gain is not None
-    gain = backend.compile(problem.input_gain or _identity)
-    solve = backend.compile(solve_gain if gained else _copy)
-
-    def apply_limits(
-        t: float, x: Any, x_r: Any, c: Any, nominal: Any, dt: float, memory: Memory
-    ) -> int:
-        _, u, u_n, _, _, _, demand, asked = memory
-        matrix = gain(t, x, x_r, c)
-        solve(matrix, nominal, u_n)
-        solve(matrix, demand, asked)
-        for j in range(inputs):
-            if not math.isfinite(asked[j]):
-                return FALLBACK
-        status = ACTIVE
-        for j in range(inputs):
-            command, reach = asked[j], slews[j] * dt
-            if abs(command - u[j]) > reach:
-                command = u[j] + math.copysign(reach, command - u[j])
-            u[j] = lows[j] if command < lows[j] else highs[j] if command > highs[j] else command
-            demand[j] = asked[j] - u[j]
-            if demand[j] != 0.0:
-                status = SATURATED
-        if gained and status == SATURATED:
-            for j in range(inputs):
-                demand[j] = 0.0
-                for k in range(inputs):
-                    demand[j] += matrix[j][k] * (asked[k] - u[k])
-        return status
-
-    return backend.compile(apply_limits)
-
-
-def _identity(t: float, x: Any, x_r: Any, c: Any) -> Any:
-    return ((1.0,),)
-
-
-def _copy(matrix: Any, vector: Any, solution: Any) -> None:
-    solution[:] = vector
-
-
-def solve_gain(matrix: Any, vector: Any, solution: Any) -> None:
-    """Remark 1: u = H(x)^-1 v. Where H is singular, the result is NaN."""
-    try:
-        solved = np.linalg.solve(np.array(matrix), np.asarray(vector))
-    except Exception:  # the only class that Numba can catch
-        solved = np.full(len(solution), math.nan)
-    for j in range(len(solution)):
-        solution[j] = float(solved[j])
+@compilable
+def _stop_windup(law: Law, memory: Memory, levers: Vector) -> None:
+    """Learning moves the command against the lever. Undo it where a limit cuts that way."""
+    for j, lever in enumerate(levers):
+        if memory.excess_v[j] * lever < 0.0:
+            for i in range(law.first_weights[j], law.first_weights[j + 1]):
+                memory.proposed_weights[i] = memory.weights[i]

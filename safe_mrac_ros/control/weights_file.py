@@ -90,13 +90,13 @@ def _identity(problem: Problem, probes: list[list[float]]) -> dict[str, Any]:
     parts = {
         "drift": model.drift,
         "basis": [function for basis in model.basis for _, function in basis],
-        "input_gain": [cell for row in model.input_gain or () for cell in row],
+        "input_gain": [cell for row in model.inputs.gain or () for cell in row],
     }
     identity: dict[str, Any] = {
         "states": list(problem.names.states),
         "inputs": list(problem.names.inputs),
         "sizes": [len(regressor) for regressor in problem.regressors],
-        "input_matrix": model.input_matrix.tolist(),
+        "input_matrix": model.inputs.directions(probes[0]).tolist(),
         "probes": probes,
     }
     for key, formulas in parts.items():

@@ -57,7 +57,7 @@ class ReferenceNode(Node, Client):
         self._intervening: bool | None = None
         self._extras = ["epsilon"] if problem.safety.bound == "preview" else []
         known = [*problem.reference.dynamics, *(f for sigma in problem.regressors for f in sigma)]
-        known += [cell for row in problem.model.input_gain or () for cell in row]
+        known += [cell for row in problem.model.inputs.gain or () for cell in row]
         self._extras += ["t"] if sympy.Tuple(*known).has(TIME) else []
         self._message = JointState(name=reference_names(problem) + self._extras)
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from ..symbolic.algebra import dot, times
 from ..symbolic.expressions import TIME, Expressions
 from ..symbolic.functions import call
+from .input_geometry import InputGeometry
 from .names import Names
 from .syntax import limits
 from .syntax.entry import Entry
@@ -22,19 +22,14 @@ Basis = tuple[tuple[str, sympy.Expr], ...]  # each function with its label
 @dataclass(frozen=True)
 class Model:
     drift: Expressions  # F
-    input_matrix: np.ndarray  # D
-    input_gain: tuple[Expressions, ...] | None  # H of Remark 1, by rows; None for the identity
+    inputs: InputGeometry  # D and H(x)
     basis: tuple[Basis, ...]  # sigma_p, for each input
     shared_basis: bool
     angles: tuple[int, ...]  # the states whose error wraps
 
-    def gained(self, u: Expressions) -> Expressions:
-        """H(x) u."""
-        return u if self.input_gain is None else tuple(dot(row, u) for row in self.input_gain)
-
-    def rate(self, matched: Expressions) -> Expressions:
-        """F(x) + D matched."""
-        return tuple(f + d for f, d in zip(self.drift, times(self.input_matrix, matched)))
+    def rate(self, v: Expressions) -> Expressions:
+        """F(x) + D v."""
+        return tuple(f + push for f, push in zip(self.drift, self.inputs.push(v)))
 
     def nominal_rows(self, channel: int) -> range:
         """The nominal inputs in a channel's regressor: all as in the paper, or only its own."""
@@ -54,8 +49,7 @@ def read_model(entry: Entry, names: Names, constants: Scope) -> Model:
     angles = entry["angles"].items() if entry["angles"] else []
     model = Model(
         drift=drift,
-        input_matrix=input_matrix,
-        input_gain=_input_gain(entry["input_gain"], names, scope),
+        inputs=InputGeometry(input_matrix, _input_gain(entry["input_gain"], names, scope)),
         basis=lists,
         shared_basis=not basis.is_mapping,
         angles=tuple(names.states.index(item.choice(names.states)) for item in angles),

@@ -3,7 +3,7 @@
 import numpy as np
 import sympy
 
-from ..symbolic.algebra import dot, jacobian, linear_part, times
+from ..symbolic.algebra import dot, jacobian, linear_part
 from ..symbolic.codegen import compile_function
 from ..symbolic.expressions import TIME, Expressions
 from ..symbolic.functions import call
@@ -37,7 +37,7 @@ def read_nominal(
     if entry["control"]:
         arguments = [names.x, names.x_r, names.c]
         seen = scope.seeing((TIME,), names.e, *arguments, arguments=arguments)
-        law = model.gained(seen.formulas(method, names.inputs, "input"))
+        law = model.inputs.gained(seen.formulas(method, names.inputs, "input"))
     else:
         law = linear.matched_law(method, names, model, reference.dynamics, gain)
     rate = error_rate(names, model, reference, law)
@@ -79,17 +79,20 @@ def _minimum_norm(
     entry.mapping(["decay"])
     on_reference = dict(zip(names.x, names.x_r))
     missing = [f_r - f.xreplace(on_reference) for f, f_r in zip(model.drift, reference.dynamics)]
-    feedforward = times(np.linalg.pinv(model.input_matrix), missing)
+    feedforward = model.inputs.nearest_input(tuple(missing))
     rate = error_rate(names, model, reference, feedforward)
     candidate, decay = read_candidate(root["lyapunov"], names, scope), None
     if candidate is None:
         cost = scope.definite(root["lyapunov"]["R"], names.states)
-        a, b = _linearised(entry, rate, names, reference), model.input_matrix
+        a, b = (
+            _linearised(entry, rate, names, reference),
+            model.inputs.directions(reference.initial),
+        )
         candidate = quadratic(linear.riccati(entry, a, b, cost, np.eye(b.shape[1])), names)
         decay = float(np.linalg.eigvalsh(cost)[0]) / candidate.k2 / 2
     decay = scope.positive(entry["decay"], decay)
     excess = call("max", dot(candidate.gradient, rate) + decay * candidate.V, sympy.S.Zero)
-    lever = times(model.input_matrix.T, candidate.gradient)
+    lever = model.inputs.lever(candidate.gradient)
     size = excess / call("max", dot(lever, lever), sympy.Float(1e-100))
     law = tuple(forward - size * arm for forward, arm in zip(feedforward, lever))
     k0 = scope.positive(root["lyapunov"]["k0"], decay * candidate.k1)

@@ -1,15 +1,15 @@
 """A checked problem, and its equations compiled to functions on floats."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import sympy
 
-from ..symbolic.algebra import dot, linear_part, times
-from ..symbolic.codegen import Function, compile_function
-from ..symbolic.expressions import TIME, Expressions
+from ..symbolic.algebra import dot, linear_part
+from ..symbolic.codegen import Function, Nested, compile_function
+from ..symbolic.expressions import TIME, Expressions, Vector
 from ..symbolic.functions import call
 from ..symbolic.integration import runge_kutta
 from .lyapunov import Lyapunov
@@ -21,6 +21,30 @@ from .settings import Adaptation, LoopSettings, PlantSettings, Ranges
 from .syntax import document
 from .syntax.entry import Entry
 from .wiring import Wiring
+
+Result = TypeVar("Result")
+StateFunction = Callable[[float, Vector, Vector, Vector], Result]  # of t, x, x_r and c
+ReferenceStep = Callable[[float, float, Vector, Vector], tuple[float, ...]]  # of t, dt, x_r and c
+
+
+class Margins(NamedTuple):
+    """What decides whether a state is safe."""
+
+    lyapunov_value: float  # V(e)
+    slack: float  # positive exactly inside the safe set
+
+
+class LawTerms(NamedTuple):
+    """All that the law needs to know of one sample. Each vector has one entry for each input,
+    except sigma, which has one for each weight."""
+
+    lyapunov_value: float  # V(e)
+    slack: float  # positive exactly inside the safe set
+    lever: Vector  # s = D' grad V
+    stiffness: Vector  # b, how fast an input changes its own lever
+    nominal: Vector  # H u_n
+    sigma: Vector
+    sigma_squared: Vector  # |sigma|^2 of the input's own part
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +68,7 @@ class Problem:
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: states {self.names.states}, inputs {self.names.inputs}>"
 
-    def to_yaml(self, changes: Mapping[str, Any] | None = None) -> str:
+    def to_yaml(self, changes: Mapping[str, object] | None = None) -> str:
         """The problem's text with its overrides, and with later changes by dotted key."""
         return document.dump(document.with_values(self.source, changes or {}))
 
@@ -69,7 +93,7 @@ class Problem:
             ]
         )
 
-    def compile(self, result: Any) -> Function:
+    def compile(self, result: Nested, record: type | None = None) -> Function:
         """A function of (t, x, x_r, c), in which each angle is taken nearest to its reference."""
         names = self.names
         measured = list(names.x)
@@ -78,39 +102,44 @@ class Problem:
             measured[index] = sympy.Symbol(f"measured {index}")
             definitions[names.e[index]] = call("wrap", measured[index] - names.x_r[index])
             definitions[names.x[index]] = names.x_r[index] + names.e[index]
-        return compile_function([TIME, measured, names.x_r, names.c], result, definitions)
+        arguments = [TIME, tuple(measured), names.x_r, names.c]
+        return compile_function(arguments, result, definitions, record)
 
     @cached_property
-    def law_terms(self) -> Function:
-        """(t, x, x_r, c) -> V, slack, D' grad V, stiffness, H u_n, sigma, |sigma|^2.
-
-        The slack is positive exactly inside the safe set. sigma is flat, like the weights.
-        """
-        lever = times(self.model.input_matrix.T, self.lyapunov.gradient)
-        sigma = [f for regressor in self.regressors for f in regressor]
-        squares = [dot(regressor, regressor) for regressor in self.regressors]
-        stiffness = self._stiffness(lever)
-        return self.compile(
-            [self.lyapunov.V, self._slack, lever, stiffness, self.nominal, sigma, squares]
-        )
-
-    @cached_property
-    def margins(self) -> Function:
-        """(t, x, x_r, c) -> V, slack."""
-        return self.compile([self.lyapunov.V, self._slack])
-
-    @cached_property
-    def input_gain(self) -> Function | None:
-        """(t, x, x_r, c) -> the rows of H; None for the identity."""
-        return self.compile(self.model.input_gain) if self.model.input_gain else None
+    def law_terms(self) -> StateFunction[LawTerms]:
+        inputs, lyapunov = self.model.inputs, self.lyapunov
+        if lyapunov.P is None:
+            stiffness = inputs.stiffness(lyapunov.gradient, self.names.e, lyapunov.k1)
+        else:
+            stiffness = inputs.quadratic_stiffness(lyapunov.P)
+        terms = {
+            "lyapunov_value": lyapunov.V,
+            "slack": self._slack,
+            "lever": inputs.lever(lyapunov.gradient),
+            "stiffness": stiffness,
+            "nominal": self.nominal,
+            "sigma": [f for regressor in self.regressors for f in regressor],
+            "sigma_squared": [dot(regressor, regressor) for regressor in self.regressors],
+        }
+        return self.compile(terms, LawTerms)
 
     @cached_property
-    def commands(self) -> Function:
+    def margins(self) -> StateFunction[Margins]:
+        return self.compile({"lyapunov_value": self.lyapunov.V, "slack": self._slack}, Margins)
+
+    @cached_property
+    def input_gain(self) -> StateFunction[tuple[Vector, ...]] | None:
+        """The rows of H; None for the identity."""
+        gain = self.model.inputs.gain
+        return self.compile(gain) if gain else None
+
+    @cached_property
+    def commands(self) -> Callable[[float], tuple[float, ...]]:
         """t -> c."""
         return compile_function([TIME], self.reference.commands)
 
     @cached_property
-    def reference_rate(self) -> Function:
+    def reference_rate(self) -> Callable[[float, Vector, Vector], tuple[float, ...]]:
         """(t, x_r, c) -> F_r."""
         return compile_function([TIME, self.names.x_r, self.names.c], self.reference.dynamics)
 
@@ -124,12 +153,12 @@ class Problem:
         return linear_part(self.reference.dynamics, self.names.x_r + self.names.c) is not None
 
     @cached_property
-    def held_reference_step(self) -> Function:
+    def held_reference_step(self) -> ReferenceStep:
         """(t, dt, x_r, c) -> x_r after dt, with c held."""
         return runge_kutta(self.reference.dynamics, self.names.x_r, self.names.c)
 
     @cached_property
-    def scripted_reference_step(self) -> Function:
+    def scripted_reference_step(self) -> ReferenceStep:
         """(t, dt, x_r, ()) -> x_r after dt, with c following the file's formulas."""
         script = dict(zip(self.names.c, self.reference.commands))
         return runge_kutta(
@@ -143,28 +172,3 @@ class Problem:
             pairs = [slacks[i : i + 2] for i in range(0, len(slacks), 2)]
             slacks = [reduce(lambda a, b: call("min", a, b), pair) for pair in pairs]
         return slacks[0]
-
-    def _stiffness(self, lever: Expressions) -> Expressions:
-        """b_j: how fast input j changes its own entry of D' grad V.
-
-        That is entry (j, j) of B = D' hess V D. Inputs that push the same way add up, so the
-        other entries of the row count too, scaled so that the inputs' units do not matter.
-        """
-        d = self.model.input_matrix
-        if self.lyapunov.P is not None:
-            b = 2 * d.T @ self.lyapunov.P @ d
-            root = b.diagonal() ** 0.5
-            return tuple(map(sympy.Float, root * (abs(b) / root).sum(axis=1)))
-        rows = [times(d.T, [s.diff(e) for e in self.names.e]) for s in lever]
-        # Where V is flat or concave along an input, take the curvature that k1 |e|^2 has.
-        floors = 2 * self.lyapunov.k1 * (d**2).sum(axis=0)
-        roots = [
-            call("sqrt", call("max", rows[j][j], f)) for j, f in enumerate(map(sympy.Float, floors))
-        ]
-        return tuple(
-            roots[j] ** 2
-            + sum(
-                call("abs", b) * roots[j] / roots[k] for k, b in enumerate(row) if k != j and b != 0
-            )
-            for j, row in enumerate(rows)
-        )

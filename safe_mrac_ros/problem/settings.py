@@ -52,6 +52,9 @@ class PlantSettings:
     effectiveness: tuple[float, ...]  # the diagonal of Lambda
     uncertainty: Expressions  # delta(t, x)
     command_timeout: float
+    simulator: str = "formulas"
+    load: float = 1.5
+    load_time: float = 10.0
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import ProblemError, UnsafeReferenceError
 from ..problem.problem import Problem
 from ..symbolic.algebra import jacobian
-from ..symbolic.integration import substeps
+from ..symbolic.integration import fastest_rate, substeps
 
 Bound = Callable[[float], float]
 
@@ -23,7 +23,7 @@ _LONGEST_LEAP = 3600.0  # s; a time further ahead is not on the reference's cloc
 
 def make_bound(problem: Problem) -> Bound:
     if problem.safety.bound == "preview":
-        return Preview(problem)
+        return Preview(problem).at
     epsilon = constant_bound(problem)
     return lambda t: epsilon
 
@@ -52,7 +52,7 @@ def reference_jacobian(problem: Problem) -> np.ndarray:
 @lru_cache(maxsize=4)
 def reference_substeps(problem: Problem) -> int:
     """Integration steps in a period. The bound holds for the reference on exactly this grid."""
-    return substeps(problem.loop.period, _LONGEST_STEP, reference_jacobian(problem))
+    return substeps(problem.loop.period, _LONGEST_STEP, fastest_rate(reference_jacobian(problem)))
 
 
 def left_safe_set(t: float, state: object) -> UnsafeReferenceError:
@@ -85,7 +85,8 @@ class Clearance:
 
     def take(self, count: int) -> np.ndarray:
         """The next points. Raises UnsafeReferenceError where the reference reaches the edge."""
-        states = np.array(list(itertools.islice(self._path, count)))
+        values = itertools.chain.from_iterable(itertools.islice(self._path, count))
+        states = np.fromiter(values, float).reshape(count, -1)
         distances = self._distance(states)
         if (distances > self.floor).all():
             distances = lower_between_samples(distances)
@@ -120,7 +121,7 @@ class Preview:
             )
         self._rewind()
 
-    def __call__(self, t: float) -> float:
+    def at(self, t: float) -> float:
         position = t / self._spacing - self._first
         if t < 0 or not -_BLOCK <= position < _BLOCK:
             if t < 0 or position * self._spacing > _LONGEST_LEAP:

@@ -2,26 +2,22 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from importlib.util import find_spec
-from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv
 
 from ..problem.problem import Problem
-from ..symbolic.backend import PYTHON, Backend, numba_backend
-from ..symbolic.functions import PythonCall
+from ..reference.generator import CommandSource
+from ..symbolic.backend import PYTHON, Backend
 from ..verdict import Verdict
 from .conditions import Conditions, drawn_conditions
 from .outcome import Outcome
 from .parallel import in_parallel
 from .path import ReferencePath, random_steps, reference_pieces
-from .sampled import Recorder, SampledLoop
+from .sampled import Recorder, SampledLoop, backend_for
 
-_LONGEST_TUPLE = 1_000
 CONFIDENCE = 0.95
 COMMAND_SEQUENCES = 4  # where commands are live, the runs take turns among so many
-_WORK_WORTH_COMPILING = 3e6  # ticks times values; Numba takes some seconds to start
 
 
 @dataclass(frozen=True)
@@ -51,7 +47,7 @@ class Campaign:
             return 1.0
         return float(betaincinv(self.violations + 1, self.runs - self.violations, CONFIDENCE))
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         return {
             "verdict": self.verdict,
             "runs": self.runs,
@@ -67,34 +63,11 @@ class Campaign:
         }
 
 
-def fastest_backend(problem: Problem) -> Backend:
-    """Numba, if the `fast` extra is installed and the problem consists of formulas."""
-    formulas = [
-        *(f for regressor in problem.regressors for f in regressor),
-        *(f for row in problem.model.input_gain or () for f in row),
-        *problem.model.drift,
-        *problem.plant.uncertainty,
-    ]
-    if (
-        find_spec("numba") is None
-        or len(problem.weight_labels) > _LONGEST_TUPLE
-        or any(formula.has(PythonCall) for formula in formulas)
-    ):
-        return PYTHON
-    return numba_backend()
-
-
-def backend_for(problem: Problem, simulated_seconds: float) -> Backend:
-    size = len(problem.weight_labels) + 4 * len(problem.names.states)
-    work = simulated_seconds * problem.loop.rate * size
-    return fastest_backend(problem) if work > _WORK_WORTH_COMPILING else PYTHON
-
-
 def reference_paths(
     problem: Problem, backend: Backend, duration: float, seed: int
 ) -> list[list[ReferencePath]]:
-    """The references that runs share: the file's, and wild ones if its commands are live."""
-    sources: list[Any] = [None]
+    """The references that runs share: the file's, and random steps if its commands are live."""
+    sources: list[CommandSource | None] = [None]
     if problem.ros.live_commands:
         sources += [random_steps(problem, (seed, turn)) for turn in range(1, COMMAND_SEQUENCES)]
     return [list(reference_pieces(problem, backend, duration, source)) for source in sources]

@@ -1,22 +1,27 @@
 """The paper's differential equations, with no sampling, latency or input limits."""
 
+import itertools
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import LSODA
 
-from ..control.law import SMALLEST_MARGIN, solve_gain
-from ..control.projection import project
+from ..control.equations import barrier_rate, command, largest_margin, margin, weight_rate
+from ..control.law import make_law
 from ..control.status import ACTIVE
+from ..errors import SafeMracError
+from ..plants.formulas import plant_rate
 from ..problem.problem import Problem
 from ..reference.bound import left_safe_set, make_bound
-from ..supervision import telemetry
+from ..supervision.telemetry import NO_STEP, Row
 from ..symbolic.backend import PYTHON
-from . import plant
+from ..symbolic.expressions import Vector
 from .outcome import Outcome, floats
 from .path import reference_pieces
 from .sampled import Recorder
+from .scoring import Score, make_scorer
 
 _SPACING = 0.001  # s between the instants at which h is judged, besides the solver's own
 _ROWS_PER_PIECE = 2_000
@@ -27,6 +32,8 @@ def simulate_continuous(
     problem: Problem, duration: float, record: Recorder | None = None
 ) -> Outcome:
     """`paper` and `damped` are the same law here. It has no value at h = 0, so a run ends there."""
+    if problem.plant.simulator != "formulas":
+        raise SafeMracError("--continuous needs a plant of formulas, and this one has a simulator")
     loop = _Equations(problem, duration)
     start, reference = problem.plant.initial, problem.simulated_reference_start
     t, z = 0.0, np.array([*start, *reference, *problem.adaptation.initial_weights])
@@ -55,10 +62,10 @@ def simulate_continuous(
     if record and rows:
         record(np.array(rows))
     x, x_r, weights = map(floats, loop.split(z))
-    return Outcome(tuple(loop.score), float(t), x, x_r, weights, cut_short=cut_short)
+    return Outcome(loop.score, float(t), x, x_r, weights, cut_short=cut_short)
 
 
-def _governed(problem: Problem, duration: float) -> Callable[[float], Any]:
+def _governed(problem: Problem, duration: float) -> Callable[[float], Vector]:
     """t -> c. The governor decides at intervals, whether or not the law is sampled."""
     table = [
         c for piece in reference_pieces(problem, PYTHON, duration) for c in piece.commands[:-1]
@@ -66,62 +73,84 @@ def _governed(problem: Problem, duration: float) -> Callable[[float], Any]:
     return lambda t: table[min(int(t * problem.loop.rate), len(table) - 1)]
 
 
+class _Parts(NamedTuple):
+    """The solver's state z, taken apart."""
+
+    x: Vector
+    x_r: Vector
+    weights: Vector
+
+
+class _Control(NamedTuple):
+    h: float
+    effective_rate: float
+    u: Vector
+    u_n: Vector
+    weight_rates: Vector
+
+
 class _Equations:
-    """The state of these equations is z = [x; x_r; weights]."""
+    """Equations (1), (2) and (13), for z = [x; x_r; weights]."""
 
     def __init__(self, problem: Problem, duration: float) -> None:
-        self._problem = problem
+        self._problem, self._law = problem, make_law(problem)
         self._commands = (
             _governed(problem, duration) if problem.reference.rest else problem.commands
         )
-        self._bound = make_bound(problem)
-        self._adapts = problem.adaptation.law != "nominal"
-        self._channels = [j for j, sigma in enumerate(problem.regressors) for _ in sigma]
-        self._judge = plant.make_judge(problem, PYTHON)
-        self._plant = plant.plant_rate(problem)
-        self.score = plant.new_score()
+        self._bound, self._plant = make_bound(problem), plant_rate(problem)
+        self._own_weights = [range(*ends) for ends in itertools.pairwise(self._law.first_weights)]
+        self._scorer, self.score = make_scorer(problem), Score()
 
-    def split(self, z: np.ndarray) -> tuple[list[float], list[float], list[float]]:
+    def split(self, z: np.ndarray) -> _Parts:
         values, size = z.tolist(), len(self._problem.names.states)
-        return values[:size], values[size : 2 * size], values[2 * size :]
+        return _Parts(values[:size], values[size : 2 * size], values[2 * size :])
 
     def rate(self, t: float, z: np.ndarray) -> list[float]:
-        problem = self._problem
-        x, x_r, weights = self.split(z)
-        c = self._commands(t)
-        _, _, u, _, learning = self._law(t, x, x_r, c, weights)
-        drive = [*u, *problem.plant.effectiveness, 1.0]
-        return [*self._plant(t, x, drive), *problem.reference_rate(t, x_r, c), *learning]
+        parts, c = self.split(z), self._commands(t)
+        control = self._control(t, parts, c)
+        reference = self._problem.reference_rate(t, parts.x_r, c)
+        return [*self._plant(t, parts.x, control.u), *reference, *control.weight_rates]
 
     def judge(self, t: float, z: np.ndarray) -> bool:
         """Enter the margin in the score, and say whether the equations go on from here."""
-        x, x_r, _ = self.split(z)
-        c = self._commands(t)
-        if self._problem.margins(t, x_r, x_r, c)[1] <= 0:
+        (x, x_r, _), c = self.split(z), self._commands(t)
+        if self._problem.margins(t, x_r, x_r, c).slack <= 0:
             raise left_safe_set(t, x_r)
-        bounded = self._judge(t, x, x_r, c, self._bound(t), self.score)
-        return bounded and (self.score[plant.H_MIN] > 0 or not self._adapts)
+        self.score = self._scorer.add(self.score, t, x, x_r, c, self._bound(t))
+        return math.isnan(self.score.escaped) and (self.score.h_min > 0 or not self._law.adapts)
 
     def row(self, t: float, z: np.ndarray, tick: int) -> list[float]:
-        x, x_r, weights = self.split(z)
-        c, gamma = self._commands(t), self._problem.adaptation.gamma
-        h, rate, u, u_n, _ = self._law(t, x, x_r, c, weights)
-        scalars = h, self._bound(t), ACTIVE, rate, gamma, 0.0, t, telemetry.NO_STEP, tick, 1
-        return [*scalars, *x, *x_r, *c, *u, *u_n, *weights]
+        parts, c = self.split(z), self._commands(t)
+        control = self._control(t, parts, c)
+        return Row(
+            h=control.h,
+            epsilon=self._bound(t),
+            status=ACTIVE,
+            effective_rate=control.effective_rate,
+            gamma=self._law.gamma,
+            state_age=0.0,
+            t=t,
+            step=NO_STEP,
+            tick=tick,
+            ticks=1,
+            c=c,
+            u=control.u,
+            u_n=control.u_n,
+            **parts._asdict(),
+        ).flat()
 
-    def _law(self, t: float, x: Any, x_r: Any, c: Any, weights: list[float]) -> tuple[Any, ...]:
-        """h, the effective rate, u, u_n and the weights' derivative."""
-        problem, adaptation = self._problem, self._problem.adaptation
-        value, _, lever, _, nominal, sigma, _ = problem.law_terms(t, x, x_r, c)
-        level = problem.lyapunov.k1 * self._bound(t) ** 2
-        margin = max(level - value, SMALLEST_MARGIN * level)
-        rate = adaptation.gamma * level / margin**2 if self._adapts else 0.0
-        u, u_n, learning = [0.0] * len(lever), list(nominal), []
-        box = adaptation.weight_limit, adaptation.projection_margin
-        for j, weight, function in zip(self._channels, weights, sigma):
-            u[j] -= weight * function
-            learning.append(project(weight, rate * function * lever[j], *box))
-        if problem.input_gain:
-            for vector in (u, u_n):
-                solve_gain(problem.input_gain(t, x, x_r, c), vector, vector)
-        return level - value, rate, u if self._adapts else u_n, u_n, learning
+    def _control(self, t: float, parts: _Parts, c: Vector) -> _Control:
+        law, (x, x_r, weights), epsilon = self._law, parts, self._bound(t)
+        terms = law.terms(t, x, x_r, c)
+        h = margin(law.k1, epsilon, terms.lyapunov_value)
+        rate = barrier_rate(law.gamma, h, largest_margin(law.k1, epsilon)) if law.adapts else 0.0
+        weight_rates = [
+            weight_rate(weights[i], rate, lever, terms.sigma[i], law.weight_limit, law.nu)
+            for lever, own in zip(terms.lever, self._own_weights)
+            for i in own
+        ]
+        v = [command(weights, terms.sigma, own) for own in self._own_weights]
+        u, u_n = [0.0] * len(v), [0.0] * len(v)
+        law.gain.solve(t, x, x_r, c, v if law.adapts else terms.nominal, u)
+        law.gain.solve(t, x, x_r, c, terms.nominal, u_n)
+        return _Control(h, rate, u, u_n, weight_rates)

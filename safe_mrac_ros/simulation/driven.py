@@ -1,13 +1,15 @@
 """The plant for commands that come from outside, as over DDS."""
 
 import math
-from collections.abc import Sequence
 
+from ..plants.choice import make_plant
 from ..problem.problem import Problem
 from ..symbolic.backend import PYTHON
-from . import plant
-from .outcome import Outcome
+from ..symbolic.expressions import Vector
+from .outcome import Outcome, floats
 from .path import reference_pieces
+from .rig import Truth, make_rig
+from .scoring import Score, first_time
 
 
 class DrivenPlant:
@@ -15,23 +17,26 @@ class DrivenPlant:
 
     def __init__(self, problem: Problem) -> None:
         self.t = 0.0
-        self.x: tuple[float, ...] = problem.plant.initial
-        self.x_r: Sequence[float] = problem.reference.initial
-        self.score = plant.new_score()
+        self.x_r: Vector = problem.reference.initial
         self._problem = problem
-        self._judge = plant.make_judge(problem, PYTHON)
-        self._steps = plant.plant_substeps(problem, problem.loop.period)
+        self._rig = make_rig(problem, make_plant(problem), problem.loop.latency)
+        self._truth = Truth(self._rig.plant.initial(problem.plant.initial), Score())
+
+    @property
+    def x(self) -> Vector:
+        return self._rig.plant.measure(self._truth.state)
 
     @property
     def escaped(self) -> bool:
-        return not math.isnan(self.score[plant.ESCAPED])
+        return not math.isnan(self._truth.score.escaped)
 
-    def judge(self, x_r: Sequence[float], c: Sequence[float], epsilon: float) -> None:
-        self.x_r = x_r
-        self._judge(self.t, self.x, x_r, c, epsilon, self.score)
+    def judge(self, x_r: Vector, c: Vector, epsilon: float) -> None:
+        score = self._rig.scorer.add(self._truth.score, self.t, self.x, x_r, c, epsilon)
+        self.x_r, self._truth = x_r, self._truth._replace(score=score)
 
     def outcome(self, cut_short: str = "") -> Outcome:
-        return Outcome(tuple(self.score), self.t, self.x, tuple(self.x_r), (), cut_short=cut_short)
+        x, x_r = floats(self.x), floats(self.x_r)
+        return Outcome(self._truth.score, self.t, x, x_r, weights=(), cut_short=cut_short)
 
 
 class LockstepPlant(DrivenPlant):
@@ -39,20 +44,15 @@ class LockstepPlant(DrivenPlant):
 
     def __init__(self, problem: Problem, duration: float) -> None:
         super().__init__(problem)
-        delay = problem.loop.latency * problem.loop.rate
-        self._actuator = plant.new_actuator(PYTHON, problem.plant.effectiveness, 1.0, delay)
-        self._advance = plant.make_advance(problem, PYTHON)
         self._pieces = reference_pieces(problem, PYTHON, duration)
         self._path, self._tick = next(self._pieces), 0
         self.judge(self._path.states[0], self._path.commands[0], self._path.epsilons[0])
 
-    def step(self, u: Sequence[float]) -> None:
+    def step(self, u: Vector) -> None:
         if self._tick == len(self._path.times) - 1:
             self._path, self._tick = next(self._pieces), 0
-        plant.send(self._actuator, u, self.t + self._problem.loop.latency)
-        self.x = self._advance(
-            self._tick, self.x, self._path, self._steps, self._actuator, self.score
-        )
+        self._rig.commands.send(u, self.t + self._problem.loop.latency)
+        self._truth = self._rig.advance(self._truth, self._path, self._tick)
         self._tick += 1
         self.t, self.x_r = self._path.times[self._tick], self._path.states[self._tick]
 
@@ -62,7 +62,6 @@ class FreePlant(DrivenPlant):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._step = plant.plant_step(problem)
         self._no_input = [0.0] * len(problem.names.inputs)
         self._u, self._expiry = self._no_input, math.inf
 
@@ -74,17 +73,13 @@ class FreePlant(DrivenPlant):
         self._u, self._expiry = u, self.t + self._problem.plant.command_timeout
 
     def run_until(self, end: float) -> None:
-        longest = self._problem.loop.period / self._steps
+        plant, longest = self._rig.plant, self._problem.loop.period / self._rig.substeps
         while self.t < end and not self.escaped:
-            u = self._no_input if self.timed_out else self._u
-            until = min(self.t + longest, end)
-            after = self._step(
-                self.t, until - self.t, self.x, [*u, *self._problem.plant.effectiveness, 1.0]
-            )
-            self.t = until
-            if all(abs(value) < 1e100 for value in after):
-                self.x = after
+            u, until = self._no_input if self.timed_out else self._u, min(self.t + longest, end)
+            state, score = self._truth
+            after, self.t = plant.step(state, self.t, until - self.t, u), until
+            if all(abs(value) < 1e100 for value in plant.measure(after)):
+                self._truth = Truth(after, score)
             else:
-                self.score[plant.ESCAPED] = until
-                if math.isnan(self.score[plant.FIRST_VIOLATION]):
-                    self.score[plant.FIRST_VIOLATION] = until
+                violation = first_time(score.first_violation, True, until)
+                self._truth = Truth(state, score._replace(first_violation=violation, escaped=until))

@@ -1,36 +1,38 @@
 """How a run ended."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 from ..verdict import Verdict
-from . import plant
+from .scoring import Score
+
+_FALLBACK = "no finite command or no sample in time, so a node would fall back"
 
 
 @dataclass(frozen=True)
 class Outcome:
-    score: tuple[float, ...]
+    score: Score
     time: float
     x: tuple[float, ...]
     x_r: tuple[float, ...]
     weights: tuple[float, ...]  # empty if the controller ran in another process
     saturated: float = 0.0  # s
+    fallback_time: float = math.nan  # when a node would have fallen back
     cut_short: str = ""  # why the run ended early, if not for a violation
 
     @property
     def h_min(self) -> float:
-        return self.score[plant.H_MIN]
+        return self.score.h_min
 
     @property
     def least_share(self) -> float:
         """The least h as a share of k1 epsilon^2: 1 on the reference, 0 at the tube's edge."""
-        return self.score[plant.LEAST_SHARE]
+        return self.score.least_share
 
     @property
     def first_violation(self) -> float:
-        return self.score[plant.FIRST_VIOLATION]
+        return self.score.first_violation
 
     @property
     def violated(self) -> bool:
@@ -38,11 +40,11 @@ class Outcome:
 
     @property
     def left_safe_set(self) -> bool:
-        return not math.isnan(self.score[plant.LEFT_SAFE_SET])
+        return not math.isnan(self.score.left_safe_set)
 
     @property
     def fell_back(self) -> bool:
-        return not math.isnan(self.score[plant.FELL_BACK])
+        return not math.isnan(self.fallback_time)
 
     @property
     def badness(self) -> tuple[bool, bool, float]:
@@ -61,33 +63,30 @@ class Outcome:
 
     def summary(self) -> str:
         events = [
-            f"{what} at t = {self.score[index]:.3f} s"
-            for what, index in (
-                ("first violation", plant.FIRST_VIOLATION),
-                ("left the safe set", plant.LEFT_SAFE_SET),
-                ("escaped to infinity", plant.ESCAPED),
-                (
-                    "no finite command or no sample in time, so a node would fall back",
-                    plant.FELL_BACK,
-                ),
+            f"{what} at t = {time:.3f} s"
+            for what, time in (
+                ("first violation", self.score.first_violation),
+                ("left the safe set", self.score.left_safe_set),
+                ("escaped to infinity", self.score.escaped),
+                (_FALLBACK, self.fallback_time),
             )
-            if not math.isnan(self.score[index])
+            if not math.isnan(time)
         ]
         if self.saturated:
             events.append(f"an input was at its limit for {self.saturated:.3g} s")
         if self.cut_short:
             events.append(self.cut_short)
-        smallest = f"smallest h = {self.h_min:.6g} at t = {self.score[plant.H_MIN_TIME]:.3f} s"
+        smallest = f"smallest h = {self.h_min:.6g} at t = {self.score.h_min_time:.3f} s"
         return "; ".join([f"{self.verdict} over {self.time:.4g} s: {smallest}", *events])
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         return {
             "verdict": self.verdict,
             "h_min": self.h_min,
-            "h_min_time": self.score[plant.H_MIN_TIME],
+            "h_min_time": self.score.h_min_time,
             "first_violation": self.first_violation,
-            "left_safe_set": self.score[plant.LEFT_SAFE_SET],
-            "escaped": self.score[plant.ESCAPED],
+            "left_safe_set": self.score.left_safe_set,
+            "escaped": self.score.escaped,
             "duration": self.time,
             "summary": self.summary(),
             "final": {"x": self.x, "x_r": self.x_r}
@@ -95,5 +94,5 @@ class Outcome:
         }
 
 
-def floats(values: Sequence[Any]) -> tuple[float, ...]:
+def floats(values: Iterable[float]) -> tuple[float, ...]:
     return tuple(map(float, values))

@@ -4,13 +4,13 @@ import multiprocessing
 import os
 import signal
 import warnings
-from collections.abc import Callable, Generator
-from typing import Any, TypeVar
+from collections.abc import Callable, Generator, Iterator
+from typing import TypeVar, cast
 
 Result = TypeVar("Result")
 
-# Compiled closures cannot be pickled, so the workers inherit the task by forking.
-_task: Callable[[int], Any]
+# Generated functions cannot be pickled, so the workers inherit the task by forking.
+_task: Callable[[int], object]
 
 
 def available_cores() -> int:
@@ -35,8 +35,9 @@ def in_parallel(
         ignore_interrupt = signal.SIGINT, signal.SIG_IGN
         pool = multiprocessing.get_context("fork").Pool(jobs, signal.signal, ignore_interrupt)
     with pool:
-        yield from pool.imap(_run, range(1, count), chunksize=min(1 + count // 200, 16))
+        results = pool.imap(_run, range(1, count), chunksize=min(1 + count // 200, 16))
+        yield from cast(Iterator[Result], results)
 
 
-def _run(index: int) -> Any:
+def _run(index: int) -> object:
     return _task(index)

@@ -1,14 +1,15 @@
 """The reference at each tick of a run, in pieces, so that a long run needs no more memory."""
 
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..problem.problem import Problem
 from ..reference.generator import CommandSource, ReferenceGenerator
 from ..symbolic.backend import Backend
+from ..symbolic.expressions import Vector
 
 TICKS_PER_PIECE = 2_000
 
@@ -16,12 +17,12 @@ TICKS_PER_PIECE = 2_000
 class ReferencePath(NamedTuple):
     """One row for each tick. The last row of a piece is the first of the next."""
 
-    times: Any
-    states: Any
-    commands: Any
-    epsilons: Any
-    leaving: Any  # x_r' just after the tick
-    arriving: Any  # x_r' just before it
+    times: Vector
+    states: Sequence[Vector]
+    commands: Sequence[Vector]
+    epsilons: Vector
+    leaving: Sequence[Vector]  # x_r' just after the tick
+    arriving: Sequence[Vector]  # x_r' just before it
 
 
 def tick_count(duration: float, period: float) -> int:
@@ -33,7 +34,7 @@ def reference_pieces(
 ) -> Iterator[ReferencePath]:
     reference = ReferenceGenerator(problem, problem.simulated_reference_start, source)
 
-    def row(previous: tuple[float, ...]) -> tuple[Any, ...]:
+    def row(previous: tuple[float, ...]) -> tuple[float | Vector, ...]:
         slopes = reference.slope(reference.command), reference.slope(previous)
         return reference.time, reference.state, reference.command, reference.epsilon, *slopes
 
@@ -45,7 +46,8 @@ def reference_pieces(
         reference.advance()
         rows.append(row(previous))
         if len(rows) > TICKS_PER_PIECE or reference.tick == last:
-            yield ReferencePath(*(backend.buffer(np.array(column, float)) for column in zip(*rows)))
+            columns = (np.array(column, float) for column in zip(*rows))
+            yield backend.convert(ReferencePath._make(columns))
             rows = rows[-1:]
 
 

@@ -2,26 +2,51 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..control.law import Memory, make_step, new_memory
-from ..control.status import SATURATED
+from ..control.equations import margin
+from ..control.law import Law, Memory, StepResult, make_law, new_memory, step
+from ..control.status import SATURATED, WAITING
+from ..plants.choice import make_plant
 from ..problem.problem import Problem
-from ..supervision import telemetry
-from ..supervision.telemetry import EFFECTIVE_RATE, STATUS, H, Layout
-from ..symbolic.backend import PYTHON, Backend
-from ..symbolic.codegen import Function
-from . import plant
+from ..supervision.telemetry import NEXT_STEP, Row
+from ..symbolic.backend import PYTHON, Backend, Buffer, compilable, fastest_backend
 from .conditions import Conditions, declared_conditions
 from .outcome import Outcome, floats
 from .path import ReferencePath, reference_pieces
-from .plant import ESCAPED, FELL_BACK, Actuator
+from .rig import Rig, Truth, make_rig
+from .scoring import Score, first_time
 
 # Receives the telemetry rows of a piece of the run, with the true state in place of the measured.
 Recorder = Callable[[np.ndarray], None]
+
+_WORK_WORTH_COMPILING = 3e6  # ticks times values; Numba takes some seconds to start
+
+
+class _Loop(NamedTuple):
+    law: Law
+    memory: Memory
+    rig: Rig
+    measured: Buffer
+    timeout: float  # s without a sample, after which a node would fall back
+
+
+class _Faults(NamedTuple):
+    """For each tick of a piece."""
+
+    noise: list[Buffer]
+    latency: Buffer  # of the tick's command; NaN if its sample is lost
+
+
+class _Progress(NamedTuple):
+    truth: Truth
+    last_step: StepResult = StepResult(math.nan, 0.0, WAITING)
+    last_sample: float = 0.0  # its time
+    fell_back: float = math.nan  # the time at which a node would have
+    saturated_ticks: int = 0
+    tick: int = 0  # the next one, counted within the piece
 
 
 def simulate(problem: Problem, duration: float, record: Recorder | None = None) -> Outcome:
@@ -30,15 +55,19 @@ def simulate(problem: Problem, duration: float, record: Recorder | None = None) 
     return SampledLoop(problem, PYTHON).run(pieces, declared_conditions(problem), record)
 
 
-class SampledLoop:
-    """A problem's loop, compiled once for many runs."""
+def backend_for(problem: Problem, simulated_seconds: float = math.inf) -> Backend:
+    """Numba if it can run this problem, and so much work pays for compiling."""
+    size = len(problem.weight_labels) + 4 * len(problem.names.states)
+    if simulated_seconds * problem.loop.rate * size <= _WORK_WORTH_COMPILING:
+        return PYTHON
+    return fastest_backend(make_law(problem), make_plant(problem))
 
-    def __init__(self, problem: Problem, backend: Backend, like: Problem | None = None) -> None:
-        """`like` differs from the problem in its timing alone, and lends its compiled code."""
-        self._problem, self._backend = problem, backend
-        self._layout = Layout(problem)
-        self._run_piece, self._judge = _compiled(like or problem, backend)
-        self._steps = plant.plant_substeps(like or problem, problem.loop.period)
+
+class SampledLoop:
+    """A problem's loop, for any number of runs. The pieces of a run come from the same back end."""
+
+    def __init__(self, problem: Problem, backend: Backend) -> None:
+        self._problem, self._backend, self._law = problem, backend, make_law(problem)
 
     def run(
         self,
@@ -47,117 +76,105 @@ class SampledLoop:
         record: Recorder | None = None,
         stop_at_violation: bool = False,
     ) -> Outcome:
-        problem, buffer, loop = self._problem, self._backend.buffer, self._problem.loop
-        random = np.random.default_rng(conditions.seed)
-        memory, score = new_memory(problem, self._backend), buffer(plant.new_score())
-        effectiveness = np.multiply(problem.plant.effectiveness, conditions.effectiveness).tolist()
-        longest = (conditions.latency + conditions.jitter) * loop.rate
-        actuator = plant.new_actuator(self._backend, effectiveness, conditions.uncertainty, longest)
-        tuning = conditions.gamma, loop.period, loop.latency, self._steps
-        x: tuple[float, ...] = ()
-        last_sample, saturated = math.inf, 0
+        """`record` needs the plain Python back end."""
+        problem, backend = self._problem, self._backend
+        plant = make_plant(problem, conditions.effectiveness, conditions.uncertainty)
+        rig = make_rig(problem, plant, conditions.latency + conditions.jitter)
+        law, measured = self._law._replace(gamma=conditions.gamma), [0.0] * len(problem.names.x)
+        loop = backend.convert(_Loop(law, new_memory(problem), rig, measured, problem.ros.timeout))
+        random, progress = np.random.default_rng(conditions.seed), None
         for path in pieces:
-            if not x:
+            if progress is None:
                 error = np.multiply(conditions.initial_error, path.epsilons[0])
-                x = floats(problem.plant.initial + error)
-                self._judge(0.0, x, path.states[0], path.commands[0], path.epsilons[0], score)
-            ticks = len(path.times) - 1
-            faults = self._faults(ticks, conditions, random)
-            rows = buffer(np.full((ticks if record else 0, len(self._layout.names)), math.nan))
-            x, last_sample, done, limited = self._run_piece(
-                x, last_sample, path, faults, tuning, memory, actuator, score, rows
-            )
-            saturated += limited
+                progress = _Progress(rig.start(floats(problem.plant.initial + error), path))
+            faults = backend.convert(self._faults(len(path.times) - 1, conditions, random))
             if record:
-                record(self._completed(np.array(rows)[:done], path, conditions))
-            if not math.isnan(score[plant.FIRST_VIOLATION if stop_at_violation else ESCAPED]):
+                progress = _record_piece(loop, progress, path, faults, record)
+            else:
+                progress = backend.compile(_run_piece)(loop, progress, path, faults)
+            score = progress.truth.score
+            if not math.isnan(score.first_violation if stop_at_violation else score.escaped):
                 break
-        end = float(path.times[done]), floats(x), floats(path.states[done])
-        return Outcome(floats(score), *end, floats(memory.weights), saturated * loop.period)
+        assert progress is not None
+        return Outcome(
+            score=Score(*floats(score)),
+            time=float(path.times[progress.tick]),
+            x=floats(plant.measure(progress.truth.state)),
+            x_r=floats(path.states[progress.tick]),
+            weights=floats(loop.memory.weights),
+            saturated=progress.saturated_ticks * problem.loop.period,
+            fallback_time=float(progress.fell_back),
+        )
 
-    def _faults(
-        self, ticks: int, conditions: Conditions, random: np.random.Generator
-    ) -> tuple[Any, Any]:
-        """The noise on each sample, and the latency of its command; NaN if the sample is lost."""
+    def _faults(self, ticks: int, conditions: Conditions, random: np.random.Generator) -> _Faults:
         deviations = conditions.noise * np.array(self._problem.campaign.noise)
         shape = ticks, len(deviations)
         noise = random.normal(size=shape) * deviations if deviations.any() else np.zeros(shape)
         latency = conditions.latency + conditions.jitter * random.random(ticks)
         latency[random.random(ticks) < conditions.dropped] = math.nan
-        return self._backend.buffer(noise), self._backend.buffer(latency)
-
-    def _completed(
-        self, rows: np.ndarray, path: ReferencePath, conditions: Conditions
-    ) -> np.ndarray:
-        count = len(rows)
-        rows[:, telemetry.LAW_TIME] = path.times[:count]
-        rows[:, telemetry.EPSILON] = path.epsilons[:count]
-        rows[:, self._layout.x_r] = path.states[:count]
-        rows[:, self._layout.c] = path.commands[:count]
-        rows[:, telemetry.TICK] = np.round(rows[:, telemetry.LAW_TIME] * self._problem.loop.rate)
-        constants = telemetry.GAMMA, telemetry.STATE_AGE, telemetry.STEP, telemetry.TICKS
-        rows[:, constants] = conditions.gamma, 0.0, telemetry.NEXT_STEP, 1.0
-        return rows
+        return _Faults._make([noise, latency])
 
 
-@lru_cache(maxsize=4)
-def _compiled(problem: Problem, backend: Backend) -> tuple[Function, Function]:
-    law, advance = make_step(problem, backend), plant.make_advance(problem, backend)
-    judge, send, put = plant.make_judge(problem, backend), *map(backend.compile, (plant.send, _put))
-    margins, k1 = backend.compile(problem.margins), problem.lyapunov.k1
-    layout, timeout = Layout(problem), problem.ros.timeout
-    at_x, at_u, at_nominal = layout.x.start, layout.u.start, layout.u_n.start
-    at_weights = layout.weights.start
-
-    def run_piece(
-        x: Any,
-        last_sample: float,
-        path: ReferencePath,
-        faults: tuple[Any, Any],
-        tuning: tuple[float, float, float, int],
-        memory: Memory,
-        actuator: Actuator,
-        score: Any,
-        rows: Any,
-    ) -> tuple[Any, float, int, int]:
-        times, states, commands, epsilons, _, _ = path
-        noise, latencies = faults
-        gamma, period, latency, steps = tuning
-        rate, status, saturated, done = 0.0, 0, 0, 0
-        for k in range(len(latencies)):
-            t, x_r, c, epsilon = times[k], states[k], commands[k], epsilons[k]
-            if not math.isnan(latencies[k]):
-                measured = noise[k]
-                for i in range(len(measured)):
-                    measured[i] += x[i]
-                dt = t - last_sample if t > last_sample else 0.0
-                last_sample = t
-                _, rate, status = law(
-                    t, dt, measured, x_r, c, epsilon, gamma, period, latency, memory
-                )
-                send(actuator, memory.u, t + latencies[k])
-            saturated += status == SATURATED
-            # A node would hand over to its fallback here, and what follows would not happen.
-            silence = t - last_sample if last_sample < math.inf else t
-            if (math.isnan(rate) or silence > timeout) and math.isnan(score[FELL_BACK]):
-                score[FELL_BACK] = t
-            if len(rows):
-                row = rows[k]
-                row[H] = k1 * epsilon * epsilon - margins(t, x, x_r, c)[0]
-                row[EFFECTIVE_RATE], row[STATUS] = rate, status
-                put(row, at_x, x)
-                put(row, at_u, memory.u)
-                put(row, at_nominal, memory.nominal)
-                put(row, at_weights, memory.weights)
-            x = advance(k, x, path, steps, actuator, score)
-            done = k + 1
-            if not math.isnan(score[ESCAPED]):
-                break
-        return x, last_sample, done, saturated
-
-    return backend.compile(run_piece), judge
+@compilable
+def _tick(
+    loop: _Loop, before: _Progress, path: ReferencePath, faults: _Faults, k: int
+) -> _Progress:
+    t, result, last_sample = path.times[k], before.last_step, before.last_sample
+    if not math.isnan(faults.latency[k]):
+        x, measured = loop.rig.plant.measure(before.truth.state), loop.measured
+        for i in range(len(measured)):
+            measured[i] = x[i] + faults.noise[k][i]
+        x_r, c, epsilon = path.states[k], path.commands[k], path.epsilons[k]
+        result, last_sample = step(loop.law, loop.memory, t, measured, x_r, c, epsilon), t
+        loop.rig.commands.send(loop.memory.u, t + faults.latency[k])
+    # A node would hand over to its fallback here, and what follows would not happen.
+    falls_back = math.isnan(result.effective_rate) or t - last_sample > loop.timeout
+    return _Progress(
+        loop.rig.advance(before.truth, path, k),
+        result,
+        last_sample,
+        first_time(before.fell_back, falls_back, t),
+        before.saturated_ticks + (result.status == SATURATED),
+        k + 1,
+    )
 
 
-def _put(row: Any, start: int, values: Any) -> None:
-    for i in range(len(values)):
-        row[start + i] = values[i]
+def _run_piece(loop: _Loop, progress: _Progress, path: ReferencePath, faults: _Faults) -> _Progress:
+    for k in range(len(faults.latency)):
+        progress = _tick(loop, progress, path, faults, k)
+        if not math.isnan(progress.truth.score.escaped):
+            break
+    return progress
+
+
+def _record_piece(
+    loop: _Loop, progress: _Progress, path: ReferencePath, faults: _Faults, record: Recorder
+) -> _Progress:
+    law, memory, rows = loop.law, loop.memory, []
+    for k in range(len(faults.latency)):
+        t, x_r, c, epsilon = path.times[k], path.states[k], path.commands[k], path.epsilons[k]
+        x = loop.rig.plant.measure(progress.truth.state)
+        progress = _tick(loop, progress, path, faults, k)
+        row = Row(
+            h=margin(law.k1, epsilon, loop.rig.scorer.margins(t, x, x_r, c).lyapunov_value),
+            epsilon=epsilon,
+            status=progress.last_step.status,
+            effective_rate=progress.last_step.effective_rate,
+            gamma=law.gamma,
+            state_age=0.0,
+            t=t,
+            step=NEXT_STEP,
+            tick=round(t / law.period),
+            ticks=1,
+            x=x,
+            x_r=x_r,
+            c=c,
+            u=memory.u,
+            u_n=memory.u_n,
+            weights=memory.weights,
+        )
+        rows.append(row.flat())
+        if not math.isnan(progress.truth.score.escaped):
+            break
+    record(np.array(rows))
+    return progress

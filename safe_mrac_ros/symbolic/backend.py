@@ -1,45 +1,162 @@
-"""The same numerical code runs as plain Python on lists, or compiled by Numba on arrays."""
+"""The same numerical code runs as plain Python, or compiled by Numba.
 
+Code for both is made of `compilable` functions on floats and on records (NamedTuples). A record may
+hold lists, other records and generated formulas, and have `compilable` methods. The numbers in
+formulas travel as data, so problems that differ in numbers alone share their compiled code.
+Numba finds a method by its name alone, so no record may use that name for a plain field.
+"""
+
+import itertools
+from collections import namedtuple
+from collections.abc import Callable
 from functools import cache
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .codegen import Function
+from .codegen import Template, template_of
+from .expressions import Vector
 from .functions import OWN_FUNCTIONS
 
-_Function = TypeVar("_Function")
+Buffer = list[float]  # for Numba, `Backend.convert` makes it an array
+_Value = TypeVar("_Value")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Numba's reference counting would take longer than the arithmetic, and only allocations need it.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+_LONGEST_TUPLE = 1_000  # Numba's limit
+_compilable: dict[Callable[..., Any], dict[str, Any]] = dict.fromkeys(OWN_FUNCTIONS, _OPTIONS)
 
 
 def compilable(function: _Function) -> _Function:
+    """Marks a function or a record's method that compiled code may call. It makes no arrays."""
+    _compilable[function] = _OPTIONS
     return function
+
+
+def compilable_with_arrays(function: _Function) -> _Function:
+    """As `compilable`, for a function that makes arrays of its own."""
+    _compilable[function] = {"error_model": "numpy", "_nrt": True}
+    return function
+
+
+def copy_into(target: Buffer, source: Vector) -> None:
+    target[:] = source
+
+
+def _copy_by_entries(target: Any, source: Any) -> Any:
+    """`copy_into` for Numba, whose own slice assignment may allocate."""
+
+    def copy(target: Any, source: Any) -> Any:
+        for index in range(len(source)):
+            target[index] = source[index]
+
+    return copy
 
 
 class Backend:
     """Plain Python, where lists of floats are several times faster than small arrays."""
 
-    def compile(self, function: Function) -> Function:
+    def compile(self, function: _Function) -> _Function:
         return function
 
-    def buffer(self, values: Any) -> Any:
-        return np.asarray(values).tolist()
+    def convert(self, value: _Value) -> _Value:
+        """A record, a list or an array, in the form that this back end's functions take."""
+        return self._converted(value)
+
+    def _converted(self, value: Any) -> Any:
+        if hasattr(value, "_fields"):
+            return value._make(map(self._converted, value))
+        return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 class _Numba(Backend):
     def __init__(self) -> None:
-        from numba import njit
-        from numba.extending import register_jitable
+        import numba.extending
 
-        for function in OWN_FUNCTIONS:
-            register_jitable(function)
-        self._jit = njit(error_model="numpy")
+        numba.extending.overload(copy_into, jit_options=_OPTIONS)(_copy_by_entries)
+        self._numba = numba
+        self._serial_numbers = itertools.count()
+        self._registered: set[Callable[..., Any]] = set()
+        self._method_names: set[str] = set()
+        self._compiled = cache(numba.njit(**_OPTIONS))
+        self._formulas = cache(lambda template: numba.njit(**_OPTIONS)(template.define()))
+        self._record_class: Any = cache(self._new_record_class)
 
-    def compile(self, function: Function) -> Function:
-        return self._jit(getattr(function, "plain", function))
+    def compile(self, function: _Function) -> _Function:
+        for helper in _compilable.keys() - self._registered:
+            self._numba.extending.register_jitable(**_compilable[helper])(helper)
+            self._registered.add(helper)
+        return self._compiled(function)
 
-    def buffer(self, values: Any) -> Any:
-        return np.array(values, order="C")
+    def _converted(self, value: Any) -> Any:
+        if hasattr(value, "_fields"):
+            templates = tuple(template_of(part) if callable(part) else None for part in value)
+            return self._record_class(type(value), templates)._make(map(self._converted, value))
+        if callable(value):
+            return value.numbers
+        return np.asarray(value, order="C") if isinstance(value, list | np.ndarray) else value
+
+    def _new_record_class(self, record: Any, templates: tuple[Template | None, ...]) -> Any:
+        """A field that holds formulas becomes a method, and their numbers take its place."""
+        methods = {
+            name: _forwarding(member)
+            for name, member in vars(record).items()
+            if callable(member) and member in _compilable
+        }
+        if not methods and not any(templates):
+            return record
+        fields = list(record._fields)
+        for index, template in enumerate(templates):
+            if template is not None:
+                methods[fields[index]] = _with_numbers(self._formulas(template), index)
+                fields[index] += "_numbers"
+        for name in methods.keys() - self._method_names:
+            self._declare_method(name)
+        # Numba tells records apart by name. With one name, a problem would run another's code.
+        name = f"{record.__name__}_{next(self._serial_numbers)}"
+        return type(name, (namedtuple(name, fields),), {"methods": methods})
+
+    def _declare_method(self, name: str) -> None:
+        def implementation(record: Any, *arguments: Any) -> Any:
+            return getattr(record.instance_class, "methods", {}).get(name)
+
+        self._method_names.add(name)
+        any_record = self._numba.types.BaseNamedTuple
+        self._numba.extending.overload_method(any_record, name, jit_options=_OPTIONS)(
+            implementation
+        )
+
+
+# Numba wants these to have the very signature of `implementation`, annotations included.
+def _forwarding(method: Callable[..., Any]) -> Callable[..., Any]:
+    def call(record: Any, *arguments: Any) -> Any:
+        return method(record, *arguments)
+
+    return call
+
+
+def _with_numbers(formulas: Callable[..., Any], index: int) -> Callable[..., Any]:
+    def call(record: Any, *arguments: Any) -> Any:
+        return formulas(record[index], *arguments)
+
+    return call
 
 
 PYTHON = Backend()
-numba_backend = cache(_Numba)
+_numba = cache(_Numba)
+
+
+def fastest_backend(*values: object) -> Backend:
+    """Numba, if the `fast` extra is installed and it can take all of these records."""
+    return _numba() if find_spec("numba") and all(map(_numba_takes, values)) else PYTHON
+
+
+def _numba_takes(value: object) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_numba_takes, value))
+    if callable(value):
+        template = template_of(value)
+        return template is not None and template.longest_tuple <= _LONGEST_TUPLE
+    return isinstance(value, float | int | list | np.ndarray)

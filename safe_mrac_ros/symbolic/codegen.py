@@ -6,65 +6,102 @@ The source holds only numbers, generated names and whitelisted functions: no tex
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import sympy
 
+from .expressions import Symbols, Vector
 from .functions import FUNCTIONS, Call, Item, PythonCall, RealPower
 
-Function = Callable[..., Any]
+Function = Callable[..., Any]  # each caller gives it a precise type
+Nested = Any  # a SymPy expression, or sequences of them to any depth
+Result = TypeVar("Result")
 
 _CALLS: list[type[Call]] = [*FUNCTIONS.values(), RealPower]
+_SCALAR = {f"f_{call.word}": call.scalar for call in _CALLS}
+_IEEE = {f"f_{call.word}": call.ieee for call in _CALLS}
 _CONSTANTS = {"inf": math.inf, "nan": math.nan}
 _TERMS_PER_LINE = 40  # Python's compiler recurses once for each term of a sum
 
 
+class Template(NamedTuple):
+    """A generated function without its numbers, which it takes as a first argument."""
+
+    source: str
+    record: type | None
+    longest_tuple: int
+
+    def define(self) -> Function:
+        return _define(self.source, _SCALAR | {"Record": self.record})
+
+
 def compile_function(
-    arguments: Sequence[Any], result: Any, definitions: Mapping[Any, Any] | None = None
+    arguments: Sequence[sympy.Symbol | Symbols],
+    result: Nested,
+    definitions: Mapping[sympy.Symbol, sympy.Expr] | None = None,
+    record: type | None = None,
 ) -> Function:
     """A function of `arguments`, each a symbol or a sequence of symbols.
 
-    `result` is an expression or nested sequences of them, and is returned as nested tuples.
-    `definitions` gives symbols that stand for expressions of the arguments. Overflow, division
-    by zero and domain errors give infinity or NaN, and never raise. The attribute `plain` is the
-    same function without that guard, for a compiler; it is None if Python functions are called.
-    The attribute `on_arrays` takes a NumPy array in place of each number.
+    `result` is an expression or nested sequences of them, and is returned as nested tuples. With a
+    NamedTuple as `record`, it maps that record's fields to them, and is returned as such a record.
+    `definitions` gives symbols that stand for expressions of the arguments. Overflow, division by
+    zero and domain errors give infinity or NaN, and never raise.
     """
+    if record is not None:
+        result = [result[field] for field in record._fields]  # type: ignore[attr-defined]
     writer = _Writer(arguments, definitions or {})
-    body = writer.body(result)
+    lines, returned = writer.body(result)
     parameters = ", ".join(f"a{index}" for index in range(len(arguments)))
-    head = f"def formulas({parameters}):\n"
-    plain = head + "".join(f"    {line}\n" for line in body)
-    guarded = (
-        f"{head}    try:\n"
-        + "".join(f"        {line}\n" for line in body)
-        + f"    except (ArithmeticError, ValueError):\n        return with_ieee({parameters})\n"
-    )
-    scalar = {f"f_{f.word}": f.scalar for f in _CALLS} | writer.python_functions
-    ieee = _define(plain, {f"f_{f.word}": f.ieee for f in _CALLS} | writer.python_functions)
+    body = "".join(f"        {line}\n" for line in lines)
+    # tuple.__new__ takes half the time of a record's own constructor.
+    ending = f"        return {f'new(Record, {returned})' if record else returned}\n"
+    filled = (body + ending).format(*(f"({number!r})" for number in writer.numbers))
+    names = writer.python_functions | {"Record": record, "new": tuple.__new__}
+    ieee = _define(f"def formulas({parameters}):\n{filled}", _IEEE | names)
 
-    def with_ieee(*values: Any) -> Any:
+    def with_ieee(*values: float | Vector) -> Any:
         with np.errstate(all="ignore"):
             return _floats(ieee(*(np.asarray(value, dtype=float)[()] for value in values)))
 
-    function = _define(guarded, scalar | {"with_ieee": with_ieee})
-    function.plain = None if writer.python_functions else _define(plain, scalar)
-    function.on_arrays = ieee
+    function: Any = _define(
+        f"def formulas({parameters}):\n    try:\n{filled}"
+        f"    except (ArithmeticError, ValueError):\n        return with_ieee({parameters})\n",
+        _SCALAR | names | {"with_ieee": with_ieee},
+    )
+    function.on_arrays, function.numbers = ieee, np.array(writer.numbers, dtype=float)
+    if not writer.python_functions:
+        source = f"def formulas(n, {parameters}):\n{body}"
+        source += f"        return {'Record' if record else ''}{returned}\n"
+        slots = (f"n[{index}]" for index in range(len(writer.numbers)))
+        function.template = Template(source.format(*slots), record, writer.longest_tuple)
     return function
 
 
-def _define(source: str, namespace: Mapping[str, Any]) -> Any:
+def on_arrays(function: Callable[..., Result]) -> Callable[..., Result]:
+    """The same generated function, for a NumPy array in place of each number."""
+    return vars(function)["on_arrays"]
+
+
+def template_of(function: Callable[..., object]) -> Template | None:
+    """None if the function is not generated, or calls a user's Python function."""
+    return getattr(function, "template", None)
+
+
+def _define(source: str, namespace: Mapping[str, object]) -> Function:
     scope: dict[str, Any] = {**_CONSTANTS, **namespace, "__name__": __name__}
     exec(compile(source, "<formulas>", "exec"), scope)
     return scope["formulas"]
 
 
 def _floats(result: Any) -> Any:
-    return tuple(map(_floats, result)) if isinstance(result, tuple) else float(result)
+    if not isinstance(result, tuple):
+        return float(result)
+    return tuple.__new__(type(result), map(_floats, result))
 
 
-def _leaves(result: Any) -> Iterator[sympy.Expr]:
+def _leaves(result: Nested) -> Iterator[sympy.Expr]:
     if isinstance(result, list | tuple):
         for part in result:
             yield from _leaves(part)
@@ -73,9 +110,18 @@ def _leaves(result: Any) -> Iterator[sympy.Expr]:
 
 
 class _Writer:
-    """Writes each subexpression once: one that is used twice gets a variable."""
+    """Writes each subexpression once: one that is used twice gets a variable.
 
-    def __init__(self, arguments: Sequence[Any], definitions: Mapping[Any, Any]) -> None:
+    A number is written as {i}, where i is its place in `numbers`.
+    """
+
+    def __init__(
+        self,
+        arguments: Sequence[sympy.Symbol | Symbols],
+        definitions: Mapping[sympy.Symbol, sympy.Expr],
+    ) -> None:
+        self.numbers: list[float] = []
+        self.longest_tuple = 0
         self.python_functions: dict[str, Function] = {}
         self._definitions = dict(definitions)
         self._lines: list[str] = []
@@ -88,11 +134,12 @@ class _Writer:
             else:
                 self._inputs |= {symbol: f"a{index}[{i}]" for i, symbol in enumerate(argument)}
 
-    def body(self, result: Any) -> list[str]:
+    def body(self, result: Nested) -> tuple[list[str], str]:
+        """The assignments, and the code of the result."""
         for leaf in _leaves(result):
             self._count(leaf)
         returned = self._nested(result)
-        return [*self._lines, f"return {returned}"]
+        return self._lines, returned
 
     def _count(self, node: sympy.Expr) -> None:
         self._uses[node] += 1
@@ -100,8 +147,9 @@ class _Writer:
             for child in [self._definitions[node]] if node in self._definitions else node.args:
                 self._count(child)
 
-    def _nested(self, result: Any) -> str:
+    def _nested(self, result: Nested) -> str:
         if isinstance(result, list | tuple):
+            self.longest_tuple = max(self.longest_tuple, len(result))
             return "(" + "".join(f"{self._nested(part)}, " for part in result) + ")"
         return self._code(sympy.sympify(result))
 
@@ -113,13 +161,19 @@ class _Writer:
 
     def _code(self, node: sympy.Expr) -> str:
         if node.is_Atom and not node.is_Symbol:
-            return f"({float(node) if node.is_Number else math.nan!r})"
+            return self._number(float(node) if node.is_Number else math.nan)
         if node not in self._known:
             code = self._operation(node)
             if self._uses[node] == 1:
                 return code
             self._known[node] = self._variable(code)
         return self._known[node]
+
+    def _number(self, value: float) -> str:
+        if value in (0.0, 1.0, -1.0):  # these let a compiler drop the operation
+            return f"({value!r})"
+        self.numbers.append(value)
+        return f"{{{len(self.numbers) - 1}}}"
 
     def _operation(self, node: sympy.Expr) -> str:
         if node in self._definitions:
@@ -128,6 +182,8 @@ class _Writer:
             return self._inputs[node]
         if node.is_Add:
             return self._chain(" + ", node.args)
+        if node.is_Mul and node.args[0] == -1:
+            return f"(-{self._chain(' * ', node.args[1:])})"
         if node.is_Mul:
             return self._chain(" * ", node.args)
         if node.is_Pow:

@@ -1,12 +1,15 @@
 """The symbols and numbers that formulas are made of."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
+import numpy as np
 import sympy
 
 Symbols = tuple[sympy.Symbol, ...]
 Expressions = tuple[sympy.Expr, ...]
 Vector = Sequence[float]
+Real = TypeVar("Real", float, np.ndarray)  # an array holds one value for each sample
 
 TIME = sympy.Symbol("t")
 _LARGEST_EXACT_NUMBER = 64

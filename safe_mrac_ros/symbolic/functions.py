@@ -6,10 +6,11 @@ unbounded time simplifying it.
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import sympy
+
+from .expressions import Real
 
 
 def sign(x: float) -> float:
@@ -20,7 +21,7 @@ def step(x: float) -> float:
     return 1.0 if x >= 0.0 else 0.0 if x < 0.0 else x
 
 
-def wrap(angle: Any) -> Any:
+def wrap(angle: Real) -> Real:
     """The same angle in [-pi, pi)."""
     return (angle + math.pi) % math.tau - math.pi
 
@@ -48,7 +49,7 @@ class Call(sympy.Function):
     arity: int
     scalar: Callable[..., float]
     ieee: Callable[..., float]  # takes arrays, and gives NaN or infinity where `scalar` raises
-    partials: Callable[..., Any]
+    partials: Callable[..., sympy.Expr]
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
         partials = type(self).partials(*self.args)
@@ -58,11 +59,16 @@ class Call(sympy.Function):
 FUNCTIONS: dict[str, type[Call]] = {}
 
 
-def call(word: str, *arguments: Any) -> sympy.Expr:
+def call(word: str, *arguments: sympy.Expr) -> sympy.Expr:
     return FUNCTIONS[word](*arguments, evaluate=False)
 
 
-def _define(word: str, scalar: Any, ieee: Any, partials: Callable[..., Any]) -> None:
+def _define(
+    word: str,
+    scalar: Callable[..., float],
+    ieee: Callable[..., object],
+    partials: Callable[..., sympy.Expr],
+) -> None:
     members = {"scalar": scalar, "ieee": ieee, "partials": partials}
     FUNCTIONS[word] = type(
         f"call_{word}",

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import sympy
@@ -13,10 +12,10 @@ from .expressions import TIME, Symbols
 _MOST_SUBSTEPS = 1_000
 
 
-def runge_kutta(rate: Sequence[sympy.Expr], state: Symbols, held: Symbols) -> Function:
-    """(t, dt, state, held) -> the state after one step of the classical fourth-order method."""
+def runge_kutta(rate: Sequence[sympy.Expr], state: Symbols, *held: Symbols) -> Function:
+    """(t, dt, state, *held) -> the state after one step of the classical fourth-order method."""
     dt = sympy.Symbol("step size")
-    definitions: dict[sympy.Symbol, Any] = {}
+    definitions: dict[sympy.Symbol, sympy.Expr] = {}
 
     def define(value: sympy.Expr) -> sympy.Symbol:
         symbol = sympy.Symbol(f"stage value {len(definitions):05}")
@@ -34,11 +33,15 @@ def runge_kutta(rate: Sequence[sympy.Expr], state: Symbols, held: Symbols) -> Fu
     k3 = slopes(half, k2)
     k4 = slopes(dt, k3)
     after = [x + sixth * (a + 2 * b + 2 * c + d) for x, a, b, c, d in zip(state, k1, k2, k3, k4)]
-    return compile_function([TIME, dt, state, held], after, definitions)
+    return compile_function([TIME, dt, state, *held], after, definitions)
 
 
-def substeps(period: float, longest: float, jacobian: np.ndarray) -> int:
-    """The steps in a period: none above `longest`, and five to the fastest time constant."""
-    fastest = np.abs(np.linalg.eigvals(jacobian)).max() if np.isfinite(jacobian).all() else 0.0
+def fastest_rate(jacobian: np.ndarray) -> float:
+    """Of the linearised dynamics, in 1/s; zero if they are not finite."""
+    return float(np.abs(np.linalg.eigvals(jacobian)).max()) if np.isfinite(jacobian).all() else 0.0
+
+
+def substeps(period: float, longest: float, fastest: float) -> int:
+    """The steps in a period: none above `longest`, and five to the time constant 1 / `fastest`."""
     for_dynamics = min(5 * fastest * period, _MOST_SUBSTEPS)
     return max(1, math.ceil(max(period / longest, for_dynamics) - 1e-9))

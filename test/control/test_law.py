@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import VDP_K1, VDP_P, joint, two_inputs, vdp
 
 from safe_mrac_ros import Controller
-from safe_mrac_ros.control.projection import project
+from safe_mrac_ros.control.equations import project
 from safe_mrac_ros.simulation.sampled import simulate
 from safe_mrac_ros.supervision.telemetry import LAW_TIME, STATUS, H, Layout
 
@@ -55,7 +55,7 @@ def test_the_first_command_is_the_nominal_one(law):
 
 def test_the_linear_case_is_remark_4s_update():
     problem = two_inputs(adaptation__law="paper", adaptation__gamma=0.7)
-    a, b = np.array([[0, 1, 0], [1, -1, 1], [0, 0, 0.5]]), problem.model.input_matrix
+    a, b = np.array([[0, 1, 0], [1, -1, 1], [0, 0, 0.5]]), problem.model.inputs.constant_matrix
     a_r, b_r = np.array([[0, 1, 0], [-4, -3, 0], [0, 0, -2]]), np.array([[0, 0], [4, 0], [0, 2]])
     p = problem.lyapunov.P
     np.testing.assert_allclose(a_r.T @ p + p @ a_r, -np.eye(3), atol=1e-12)

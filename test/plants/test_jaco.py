@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from safe_mrac_ros import Controller, load_problem
-from safe_mrac_ros.plants.jaco import Jaco
+from safe_mrac_ros.plants.jaco import SteppedJaco
 from safe_mrac_ros.reference.generator import ReferenceGenerator
 
 pytest.importorskip("mujoco")
@@ -12,14 +12,14 @@ pytest.importorskip("mujoco")
 
 def run(overrides, load=1.5):
     problem = load_problem("jaco", overrides)
-    arm, reference, controller = Jaco(load, 10.0), ReferenceGenerator(problem), Controller(problem)
+    arm, reference, controller = (
+        SteppedJaco(load, 10.0),
+        ReferenceGenerator(problem),
+        Controller(problem),
+    )
     outputs = []
     while reference.time < 20:
-        outputs.append(
-            controller.step(
-                reference.time, arm.position + arm.velocity, reference.state, reference.command
-            )
-        )
+        outputs.append(controller.step(reference.time, arm.x, reference.state, reference.command))
         arm.step(outputs[-1].u)
         reference.advance()
     return outputs

@@ -130,7 +130,7 @@ def test_a_file_as_people_save_it_gives_the_clean_result(tmp_path, saved):
 
 def test_a_call_that_yaml_cuts_at_the_comma_is_read_as_meant():
     problem = edited("[x1, x1*x2, x1*x2^2]", "[atan2(x1, max(x2, 1)), x2]")
-    assert problem.law_terms(0.0, (1.0, 3.0), (0.0, 0.0), (0.0,))[5][:2] == (np.arctan2(1, 3), 3)
+    assert problem.law_terms(0.0, (1.0, 3.0), (0.0, 0.0), (0.0,)).sigma[:2] == (np.arctan2(1, 3), 3)
 
 
 def alias_bomb():
@@ -168,7 +168,9 @@ def test_the_published_text_loads_as_the_same_problem():
 def test_joints_repeat_each_line():
     problem = load_problem("jaco")
     assert problem.names.states[5:7] == ("q_joint_6", "v_joint_1")
-    np.testing.assert_allclose(problem.model.input_matrix[6:], np.diag([0.2] * 3 + [1 / 1.5] * 3))
+    np.testing.assert_allclose(
+        problem.model.inputs.constant_matrix[6:], np.diag([0.2] * 3 + [1 / 1.5] * 3)
+    )
     assert str(problem.ros.command.fields["torque_joint_4"]) == "data[3]"
 
 

@@ -7,7 +7,8 @@ import pytest
 from scipy.stats import binom
 from support import cli, sets, two_inputs, vdp
 
-from safe_mrac_ros.simulation.campaign import fastest_backend, run_campaign
+from safe_mrac_ros.simulation.campaign import run_campaign
+from safe_mrac_ros.simulation.sampled import backend_for
 from safe_mrac_ros.symbolic.backend import PYTHON
 
 EVERYTHING = {
@@ -44,9 +45,9 @@ def test_the_result_depends_on_the_seed_and_not_on_the_cores():
 def test_numba_gives_the_same_results(make):
     pytest.importorskip("numba")
     problem = make(campaign=EVERYTHING)
-    assert fastest_backend(problem) is not PYTHON
+    assert backend_for(problem) is not PYTHON
     plain, fast = (
-        run_campaign(problem, 6, backend=b, jobs=1) for b in (PYTHON, fastest_backend(problem))
+        run_campaign(problem, 6, backend=b, jobs=1) for b in (PYTHON, backend_for(problem))
     )
     np.testing.assert_allclose(fast.least_shares, plain.least_shares, rtol=1e-9)
 

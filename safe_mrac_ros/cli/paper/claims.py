@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...reference.bound import constant_bound
-from ...simulation.plant import ESCAPED, LEFT_SAFE_SET
 from .runs import COMPARED, CONSTANT_BOUND, GAMMAS, Run, Runs, example
 
 
@@ -22,7 +21,7 @@ def claims(runs: Runs) -> Iterator[Claim]:
     yield Claim(
         "The nominal controller cannot keep the state in the safe set",
         runs.nominal.outcome.left_safe_set,
-        f"it leaves at t = {score[LEFT_SAFE_SET]:.3f} s, and escapes at t = {score[ESCAPED]:.3f} s",
+        f"it leaves at t = {score.left_safe_set:.3f} s, and escapes at t = {score.escaped:.3f} s",
     )
     yield from _sweep("time-varying", runs.varying)
     yield from _sweep("constant", runs.constant)

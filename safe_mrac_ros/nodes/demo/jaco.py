@@ -15,7 +15,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from ...errors import Unusable
-from ...plants.jaco import JOINTS, PERIOD, Jaco
+from ...plants.jaco import JOINTS, PERIOD, SteppedJaco
 from ...supervision.inputs import nanoseconds
 from ..listener import Listener
 from ..runtime import parameters, qos
@@ -33,7 +33,7 @@ class JacoNode(Node, Client):
         load_time = parameters.real(
             self, "load_time", 10.0, (0, 1e9), "Seconds of motion before it"
         )
-        self._arm = Jaco(load, load_time)
+        self._arm = SteppedJaco(load, load_time)
         self._loop = MainLoop(self, 1 / PERIOD, lockstep=False, wakes=True)
         self._state = self.create_publisher(JointState, "joint_states", qos.sending(""))
         self._clock_topic = self.create_publisher(Clock, "/clock", qos.sending(""))
@@ -56,8 +56,9 @@ class JacoNode(Node, Client):
         if not braked:
             self._arm.step(self._efforts)
         self._ticks, self._asked = self._ticks + 1, time.monotonic()
-        speeds = [0.0] * len(JOINTS) if braked else self._arm.velocity
-        state = JointState(name=list(JOINTS), position=self._arm.position, velocity=speeds)
+        angles, speeds = self._arm.x[: len(JOINTS)], self._arm.x[len(JOINTS) :]
+        speeds = [0.0] * len(JOINTS) if braked else speeds
+        state = JointState(name=list(JOINTS), position=angles, velocity=speeds)
         set_stamp(state, nanoseconds(self._ticks * PERIOD))
         self._state.publish(state)
         self._clock_topic.publish(Clock(clock=state.header.stamp))

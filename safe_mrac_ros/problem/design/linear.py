@@ -76,9 +76,10 @@ def matched_law(
 
 def _linear_model(entry: Entry, names: Names, model: Model) -> tuple[np.ndarray, np.ndarray]:
     a = linear_part(model.drift, names.x)
-    if a is None or model.input_gain is not None:
+    b = model.inputs.constant_matrix
+    if a is None or b is None:
         raise entry.error("needs a linear drift and no input_gain; min_norm takes any model")
-    return a, model.input_matrix
+    return a, b
 
 
 def _placed(entry: Entry, scope: Scope, a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -55,7 +55,7 @@ def test_the_minimum_norm_law_is_the_least_correction_that_gives_the_decay():
 
     for x_r, e in random.normal(size=(50, 2, 2)):
         f_r = np.array([x_r[1], -x_r[0] + x_r[1] * (1 - x_r[0] ** 2) + 0.5])
-        u = problem.law_terms(0.0, x_r + e, x_r, [0.5])[4][0]
+        u = problem.law_terms(0.0, x_r + e, x_r, [0.5]).nominal[0]
         excess = 2 * e @ p @ (drift(x_r + e) + np.array([0, u]) - f_r) + 0.3 * e @ p @ e
         corrected = u != pytest.approx((f_r - drift(x_r))[1])
         assert excess == pytest.approx(0, abs=1e-9) if corrected else excess <= 1e-9

@@ -1,0 +1,79 @@
+"""The plant of the file's formulas: x' = F(x) + D (Lambda H(x) u + delta(t, x)), equation (1)."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from ..problem.problem import Problem
+from ..symbolic.algebra import jacobian
+from ..symbolic.backend import compilable
+from ..symbolic.codegen import compile_function
+from ..symbolic.expressions import TIME, Vector
+from ..symbolic.integration import fastest_rate, runge_kutta, substeps
+from .interface import Structure
+
+_LONGEST_STEP = 0.0025  # s
+
+X = tuple[float, ...]
+
+
+class FormulaPlant(NamedTuple):
+    """Its state is x itself."""
+
+    integrate: Callable[[float, float, X, Vector, Vector, Vector], X]
+    effectiveness: Vector  # the diagonal of Lambda
+    uncertainty: Vector  # the factor on each input's delta
+    fastest_rate: float  # 1/s
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.MATCHED
+
+    def substeps(self, period: float) -> int:
+        return substeps(period, _LONGEST_STEP, self.fastest_rate)
+
+    def initial(self, x: Vector) -> X:
+        return tuple(map(float, x))
+
+    @compilable
+    def step(self, state: X, t: float, dt: float, u: Vector) -> X:
+        return self.integrate(t, dt, state, u, self.effectiveness, self.uncertainty)
+
+    @compilable
+    def measure(self, state: X) -> X:
+        return state
+
+
+class _Equations:
+    def __init__(self, problem: Problem) -> None:
+        names, model, truth = problem.names, problem.model, problem.plant
+        effectiveness = tuple(sympy.Symbol(f"effectiveness {j}") for j in range(len(names.u)))
+        factors = tuple(sympy.Symbol(f"uncertainty factor {j}") for j in range(len(names.u)))
+        terms = zip(effectiveness, model.inputs.gained(names.u), factors, truth.uncertainty)
+        rate = model.rate(tuple(gain * v + factor * delta for gain, v, factor, delta in terms))
+        held = names.u, effectiveness, factors
+        self.rate = compile_function([TIME, names.x, *held], rate)
+        self.integrate = runge_kutta(rate, names.x, *held)
+        largest = [max(1.0, *map(abs, problem.campaign.uncertainty))] * len(names.u)
+        unforced = [0.0] * len(names.u), truth.effectiveness, largest
+        start = np.array(truth.initial)
+        self.fastest = fastest_rate(
+            jacobian(lambda x: self.rate(0.0, x.tolist(), *unforced), start)
+        )
+
+
+_equations = lru_cache(maxsize=4)(_Equations)
+
+
+def formula_plant(problem: Problem, effectiveness: Vector, uncertainty: Vector) -> FormulaPlant:
+    equations = _equations(problem)
+    return FormulaPlant(equations.integrate, effectiveness, uncertainty, equations.fastest)
+
+
+def plant_rate(problem: Problem) -> Callable[[float, Vector, Vector], X]:
+    """(t, x, u) -> x' of the file's plant, for a solver of its own."""
+    rate, unchanged = _equations(problem).rate, (1.0,) * len(problem.names.u)
+    return lambda t, x, u: rate(t, x, u, problem.plant.effectiveness, unchanged)

@@ -1,0 +1,93 @@
+"""The plant's side of a sampled loop: it takes commands after their delay, and is scored."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import sympy
+
+from ..plants.delay_line import DelayLine, new_delay_line
+from ..plants.interface import Plant
+from ..problem.problem import Problem
+from ..symbolic.backend import compilable
+from ..symbolic.codegen import Function, compile_function
+from ..symbolic.expressions import Vector
+from .path import ReferencePath
+from .scoring import Score, Scorer, make_scorer
+
+_FEWEST_SUBSTEPS = 4  # so that a violation between two samples is seen
+
+
+class Truth(NamedTuple):
+    """Where the plant is, and how it has done."""
+
+    state: object  # the plant's own
+    score: Score
+
+
+class Rig(NamedTuple):
+    plant: Plant[object]
+    commands: DelayLine
+    scorer: Scorer
+    substeps: int
+    interpolate: Callable[[float, float, Vector, Vector, Vector, Vector], Vector]
+
+    def start(self, x: Vector, path: ReferencePath) -> Truth:
+        state = self.plant.initial(x)
+        reference = path.states[0], path.commands[0], path.epsilons[0]
+        return Truth(state, self.scorer.add(Score(), 0.0, self.plant.measure(state), *reference))
+
+    @compilable
+    def advance(self, truth: Truth, path: ReferencePath, k: int) -> Truth:
+        """From tick k of the path to the next.
+
+        The state is scored after each substep and wherever the input changes. If the plant
+        escapes, the result holds the last state before that.
+        """
+        state, score = truth
+        t, start, period = path.times[k], path.times[k], path.times[k + 1] - path.times[k]
+        ends = path.states[k], path.leaving[k], path.states[k + 1], path.arriving[k + 1]
+        instant, substep = 1e-9 * period, 1
+        while substep <= self.substeps:
+            u = self.commands.inputs[self.commands.slot_at(t + instant)]
+            until, change = start + period * substep / self.substeps, self.commands.next_change()
+            if change < until - instant:
+                until = change
+            else:
+                substep += 1
+            after = self.plant.step(state, t, until - t, u)
+            t, part = until, (until - start) / period
+            x_r = self.interpolate(part, period, *ends)
+            epsilon = path.epsilons[k] + part * (path.epsilons[k + 1] - path.epsilons[k])
+            x = self.plant.measure(after)
+            score = self.scorer.add(score, t, x, x_r, path.commands[k], epsilon)
+            if not math.isnan(score.escaped):
+                break
+            state = after
+        return Truth(state, score)
+
+
+def make_rig(problem: Problem, plant: Plant[object], longest_delay: float) -> Rig:
+    names, loop = problem.names, problem.loop
+    return Rig(
+        plant=plant,
+        commands=new_delay_line(len(names.inputs), longest_delay * loop.rate),
+        scorer=make_scorer(problem),
+        substeps=max(_FEWEST_SUBSTEPS, plant.substeps(loop.period)),
+        interpolate=_cubic(len(names.states)),
+    )
+
+
+@cache
+def _cubic(size: int) -> Function:
+    """Hermite interpolation: (part, period, start, its slope, end, its slope) -> the point."""
+    part, period, rise, out, back = sympy.symbols("part period rise out back")
+    ends = [sympy.symbols(f"{name}:{size}") for name in "abcd"]
+    weights = {
+        rise: part**2 * (3 - 2 * part),
+        out: period * part * (1 - part) ** 2,
+        back: period * part**2 * (part - 1),
+    }
+    point = [a + rise * (c - a) + out * b + back * d for a, b, c, d in zip(*ends)]
+    return compile_function([part, period, *ends], point, weights)
