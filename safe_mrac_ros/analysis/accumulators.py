@@ -1,20 +1,25 @@
 """Summaries of a stream of samples that take the same memory however long it is."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-_MOST_INTERVALS = 1_000
+_MAX_INTERVALS = 1_000
 _BUCKETS = 2_000
 _EDGES = np.geomspace(1e-6, 1e4, 4_001)  # s, 0.6% apart
 
 
+class Span(NamedTuple):
+    start: float
+    end: float
+
+
 class Intervals:
-    """The stretches of time over which something holds."""
+    """The spans of time over which a condition holds."""
 
     def __init__(self) -> None:
-        self.spans: list[list[float]] = []  # the first thousand
+        self.spans: list[Span] = []  # the first thousand
         self.count = 0
         self._open = False
 
@@ -23,10 +28,10 @@ class Intervals:
         for first, after in zip(edges[::2], edges[1::2]):
             if not (first == 0 and self._open):
                 self.count += 1
-                if self.count <= _MOST_INTERVALS:
-                    self.spans.append([float(times[first]), math.nan])
-            if self.count <= _MOST_INTERVALS:
-                self.spans[-1][1] = float(times[after - 1])
+                if self.count <= _MAX_INTERVALS:
+                    self.spans.append(Span(float(times[first]), math.nan))
+            if self.count <= _MAX_INTERVALS:
+                self.spans[-1] = Span(self.spans[-1].start, float(times[after - 1]))
         self._open = bool(holds[-1]) if len(holds) else self._open
 
     def __str__(self) -> str:
@@ -73,17 +78,14 @@ class Durations:
 
     @property
     def deviation(self) -> float:
-        return (
-            math.sqrt(max(self._squares / self.count - self.mean**2, 0.0))
-            if self.count
-            else math.nan
-        )
+        variance = self._squares / self.count - self.mean**2 if self.count else math.nan
+        return 0.0 if variance < 0 else math.sqrt(variance)
 
     def quantile(self, fraction: float) -> float:
         index = int(np.searchsorted(np.cumsum(self._histogram), fraction * self.count))
         return min(float(_EDGES[min(index, len(_EDGES) - 1)]), self.longest)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         return {
             "mean": self.mean,
             "deviation": self.deviation,
@@ -93,10 +95,10 @@ class Durations:
 
 
 class Envelope:
-    """Columns over time, thinned to the least and the largest value of each stretch."""
+    """Columns over time, thinned to the least and the largest value of each group of samples."""
 
     def __init__(self, columns: int) -> None:
-        self._size = 2  # samples in a stretch
+        self._size = 2  # samples in a group
         self._kept = self._pending = np.empty((2, 0, columns))  # times, and values
 
     def add(self, times: np.ndarray, values: np.ndarray) -> None:
@@ -126,25 +128,40 @@ def _extremes(block: np.ndarray, size: int) -> np.ndarray:
     return np.take_along_axis(groups, order[None], axis=2).reshape(2, -1, block.shape[2])
 
 
+class Points(NamedTuple):
+    """Samples for a phase portrait. What a recording does not have is NaN."""
+
+    x: np.ndarray
+    x_r: np.ndarray
+    h: np.ndarray
+    edge_distance: np.ndarray
+
+
 class Portrait:
-    """Whole rows for a phase portrait: evenly spaced ones, and the extremes of each column."""
+    """Keeps evenly spaced samples, and those at which any quantity is smallest or largest."""
 
-    def __init__(self, columns: int) -> None:
+    def __init__(self, states: int) -> None:
         self.stride = 1
-        self._seen = 0
-        self._even = self.extremes = np.empty((0, columns))
+        self._states, self._seen = states, 0
+        self._even = self._extremes = np.empty((0, 2 * states + 2))
 
-    def add(self, rows: np.ndarray) -> None:
-        rows = rows[~np.isnan(rows[:, 0])]
+    def add(self, points: Points) -> None:
+        rows = np.column_stack(points)[~np.isnan(points.x[:, 0])]
         self._even = np.concatenate([self._even, rows[-self._seen % self.stride :: self.stride]])
         self._seen += len(rows)
         while len(self._even) > 10 * _BUCKETS:
             self._even, self.stride = self._even[::2], 2 * self.stride
-        rows = np.concatenate([self.extremes, rows])
+        rows = np.concatenate([self._extremes, rows])
         if len(rows):
             known = np.nan_to_num(rows)
-            self.extremes = rows[np.unique([known.argmin(axis=0), known.argmax(axis=0)])]
+            self._extremes = rows[np.unique([known.argmin(axis=0), known.argmax(axis=0)])]
 
-    @property
-    def rows(self) -> np.ndarray:
-        return self._even
+    def even(self) -> Points:
+        return self._points(self._even)
+
+    def extremes(self) -> Points:
+        return self._points(self._extremes)
+
+    def _points(self, rows: np.ndarray) -> Points:
+        x, x_r, scalars = np.hsplit(rows, [self._states, 2 * self._states])
+        return Points(x, x_r, *scalars.T)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 from ..problem.load import Overrides, parse_problem
 from ..problem.problem import Problem
@@ -12,7 +11,7 @@ from ..verdict import Verdict
 from .bags.bag import Bag
 from .bags.decoding import Decoder, Undecodable
 from .bags.storage import Topic
-from .judge import Export, Judge
+from .judge import Export, Fact, Judge, Remarks
 from .loop_judge import LoopJudge
 from .state_judge import StateJudge
 from .telemetry_reader import TelemetryReader
@@ -25,21 +24,21 @@ _WORST_FIRST = (Verdict.VIOLATED, Verdict.NOT_CERTIFIED, Verdict.INCOMPLETE, Ver
 class Analysis:
     title: str
     judges: list[Judge]
-    missing: list[str] = field(default_factory=list)  # evidence that the whole lacks
+    missing: list[str] = field(default_factory=list)  # evidence that is missing from the whole bag
     notes: list[str] = field(default_factory=list)
     topics: dict[str, int] = field(default_factory=dict)
-    truth: Verdict = Verdict.HELD  # a simulator's own verdict: it sees between the samples too
+    plant_verdict: Verdict = Verdict.HELD  # of a simulated plant, judged between the samples too
 
     @property
     def verdict(self) -> Verdict:
-        verdicts = [self.truth, *(judge.verdict for judge in self.judges)]
+        verdicts = [self.plant_verdict, *(judge.verdict for judge in self.judges)]
         if self.missing or not self.judges:
             verdicts.append(Verdict.INCOMPLETE)
         return min(verdicts, key=_WORST_FIRST.index)
 
-    def remarks(self) -> list[tuple[str, str]]:
+    def remarks(self) -> list[Fact]:
         """Labelled sentences on why the verdict is no better, and on what it covers."""
-        remarks = [("Missing evidence", text) for text in self.missing]
+        remarks = [Fact("Missing evidence", text) for text in self.missing]
         for judge in self.judges:
             place = f"{judge.namespace}: " if len(self.judges) > 1 else ""
             kinds = (
@@ -47,10 +46,10 @@ class Analysis:
                 ("Missing evidence", judge.missing),
                 ("Note", judge.notes),
             )
-            remarks += [(label, place + text) for label, texts in kinds for text in texts]
-        return remarks + [("Note", text) for text in self.notes]
+            remarks += [Fact(label, place + text) for label, texts in kinds for text in texts]
+        return remarks + [Fact("Note", text) for text in self.notes]
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         return {
             "verdict": self.verdict,
             "h_min": min((judge.margin.value for judge in self.judges), default=None),
@@ -78,7 +77,7 @@ def analyze(
                 handlers[topic] = router.handlers(topic)
             for handler in handlers[topic]:
                 handler(time, topic, data)
-        router.digest()
+        router.flush()
     judges, missing = router.finish(bag)
     return Analysis(bag.name, judges, bag.damage + missing, bag.notes, dict(bag.counts))
 
@@ -96,7 +95,7 @@ class _Router:
         self._decoder = Decoder()
         self._loops: dict[str, TelemetryReader] = {}
         self._robots: dict[str, StateJudge] = {}
-        self._missing: dict[str, None] = {}
+        self._missing = Remarks()
 
     def handlers(self, topic: Topic) -> list[Handler]:
         namespace, _, name = topic.name.rpartition("/")
@@ -113,20 +112,20 @@ class _Router:
                         partial(self._add_state, topic.name[: -len(suffix)] or "/", index)
                     )
                 else:
-                    self._missing[f"{topic.name} carries {topic.type}, not {link.type}"] = None
+                    self._missing.add(f"{topic.name} carries {topic.type}, not {link.type}")
         return handlers
 
-    def digest(self) -> None:
+    def flush(self) -> None:
         for loop in self._loops.values():
-            loop.digest()
+            loop.flush()
         for robot in self._robots.values():
-            robot.digest()
+            robot.flush()
 
     def finish(self, bag: Bag) -> tuple[list[Judge], list[str]]:
         judges: list[Judge] = []
         missing: list[str] = []
         for namespace, loop in sorted(self._loops.items()):
-            if loop.heard:
+            if loop.has_telemetry:
                 loop.finish(bag.first_time, bag.last_time)
             elif bag.counts[f"{namespace.rstrip('/')}/h"] or self._problem is None:
                 missing.append(f"the controller in {namespace} has no telemetry in this bag")
@@ -156,7 +155,7 @@ class _Router:
         return self._loops[namespace]
 
     def _add_state(self, namespace: str, link: int, time: int, topic: Topic, data: bytes) -> None:
-        if any(loop.heard for loop in self._loops.values()):
+        if any(loop.has_telemetry for loop in self._loops.values()):
             self._robots.clear()
             return
         if namespace not in self._robots:
@@ -165,4 +164,4 @@ class _Router:
         try:
             self._robots[namespace].add(link, time, self._decoder.message(topic, data))
         except Undecodable as error:
-            self._missing[str(error)] = None
+            self._missing.add(str(error))

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import BinaryIO
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..problem.problem import Problem
 
 STATE, REFERENCE, DANGER, SAFE = "#1f5fa8", "#555555", "#c62828", "#2e7d32"
-_STYLE: Any = {
+_STYLE = {
     "text.parse_math": False,  # names come from users' files
     "axes.grid": True,
     "axes.spines.top": False,
@@ -27,25 +29,25 @@ _STYLE: Any = {
 
 @contextmanager
 def canvas(
-    target: Any, rows: int = 1, columns: int = 1, size: tuple[float, float] = (9, 3)
-) -> Iterator[Any]:
-    """A flat array of axes. On leaving, the figure is saved to a path or a binary file."""
-    with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
+    target: Path | BinaryIO, rows: int = 1, columns: int = 1, size: tuple[float, float] = (9, 3)
+) -> Iterator[list[Axes]]:
+    """The axes, row after row. On leaving, the figure is saved to a path or a binary file."""
+    with matplotlib.rc_context(matplotlib.RcParams(_STYLE)), np.errstate(all="ignore"):
         figure = Figure(figsize=size, layout="constrained")
-        yield figure.subplots(rows, columns, squeeze=False).ravel()
+        yield list(figure.subplots(rows, columns, squeeze=False).flat)
         figure.savefig(target)
 
 
-def side_legend(axes: Any) -> None:
+def side_legend(axes: Axes) -> None:
     axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), frameon=False)
 
 
-def draw_safe_set(axes: Any, problem: Problem, shown: tuple[int, int], points: np.ndarray) -> None:
+def draw_safe_set(axes: Axes, problem: Problem, shown: tuple[int, int], points: np.ndarray) -> None:
     """Frame the plane of two states around `points` and the safe set, and draw the set's slice.
 
     The other states are held at the median of the points.
     """
-    distance = problem.safety.safe_set.distance(np.eye(points.shape[1]))
+    distance_of = problem.safety.safe_set.distance(np.eye(points.shape[1]))
     centre = np.median(points, axis=0)
     low, high = points[:, shown].min(axis=0), points[:, shown].max(axis=0)
     pad = 0.1 * (high - low) + 1e-3
@@ -54,17 +56,18 @@ def draw_safe_set(axes: Any, problem: Problem, shown: tuple[int, int], points: n
         plane = np.stack(np.meshgrid(*np.linspace(low, high, 200).T), axis=-1)
         states = np.tile(centre, (200 * 200, 1))
         states[:, shown] = plane.reshape(-1, 2)
-        return plane, np.nan_to_num(distance(states), posinf=1.0).reshape(200, 200)
+        return plane, np.nan_to_num(distance_of(states), posinf=1.0).reshape(200, 200)
 
-    plane, room = grid(low - 25 * pad, high + 25 * pad)
-    if (room > 0).any() and (room <= 0).any():
-        low = np.minimum(low, plane[room > 0].min(axis=0))
-        high = np.maximum(high, plane[room > 0].max(axis=0))
+    plane, distance = grid(low - 25 * pad, high + 25 * pad)
+    if (distance > 0).any() and (distance <= 0).any():
+        low = np.minimum(low, plane[distance > 0].min(axis=0))
+        high = np.maximum(high, plane[distance > 0].max(axis=0))
     pad = 0.06 * (high - low) + 1e-3
-    plane, room = grid(low - pad, high + pad)
-    if room.min() < 0 < room.max():
-        axes.contourf(*plane.transpose(2, 0, 1), room, [room.min(), 0], colors=[DANGER], alpha=0.08)
-        axes.contour(*plane.transpose(2, 0, 1), room, [0], colors=[DANGER], linewidths=1.2)
+    plane, distance = grid(low - pad, high + pad)
+    if distance.min() < 0 < distance.max():
+        mesh = plane.transpose(2, 0, 1)
+        axes.contourf(*mesh, distance, [distance.min(), 0], colors=[DANGER], alpha=0.08)
+        axes.contour(*mesh, distance, [0], colors=[DANGER], linewidths=1.2)
         axes.plot([], [], color=DANGER, label="edge of the safe set")
     names = problem.names.states
     axes.set(xlim=(low[0] - pad[0], high[0] + pad[0]), ylim=(low[1] - pad[1], high[1] + pad[1]))

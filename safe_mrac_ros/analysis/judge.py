@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,20 @@ SILENCE = 2.0  # s by which a topic may start later or end sooner than its bag
 
 # Receives (the judge, the columns' names, rows) for export.
 Export = Callable[["Judge", list[str], np.ndarray], None]
+
+
+class Fact(NamedTuple):
+    """A line of a report."""
+
+    label: str
+    text: str
+
+
+class Remarks(dict[str, None]):
+    """A set of sentences that keeps their order."""
+
+    def add(self, sentence: str) -> None:
+        self[sentence] = None
 
 
 def portrait_axes(problem: Problem) -> tuple[int, int]:
@@ -31,11 +45,11 @@ class Judge:
         self.samples, self.duration = 0, 0.0
         self.violation, self.gaps = Intervals(), Intervals()
         self.margin, self.edge = Least(), Least()
-        self.shortfalls: dict[str, None] = {}  # ordered sets of sentences
-        self.missing: dict[str, None] = {}
-        self.notes: dict[str, None] = {}
+        self.shortfalls = Remarks()  # each makes the verdict `not certified`
+        self.missing = Remarks()  # each makes it `incomplete`
+        self.notes = Remarks()
         self.envelope = Envelope(len(columns))
-        self.portrait = Portrait(2 * len(problem.names.states) + 2)  # x, x_r, h, distance
+        self.portrait = Portrait(len(problem.names.states))
         self._export = export
         self._distance = problem.safety.safe_set.distance(np.eye(len(problem.names.states)))
 
@@ -50,19 +64,18 @@ class Judge:
     def series(self, name: str) -> np.ndarray:
         return self.envelope.series(self.columns.index(name))
 
-    def facts(self) -> list[tuple[str, str]]:
-        """Labelled lines for people."""
+    def facts(self) -> list[Fact]:
         edge = "there is no safe set" if not self.problem.safety.safe_set.parts else "not seen"
         if self.edge.value < math.inf:
             edge = f"{self.edge.value:.6g} at t = {self.edge.time:.3f} s"
         return [
-            ("Samples", f"{self.samples} over {self.duration:.3f} s"),
-            ("Least distance to the edge", edge),
-            ("Violations", str(self.violation)),
-            ("Samples that follow a gap", str(self.gaps)),
+            Fact("Samples", f"{self.samples} over {self.duration:.3f} s"),
+            Fact("Least distance to the edge", edge),
+            Fact("Violations", str(self.violation)),
+            Fact("Samples that follow a gap", str(self.gaps)),
         ]
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         return {
             "namespace": self.namespace,
             "problem": self.problem.name,

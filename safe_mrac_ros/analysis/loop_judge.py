@@ -1,30 +1,22 @@
 """Judges one loop from its telemetry. h is computed again from x and x_r, and not trusted."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ..control.status import ACTIVE, FALLBACK, SATURATED, VIOLATED, WAITING
+from ..control.equations import largest_margin, margin
+from ..control.status import STATUSES, VIOLATED, WAITING
 from ..problem.problem import Problem
-from ..supervision.telemetry import (
-    EPSILON,
-    GAMMA,
-    LAW_TIME,
-    STATE_AGE,
-    STATUS,
-    TICK,
-    TICKS,
-    H,
-    Layout,
-)
+from ..supervision.telemetry import STATE_AGE, STATUS, TICK, TICKS, H, Layout
 from ..symbolic.functions import wrap
-from .accumulators import Durations, Intervals
-from .judge import Export, Judge
+from .accumulators import Points
+from .judge import Export, Fact, Judge
+from .loop_events import LoopEvents
+from .loop_samples import Columns, Margins, Samples
+from .loop_timing import LoopTiming
 from .replay import Replay
 
-_ROUNDING = 1e-9
-_MOST_CHANGES = 100
+_ROUNDING = 1e-9  # relative: how far the published h may be from ours
 
 
 class LoopJudge(Judge):
@@ -41,216 +33,128 @@ class LoopJudge(Judge):
         tube = [f"{name} {side}" for side in ("low", "high") for name in problem.names.states]
         columns = [*self.layout.names, "h published", "edge distance", "interval", *tube]
         super().__init__(namespace, problem, columns, export)
-        self.saturation, self.fallback = Intervals(), Intervals()
-        self.intervals, self.ages = Durations(), Durations()
-        self.h_difference = 0.0
-        self.changes: list[dict[str, Any]] = []
-        self.replay = Replay(problem) if replay else None
-        self.engaged = False
-        self.first_row = self.last_row = np.empty(0)
-        self._imposed = imposed
-        self._last_stamp = 0
-        self._at_limit = np.zeros(len(problem.weight_labels), dtype=int)
+        self.starts_late = False  # the controller had ticks before the first sample
+        self.ends_waiting = False  # as a controller does that stops in good order
+        self._timing, self._events = LoopTiming(self.gaps), LoopEvents(len(problem.weight_labels))
+        self._replay = Replay(problem) if replay else None
+        self._imposed, self._engaged, self._h_difference = imposed, False, 0.0
+        self._first_tick, self._last_row, self._last_stamp = 0.0, np.empty(0), 0
 
     def follow(self, problem: Problem) -> None:
         """Go on under a changed problem with the same names."""
         self.problem = problem
         self._distance = problem.safety.safe_set.distance(np.eye(len(problem.names.states)))
-        if self.replay:
-            self.replay.follow(problem)
+        if self._replay:
+            self._replay.follow(problem)
 
-    def add(self, stamps: np.ndarray, rows: np.ndarray) -> None:
+    def add(self, stamps: np.ndarray, table: np.ndarray) -> None:
         """Rows in the order of `layout`, with their stamps in ns."""
-        # A row is stamped with its state's instant, and the tick came later by the state's age.
-        stamps = stamps + np.round(
-            np.clip(np.nan_to_num(rows[:, STATE_AGE]), -1e6, 1e6) * 1e9
-        ).astype(np.int64)
-        if not self.samples:
-            self.first_row, self.last_row, self._last_stamp = rows[0], rows[0], stamps[0]
-        before = np.vstack([self.last_row, rows[:-1]])
-        steps = np.maximum(np.diff(stamps, prepend=self._last_stamp) * 1e-9, 0.0)
-        times = self.duration + np.cumsum(steps)  # so that a clock that jumps back does not fold it
-        status = rows[:, STATUS]
-        controlling = np.isin(status, (ACTIVE, SATURATED, VIOLATED))
+        samples = self._next_samples(stamps, table)
         with np.errstate(all="ignore"):
-            h, epsilon, distance = self._margins(rows)
-            judged = status != WAITING
-            commanded = judged | np.isfinite(rows[:, self.layout.u.start])  # waiting again, too
-            self.violation.add(times, (judged & (h <= 0)) | (commanded & (distance <= 0)))
-            self.margin.add(times[judged], h[judged])
-            self.edge.add(times[commanded], distance[commanded])
-            self._compare(rows, h, controlling)
-            interval = self._time(times, steps, rows, before, controlling)
-            self._watch_status(times, rows, before)
-            self._keep_for_plots(times, rows, h, epsilon, distance, interval)
-        if self.replay:
-            self.replay.add(rows)
-        self.engaged = self.engaged or bool(controlling.any())
-        self.last_row, self._last_stamp = rows[-1], stamps[-1]
+            margins = self._margins(samples.rows)
+            self._compare_with_published(samples.rows, margins.h)
+            self._find_violations(samples, margins)
+            interval = self._timing.add(self.problem, samples)
+            self._events.add(self.problem, samples)
+            self._keep_for_plots(samples, margins, interval)
+        if self._replay:
+            self._replay.add(table)
+        self._engaged = self._engaged or bool(samples.rows.controlling.any())
 
     def finish(self) -> None:
-        if not self.engaged:
-            self.missing["the controller was never in control"] = None
+        if not self._engaged:
+            self.missing.add("the controller was never in control")
         if self.gaps.count:
-            self.missing[f"the samples have {self.gaps.count} gap(s)"] = None
-        if self.fallback.count:
-            self.missing["the bound was not kept up while the fallback was in force"] = None
-        self._compare_timing()
-        if self.samples and self.first_row[TICK] >= self.first_row[TICKS]:
-            self.notes[
-                f"the recording starts at the controller's tick {self.first_row[TICK]:.0f}"
-            ] = None
-        if self.replay and (doubt := self.replay.doubt()):
-            self.missing[doubt] = None
+            self.missing.add(f"the samples have {self.gaps.count} gap(s)")
+        if self._events.fallback.count:
+            self.missing.add("the bound was not enforced while the fallback was active")
+        self._timing.compare_with_design(self.problem, self.missing, self.notes)
+        if self.starts_late:
+            self.notes.add(f"the recording starts at the controller's tick {self._first_tick:.0f}")
+        if self._replay and (reason := self._replay.doubt()):
+            self.missing.add(reason)
 
-    def facts(self) -> list[tuple[str, str]]:
+    def facts(self) -> list[Fact]:
         smallest = f"{self.margin.value:.6g} at t = {self.margin.time:.3f} s"
-        intervals, ages = self.intervals, self.ages
-        limited = [
-            f"{label} ({share:.1%} of the samples)"
-            for label, share in self._weights_at_limit().items()
-        ]
-        changes = [f"{c['name']} to {c['value']:g} at {c['time']:.3f} s" for c in self.changes[:10]]
-        facts = [
-            ("Smallest margin h", smallest if self.margin.value < math.inf else "not seen"),
+        return [
+            Fact("Smallest margin h", smallest if self.margin.value < math.inf else "not seen"),
             *super().facts(),
-            ("Saturation", str(self.saturation)),
-            ("Fallback", str(self.fallback)),
-            ("Weights at their limit", "; ".join(limited[:10]) or "none"),
-            ("Rate", f"{intervals.rate:.1f} Hz of {self.problem.loop.rate:g} Hz"),
-            (
-                "Jitter",
-                f"{intervals.deviation * 1e3:.3f} ms; longest interval "
-                f"{intervals.longest * 1e3:.3f} ms",
-            ),
-            (
-                "Age of the state",
-                f"mean {ages.mean * 1e3:.3f} ms, most {ages.longest * 1e3:.3f} ms",
-            ),
-            ("Published h differs by", f"{self.h_difference:.3g}"),
-            ("Parameter changes", "; ".join(changes) or "none"),
+            *self._events.facts(self.problem),
+            *self._timing.facts(self.problem),
+            Fact("Published h differs by", f"{self._h_difference:.3g}"),
+            *([Fact("Replay", str(self._replay))] if self._replay else []),
         ]
-        return facts + ([("Replay", str(self.replay))] if self.replay else [])
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         return super().to_json() | {
-            "saturation": self.saturation.spans,
-            "fallback": self.fallback.spans,
-            "weights_at_limit": self._weights_at_limit(),
-            "rate": self.intervals.rate,
-            "interval": self.intervals.to_json(),
-            "state_age": self.ages.to_json(),
-            "h_difference": self.h_difference,
-            "changes": self.changes,
-            "replay": self.replay.to_json() if self.replay else None,
+            **self._events.to_json(self.problem),
+            **self._timing.to_json(),
+            "h_difference": self._h_difference,
+            "replay": self._replay.to_json() if self._replay else None,
         }
 
-    def _compare_timing(self) -> None:
-        """What happens between samples is known only at about the rate that was checked."""
-        loop, rate, age = self.problem.loop, self.intervals.rate, self.ages.quantile(0.99)
-        if rate < 0.9 * loop.rate:
-            remarks = self.missing if rate < 0.5 * loop.rate else self.notes
-            remarks[f"the loop ran at {rate:.4g} Hz, and the design is for {loop.rate:g} Hz"] = None
-        if age > loop.latency + loop.period:
-            late = f"one state in a hundred is over {age * 1e3:.3g} ms old"
-            self.notes[f"{late}, and the declared latency is {loop.latency * 1e3:.3g} ms"] = None
+    def _next_samples(self, stamps: np.ndarray, table: np.ndarray) -> Samples:
+        """Join the rows to those that came before."""
+        # A row is stamped with its state's instant, and the tick came later by the state's age.
+        ages = np.clip(np.nan_to_num(table[:, STATE_AGE]), -1e6, 1e6)
+        stamps = stamps + np.round(ages * 1e9).astype(np.int64)
+        if not self.samples:
+            self._first_tick, self._last_row, self._last_stamp = table[0, TICK], table[0], stamps[0]
+            self.starts_late = table[0, TICK] >= table[0, TICKS]
+        elapsed = np.maximum(np.diff(stamps, prepend=self._last_stamp) * 1e-9, 0.0)
+        samples = Samples(
+            times=self.duration + np.cumsum(elapsed),  # rises even if the clock jumps back
+            elapsed=elapsed,
+            rows=Columns(table, self.layout),
+            before=Columns(np.vstack([self._last_row, table[:-1]]), self.layout),
+            has_before=np.arange(len(table)) + self.samples > 0,
+        )
+        self._last_row, self._last_stamp = table[-1], stamps[-1]
+        self.ends_waiting = table[-1, STATUS] == WAITING
+        return samples
 
-    def _margins(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """h, epsilon, and the Euclidean distance to the edge of the safe set."""
-        problem, layout = self.problem, self.layout
-        x, x_r, epsilon = rows[:, layout.x].copy(), rows[:, layout.x_r], rows[:, EPSILON]
+    def _margins(self, rows: Columns) -> Margins:
+        problem, x, x_r, epsilon = self.problem, rows.x.copy(), rows.x_r, rows.epsilon
         for index in problem.model.angles:
             x[:, index] = x_r[:, index] + wrap(x[:, index] - x_r[:, index])
         if self._imposed and isinstance(problem.safety.bound, float):
             epsilon = np.minimum(epsilon, problem.safety.bound)
-        margins: Any = problem.margins
-        value, _ = margins.on_arrays(rows[:, LAW_TIME], x.T, x_r.T, rows[:, layout.c].T)
-        h = problem.lyapunov.k1 * epsilon**2 - value
+        value, _ = problem.margins.on_arrays(rows.t, x.T, x_r.T, rows.c.T)  # type: ignore[attr-defined]
+        h = margin(problem.lyapunov.k1, epsilon, value)
         overflowed = np.isnan(h) & np.isfinite(x + x_r).all(axis=1) & np.isfinite(epsilon)
-        return np.where(overflowed, -np.inf, h), epsilon, self._distance(x)
+        return Margins(np.where(overflowed, -np.inf, h), epsilon, self._distance(x))
 
-    def _compare(self, rows: np.ndarray, h: np.ndarray, controlling: np.ndarray) -> None:
-        difference = np.abs(np.nan_to_num(h - rows[:, H], posinf=0.0, neginf=0.0))
-        self.h_difference = max(self.h_difference, float(difference.max()))
-        scale = self.problem.lyapunov.k1 * rows[:, EPSILON] ** 2 + np.abs(h)
-        if (difference > _ROUNDING * scale).any():
-            (self.notes if self._imposed else self.missing)[
-                "the published h is not what x and x_r give"
-            ] = None
-        if (controlling & np.isnan(h)).any() or not np.isin(
-            rows[:, STATUS], range(FALLBACK + 1)
-        ).all():
-            self.missing["some samples hold values that cannot be judged"] = None
-
-    def _time(
-        self,
-        times: np.ndarray,
-        steps: np.ndarray,
-        rows: np.ndarray,
-        before: np.ndarray,
-        controlling: np.ndarray,
-    ) -> np.ndarray:
-        """Find the gaps, and give each sample's interval."""
-        follows = np.arange(len(rows)) + self.samples > 0
-        was_controlling = follows & np.isin(before[:, STATUS], (ACTIVE, SATURATED, VIOLATED))
-        restarted = (rows[:, TICK] < rows[:, TICKS]) & ~was_controlling
-        lost = follows & (rows[:, TICK] - before[:, TICK] != rows[:, TICKS]) & ~restarted
-        thinned = rows[:, TICKS] + before[:, TICKS] - 2
-        unseen = (
-            was_controlling
-            & controlling
-            & (steps > self.problem.ros.timeout + thinned * self.problem.loop.period)
-        )
-        self.gaps.add(times, lost | unseen)
-        interval = np.where(was_controlling & controlling, steps / (1 + thinned / 2), np.nan)
-        self.intervals.add(interval)
-        self.ages.add(rows[controlling, STATE_AGE])
-        return interval
-
-    def _watch_status(self, times: np.ndarray, rows: np.ndarray, before: np.ndarray) -> None:
-        status, adaptation = rows[:, STATUS], self.problem.adaptation
-        lows, highs = np.transpose(self.problem.loop.input_limits)
-        u = rows[:, self.layout.u]
-        at_limit = (status == VIOLATED) & ((u <= lows) | (u >= highs)).any(axis=1)
-        self.saturation.add(times, (status == SATURATED) | at_limit)
-        # Waiting again also sends the fallback. One such row alone is an orderly stop.
-        waits_on = (status == WAITING) & (before[:, STATUS] == WAITING) & np.isfinite(u[:, 0])
-        self.fallback.add(times, (status == FALLBACK) | waits_on)
-        reported = status == VIOLATED
+    def _find_violations(self, samples: Samples, margins: Margins) -> None:
+        times, rows, h, distance = samples.times, samples.rows, margins.h, margins.edge_distance
+        engaged = rows.status != WAITING
+        driven = engaged | rows.has_input  # a controller that waits again sends the fallback
+        self.violation.add(times, (engaged & (h <= 0)) | (driven & (distance <= 0)))
+        self.margin.add(times[engaged], h[engaged])
+        self.edge.add(times[driven], distance[driven])
+        reported = rows.status == VIOLATED
         if reported.any() and not self.violation.count:
             self.violation.add(times, reported)
-            self.notes["the controller reports a violation that these samples do not show"] = None
-        inner = adaptation.weight_limit - adaptation.projection_margin
-        self._at_limit += (np.abs(rows[:, self.layout.weights]) > inner).sum(axis=0)
-        watched = {"gamma": GAMMA} | (
-            {} if self.problem.safety.bound == "preview" else {"bound": EPSILON}
-        )
-        for name, column in watched.items():
-            changed = np.flatnonzero(np.abs(rows[:, column] - before[:, column]) > 0)
-            for index in changed[: _MOST_CHANGES - len(self.changes)]:
-                self.changes.append(
-                    {"name": name, "time": times[index], "value": rows[index, column]}
-                )
+            self.notes.add("the controller reports a violation that these samples do not show")
 
-    def _keep_for_plots(
-        self,
-        times: np.ndarray,
-        rows: np.ndarray,
-        h: np.ndarray,
-        epsilon: np.ndarray,
-        distance: np.ndarray,
-        interval: np.ndarray,
-    ) -> None:
-        lyapunov, x_r = self.problem.lyapunov, rows[:, self.layout.x_r]
-        reach = np.ones(x_r.shape[1])
+    def _compare_with_published(self, rows: Columns, h: np.ndarray) -> None:
+        difference = np.abs(np.nan_to_num(h - rows.h, posinf=0.0, neginf=0.0))
+        self._h_difference = max(self._h_difference, float(difference.max()))
+        scale = largest_margin(self.problem.lyapunov.k1, rows.epsilon) + np.abs(h)
+        if (difference > _ROUNDING * scale).any():
+            remarks = self.notes if self._imposed else self.missing
+            remarks.add("the published h is not what x and x_r give")
+        unknown_status = ~np.isin(rows.status, range(len(STATUSES)))
+        if (unknown_status | (rows.controlling & np.isnan(h))).any():
+            self.missing.add("some samples hold values that cannot be judged")
+
+    def _keep_for_plots(self, samples: Samples, margins: Margins, interval: np.ndarray) -> None:
+        lyapunov, rows, distance = self.problem.lyapunov, samples.rows, margins.edge_distance
+        reach = np.ones(rows.x.shape[1])  # of the tube along each state, for epsilon = 1
         if lyapunov.P is not None:
             reach = np.sqrt(lyapunov.k1 * np.linalg.inv(lyapunov.P).diagonal())
-        width = epsilon[:, None] * reach
-        table = np.column_stack([rows, rows[:, H], distance, interval, x_r - width, x_r + width])
-        table[:, H] = h
-        self.portrait.add(np.column_stack([rows[:, self.layout.x], x_r, h, distance]))
-        self._keep(times, table)
-
-    def _weights_at_limit(self) -> dict[str, float]:
-        counts = zip(self.problem.weight_labels, self._at_limit.tolist())
-        return {label: count / self.samples for label, count in counts if count}
+        half_width = margins.epsilon[:, None] * reach
+        tube = rows.x_r - half_width, rows.x_r + half_width
+        table = np.column_stack([rows.table, rows.h, distance, interval, *tube])
+        table[:, H] = margins.h
+        self.portrait.add(Points(rows.x, rows.x_r, margins.h, distance))
+        self._keep(samples.times, table)

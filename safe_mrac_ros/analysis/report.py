@@ -6,13 +6,12 @@ from html import escape
 
 from ..verdict import Verdict
 from .analyze import Analysis
+from .judge import Fact
 
 _MEANINGS = {
     Verdict.HELD: "No sample shows a violation, and no evidence is missing.",
-    Verdict.VIOLATED: "The margin h was lost, or the state left the safe set.",
-    Verdict.NOT_CERTIFIED: (
-        "No sample shows a violation, but the stream would not do for this design."
-    ),
+    Verdict.VIOLATED: "The margin h fell to zero or below, or the state left the safe set.",
+    Verdict.NOT_CERTIFIED: "No sample shows a violation, but a topic is too slow or irregular.",
     Verdict.INCOMPLETE: "No sample shows a violation, but evidence is missing. This is not a pass.",
 }
 _COLOURS = {Verdict.HELD: "#2e7d32", Verdict.INCOMPLETE: "#9a6700"}
@@ -69,13 +68,13 @@ def report_html(analysis: Analysis) -> str:
     if analysis.topics:
         parts += [
             "<h2>Messages read</h2>",
-            _table((name, str(n)) for name, n in analysis.topics.items()),
+            _table(Fact(name, str(n)) for name, n in analysis.topics.items()),
         ]
     title = escape(f"{verdict}: {analysis.title}")
     return _PAGE.format(title=title, colour=_COLOURS.get(verdict, "#c62828"), body="\n".join(parts))
 
 
-def _table(rows: Iterable[tuple[str, str]]) -> str:
+def _table(rows: Iterable[Fact]) -> str:
     cells = "".join(
         f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>" for label, text in rows
     )

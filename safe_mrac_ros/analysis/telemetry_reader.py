@@ -2,16 +2,15 @@
 
 from collections.abc import Callable
 
-from ..control.status import WAITING
 from ..errors import ProblemError
 from ..problem.problem import Problem
-from ..supervision.telemetry import STATUS, TICK, TICKS, Layout
+from ..supervision.telemetry import Layout
 from .bags.decoding import Decoder, NamedRows, Undecodable
 from .bags.storage import Topic
-from .judge import SILENCE
+from .judge import SILENCE, Remarks
 from .loop_judge import LoopJudge
 
-_MOST_WAITING = 200_000  # messages that are kept until the problem is known
+_MAX_WAITING = 200_000  # messages that are kept until the problem is known
 
 
 class TelemetryReader:
@@ -25,77 +24,69 @@ class TelemetryReader:
     ) -> None:
         """If `problem` is given, the bag's own is not read."""
         self.judges: list[LoopJudge] = []  # more than one only if the names change
-        self.missing: dict[str, None] = {}
-        self.heard = False
-        self._namespace, self._decoder, self._parse, self._new_judge = (
-            namespace,
-            decoder,
-            parse,
-            new_judge,
-        )
+        self.missing = Remarks()
+        self.has_telemetry = False
+        self._namespace, self._decoder = namespace, decoder
+        self._parse, self._new_judge = parse, new_judge
         self._problem, self._imposed, self._text = problem, problem is not None, ""
         self._topic: Topic | None = None
         self._waiting: list[bytes] = []
         self._first_time = self._last_time = 0
 
     def add_telemetry(self, time: int, topic: Topic, data: bytes) -> None:
-        if not self.heard:
-            self.heard, self._first_time = True, time
+        if not self.has_telemetry:
+            self.has_telemetry, self._first_time = True, time
         self._topic, self._last_time = topic, time
-        if len(self._waiting) < _MOST_WAITING:
+        if len(self._waiting) < _MAX_WAITING:
             self._waiting.append(data)
         else:
-            self.missing["much telemetry came before the problem that explains it"] = None
+            self.missing.add("too much telemetry came before the problem, so some was not read")
 
     def add_problem(self, time: int, topic: Topic, data: bytes) -> None:
         if self._imposed:
             return
-        self.digest()
+        self.flush()
         try:
             text = self._decoder.message(topic, data).data
             if text != self._text:
                 self._problem, self._text = self._parse(text), text
         except (Undecodable, ProblemError) as error:
-            self.missing[f"the recorded problem cannot be used, so give --problem: {error}"] = None
+            self.missing.add(f"the recorded problem cannot be used, so give --problem: {error}")
 
-    def digest(self) -> None:
+    def flush(self) -> None:
         """Judge the telemetry that has come since the last call."""
         if self._problem is None or self._topic is None:
             return
         waiting, self._waiting = self._waiting, []
         for rows in self._decoder.named_rows(self._topic, waiting):
             if isinstance(rows, Undecodable):
-                self.missing[str(rows)] = None
+                self.missing.add(str(rows))
             else:
                 self._judge(self._problem, rows)
 
     def finish(self, bag_start: int, bag_end: int) -> None:
-        self.digest()
+        self.flush()
         if self._problem is None:
-            self.missing[
+            self.missing.add(
                 f"{self._namespace} has telemetry but no usable problem: give --problem"
-            ] = None
+            )
         for judge in self.judges:
             judge.finish()
         if not self.judges:
             return
         first, last = self.judges[0], self.judges[-1]
         slack = SILENCE + last.problem.ros.telemetry_every * last.problem.loop.period
-        # A controller that stops in good order says `waiting` last.
-        if last.last_row[STATUS] != WAITING and (bag_end - self._last_time) * 1e-9 > slack:
-            last.missing["the telemetry breaks off while the recording goes on"] = None
-        if (
-            first.first_row[TICK] >= first.first_row[TICKS]
-            and (self._first_time - bag_start) * 1e-9 > slack
-        ):
-            first.missing["the controller ran for a while before its telemetry was recorded"] = None
+        if not last.ends_waiting and (bag_end - self._last_time) * 1e-9 > slack:
+            last.missing.add("the telemetry breaks off while the recording goes on")
+        if first.starts_late and (self._first_time - bag_start) * 1e-9 > slack:
+            first.missing.add("the controller ran for a while before its telemetry was recorded")
 
     def _judge(self, problem: Problem, rows: NamedRows) -> None:
         judge = self.judges[-1] if self.judges else None
         names = judge.layout.names if judge and judge.problem is problem else Layout(problem).names
         place = {name: index for index, name in enumerate(rows.names[: rows.positions.shape[1]])}
         if absent := [name for name in names if name not in place]:
-            self.missing[f"the telemetry does not fit the problem: it has no '{absent[0]}'"] = None
+            self.missing.add(f"the telemetry does not fit the problem: it has no '{absent[0]}'")
             return
         if judge is None or judge.layout.names != names:
             judge = self._new_judge(self._namespace, problem)

@@ -241,4 +241,4 @@ def test_an_interval_goes_on_across_blocks():
     intervals = Intervals()
     intervals.add(np.arange(4.0), np.array([True, False, False, True]))
     intervals.add(np.arange(4.0, 7), np.array([True, False, True]))
-    assert intervals.spans == [[0, 0], [3, 4], [6, 6]]
+    assert intervals.spans == [(0, 0), (3, 4), (6, 6)]

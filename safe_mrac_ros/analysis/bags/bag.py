@@ -13,6 +13,7 @@ import yaml
 from ...errors import SafeMracError
 from .storage import Record, StorageFile, storage_kind
 
+_time_of, _topic_of = itemgetter(0), itemgetter(1)  # a Record
 _SUFFIXES = (".mcap", ".db3", ".zstd")
 _SEGMENT = re.compile(r"(.*)_(\d+)\.(?:mcap|db3)(?:\.zstd)?")
 
@@ -31,7 +32,7 @@ class Bag:
         self.notes: list[str] = []
         self.first_time = self.last_time = 0
         candidates = sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
-        self._files = _without_twins([file for file in candidates if storage_kind(file)])
+        self._files = _without_duplicates([file for file in candidates if storage_kind(file)])
         unreadable = [f for f in candidates if f.suffix in _SUFFIXES and not storage_kind(f)]
         self._expected: dict[str, int] | None = None
         if path.is_dir():
@@ -49,11 +50,11 @@ class Bag:
             for path in self._in_time_order(Path(scratch)):
                 file, size = StorageFile(path, Path(scratch)), path.stat().st_size
                 for batch in filter(None, file.batches()):
-                    batch.sort(key=itemgetter(0))
-                    for topic, count in Counter(map(itemgetter(1), batch)).items():
+                    batch.sort(key=_time_of)
+                    for topic, count in Counter(map(_topic_of, batch)).items():
                         self.counts[topic.name] += count
-                    self.first_time = self.first_time or batch[0][0]
-                    self.last_time = max(self.last_time, batch[-1][0])
+                    self.first_time = self.first_time or _time_of(batch[0])
+                    self.last_time = max(self.last_time, _time_of(batch[-1]))
                     yield batch
                     progress(done + file.fraction_read * size)
                 done += size
@@ -80,7 +81,7 @@ class Bag:
 
         def first_time(path: Path) -> int:
             with closing(StorageFile(path, scratch).batches()) as batches:
-                return min(map(itemgetter(0), next(filter(None, batches), [])), default=0)
+                return min(map(_time_of, next(filter(None, batches), [])), default=0)
 
         return sorted(self._files, key=first_time) if len(self._files) > 1 else self._files
 
@@ -113,7 +114,7 @@ class Bag:
             self.damage.append(f"segment {missing} is missing")
 
 
-def _without_twins(files: list[Path]) -> list[Path]:
+def _without_duplicates(files: list[Path]) -> list[Path]:
     """`ros2 bag play` leaves a decompressed copy beside each compressed file."""
     return [
         file for file in files if not (file.suffix == ".zstd" and file.with_suffix("") in files)

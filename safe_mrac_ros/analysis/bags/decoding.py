@@ -9,6 +9,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from .storage import ZSTD_MAGIC, Topic
 
+Message = Any  # rosbags makes the class of a message from its definition, at run time
 _STAMP = slice(4, 12)  # of a message that starts with a header
 
 
@@ -29,13 +30,13 @@ class Decoder:
         self._types = get_typestore(Stores.ROS2_HUMBLE)
         self._zstd = zstandard.ZstdDecompressor()
 
-    def message(self, topic: Topic, data: bytes) -> Any:
+    def message(self, topic: Topic, data: bytes) -> Message:
         try:
             if topic.type not in self._types.types and topic.definition:
                 found = get_types_from_msg(topic.definition, topic.type)
                 self._types.register({k: v for k, v in found.items() if k not in self._types.types})
             if topic.type in self._types.types:
-                return self._types.deserialize_cdr(self._plain(data), topic.type)
+                return self._types.deserialize_cdr(self._decompressed(data), topic.type)
         except Exception as error:  # the library has no one class for bytes that make no sense
             raise Undecodable(f"a message on {topic.name} cannot be decoded") from error
         raise Undecodable(f"the bag does not define {topic.type}, the type of {topic.name}")
@@ -55,22 +56,22 @@ class Decoder:
             yield rows
             start += len(rows.stamps)
 
-    def _plain(self, data: bytes) -> bytes:
+    def _decompressed(self, data: bytes) -> bytes:
         return self._zstd.decompressobj().decompress(data) if data[:4] == ZSTD_MAGIC else data
 
-    def _alike(self, first: Any, messages: list[bytes]) -> NamedRows:
-        model, position = messages[0], first.position.astype("<f8")
+    def _alike(self, first: Message, messages: list[bytes]) -> NamedRows:
+        sample, position = messages[0], first.position.astype("<f8")
         stamp = first.header.stamp
         # With no velocities and efforts, only their two zero lengths follow the positions.
-        end = len(model) - 8
+        end = len(sample) - 8
         span = slice(end - position.nbytes, end)
-        if model[span] != position.tobytes() or model[:2] != b"\0\1" or any(model[end:]):
+        if sample[span] != position.tobytes() or sample[:2] != b"\0\1" or any(sample[end:]):
             stamps = np.array([stamp.sec * 1_000_000_000 + stamp.nanosec])
             return NamedRows(first.name, stamps, position[None])
-        fixed, tail, count = model[_STAMP.stop : span.start], model[end:], 1
+        fixed, tail, count = sample[_STAMP.stop : span.start], sample[end:], 1
         for data in messages[1:]:
             if (
-                len(data) != len(model)
+                len(data) != len(sample)
                 or data[_STAMP.stop : span.start] != fixed
                 or data[end:] != tail
             ):

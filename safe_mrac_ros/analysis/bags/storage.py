@@ -3,17 +3,17 @@
 import io
 import shutil
 import sqlite3
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import lz4.frame
 import zstandard
 from mcap.data_stream import ReadDataStream
 from mcap.opcode import Opcode
-from mcap.records import Channel, Chunk, Message, Schema
+from mcap.records import Channel, Chunk, McapRecord, Message, Schema
 from mcap.stream_reader import StreamReader, breakup_chunk
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -28,7 +28,8 @@ class Topic:
     definition: str = ""  # in .msg format, if the bag has one
 
 
-Record = tuple[int, Topic, bytes]  # the time of recording in ns, the topic, the CDR data
+# The time of recording in ns, the topic and the CDR data. A plain tuple is the fastest to make.
+Record = tuple[int, Topic, bytes]
 
 
 def storage_kind(path: Path) -> str | None:
@@ -54,11 +55,8 @@ class StorageFile:
             source = self.path
             if storage_kind(source) == "zstd":
                 source = self._decompressed(plain)
-            readers: dict[Any, Callable[[Path], Iterator[list[Record]]]] = {
-                "mcap": self._mcap,
-                "sqlite": self._sqlite,
-            }
-            if reader := readers.get(storage_kind(source)):
+            readers = {"mcap": self._mcap, "sqlite": self._sqlite}
+            if reader := readers.get(storage_kind(source) or ""):
                 yield from reader(source)
             else:
                 self.damage.append("holds neither MCAP nor SQLite")
@@ -76,7 +74,7 @@ class StorageFile:
 
     def _mcap(self, path: Path) -> Iterator[list[Record]]:
         size = path.stat().st_size
-        loose: list[Any] = []
+        pending: list[McapRecord] = []
         with path.open("rb") as file:
             records = StreamReader(file, emit_chunks=True, record_size_limit=None).records
             while True:
@@ -85,24 +83,25 @@ class StorageFile:
                     record = next(records, None)
                 except Exception:  # the library has no one class for bytes that make no sense
                     self.damage.append(f"is cut short or damaged at byte {start} of {size}")
-                    yield self._messages([*loose, *_salvage(file, start)])
+                    yield self._messages([*pending, *_salvage(file, start)])
                     return
                 self.fraction_read = start / size
-                loose += self._unpacked(record, start) if isinstance(record, Chunk) else [record]
-                if record is None or len(loose) >= _BATCH:
-                    yield self._messages(loose)
-                    loose = []
                 if record is None:
+                    yield self._messages(pending)
                     return
+                pending += self._unpacked(record, start) if isinstance(record, Chunk) else [record]
+                if len(pending) >= _BATCH:
+                    yield self._messages(pending)
+                    pending = []
 
-    def _unpacked(self, chunk: Chunk, start: int) -> list[Any]:
+    def _unpacked(self, chunk: Chunk, start: int) -> list[McapRecord]:
         try:
             return breakup_chunk(chunk, validate_crc=True)
         except Exception:
             self.damage.append(f"has a corrupt chunk at byte {start}")
             return []
 
-    def _messages(self, records: list[Any]) -> list[Record]:
+    def _messages(self, records: list[McapRecord]) -> list[Record]:
         topics, messages, orphans = self.topics, [], False
         for record in records:
             if type(record) is Message:
@@ -156,10 +155,10 @@ class StorageFile:
             self.topics[number] = Topic(name, kind, definitions.get(kind, ""))
 
 
-def _salvage(file: BinaryIO, start: int) -> list[Any]:
+def _salvage(file: BinaryIO, start: int) -> list[McapRecord]:
     """The whole records in a chunk that the end of the file cuts through."""
     records = []
-    with suppress(Exception):  # it ends in an error by its nature
+    with suppress(Exception):  # reading stops with an error where the file is cut
         file.seek(start)
         stream = ReadDataStream(file)
         opcode, _ = stream.read1(), stream.read8()

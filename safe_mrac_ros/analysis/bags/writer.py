@@ -4,7 +4,6 @@ import copy
 import os
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
 import yaml
 from mcap.writer import Writer
@@ -38,11 +37,8 @@ class BagWriter:
         schema = self._writer.register_schema(kind, "ros2msg", definition.encode())
         offered = {"offered_qos_profiles": _offered_qos(latched)}
         channel = self._writer.register_channel(topic, "cdr", schema, offered)
-        self._topics[channel] = {
-            "name": topic,
-            "type": kind,
-            "serialization_format": "cdr",
-        } | offered
+        metadata = {"name": topic, "type": kind, "serialization_format": "cdr"}
+        self._topics[channel] = metadata | offered
         return channel
 
     def write(self, channel: int, time: int, data: bytes) -> None:
@@ -58,7 +54,7 @@ class BagWriter:
     def close(self) -> None:
         self._writer.finish()
         self._file.close()
-        extent: dict[str, Any] = {
+        extent: dict[str, object] = {
             "starting_time": {"nanoseconds_since_epoch": self._first},
             "duration": {"nanoseconds": self._last - self._first},
             "message_count": self._counts.total(),
@@ -74,9 +70,8 @@ class BagWriter:
             "compression_format": "",
             "compression_mode": "",
             "relative_file_paths": [self._path.name],
-            "files": [
-                {"path": self._path.name, **copy.deepcopy(extent)}
-            ],  # a copy, or YAML aliases it
+            # A copy, or YAML would write an alias.
+            "files": [{"path": self._path.name, **copy.deepcopy(extent)}],
         }
         text = yaml.safe_dump({"rosbag2_bagfile_information": information}, sort_keys=False)
         self._path.with_name("metadata.yaml").write_text(text)

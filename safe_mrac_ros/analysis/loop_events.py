@@ -1,0 +1,69 @@
+"""What a loop went through: saturation, the fallback, weights at their limit, new parameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..control.status import FALLBACK, SATURATED, VIOLATED, WAITING
+from ..problem.problem import Problem
+from .accumulators import Intervals
+from .judge import Fact
+from .loop_samples import Samples
+
+_MAX_CHANGES = 100
+
+
+class Change(NamedTuple):
+    name: str
+    time: float
+    value: float
+
+
+class LoopEvents:
+    def __init__(self, weights: int) -> None:
+        self.saturation, self.fallback = Intervals(), Intervals()
+        self._changes: list[Change] = []
+        self._samples, self._samples_at_limit = 0, np.zeros(weights, dtype=int)
+
+    def add(self, problem: Problem, samples: Samples) -> None:
+        times, rows, before = samples.times, samples.rows, samples.before
+        # The status `violated` hides `saturated`, so there the input itself is looked at.
+        lows, highs = np.transpose(problem.loop.input_limits)
+        at_limit = (rows.status == VIOLATED) & ((rows.u <= lows) | (rows.u >= highs)).any(axis=1)
+        self.saturation.add(times, (rows.status == SATURATED) | at_limit)
+        # A controller that waits again sends the fallback too. One such row is an orderly stop.
+        waits_again = (rows.status == WAITING) & (before.status == WAITING) & rows.has_input
+        self.fallback.add(times, (rows.status == FALLBACK) | waits_again)
+        inner = problem.adaptation.weight_limit - problem.adaptation.projection_margin
+        self._samples += len(times)
+        self._samples_at_limit += (np.abs(rows.weights) > inner).sum(axis=0)
+        self._add_changes("gamma", times, rows.gamma, before.gamma)
+        if problem.safety.bound != "preview":
+            self._add_changes("bound", times, rows.epsilon, before.epsilon)
+
+    def facts(self, problem: Problem) -> list[Fact]:
+        shares = self._weights_at_limit(problem).items()
+        limited = [f"{label} ({share:.1%} of the samples)" for label, share in shares]
+        changes = [f"{c.name} to {c.value:g} at {c.time:.3f} s" for c in self._changes]
+        return [
+            Fact("Saturation", str(self.saturation)),
+            Fact("Fallback", str(self.fallback)),
+            Fact("Weights at their limit", "; ".join(limited[:10]) or "none"),
+            Fact("Parameter changes", "; ".join(changes[:10]) or "none"),
+        ]
+
+    def to_json(self, problem: Problem) -> dict[str, object]:
+        return {
+            "saturation": self.saturation.spans,
+            "fallback": self.fallback.spans,
+            "weights_at_limit": self._weights_at_limit(problem),
+            "changes": [change._asdict() for change in self._changes],
+        }
+
+    def _add_changes(self, name: str, times: np.ndarray, new: np.ndarray, old: np.ndarray) -> None:
+        changed = np.flatnonzero(np.abs(new - old) > 0)[: _MAX_CHANGES - len(self._changes)]
+        self._changes += [Change(name, times[index], new[index]) for index in changed]
+
+    def _weights_at_limit(self, problem: Problem) -> dict[str, float]:
+        counts = zip(problem.weight_labels, self._samples_at_limit.tolist())
+        return {label: count / self._samples for label, count in counts if count}
