@@ -2,14 +2,14 @@
 
 import json
 import math
-from typing import Any
+from collections.abc import Mapping
 
 
-def json_text(result: dict[str, Any]) -> str:
+def json_text(result: Mapping[str, object]) -> str:
     return json.dumps(_plain(result), allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """JSON has no NaN or infinity: they become null."""
     if hasattr(value, "tolist"):
         value = value.tolist()

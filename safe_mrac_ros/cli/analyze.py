@@ -16,7 +16,7 @@ def run(arguments: Namespace) -> int:
     files, overrides = RunFiles(arguments), parse_overrides(arguments.set)
     problem = load_problem(arguments.problem, overrides) if arguments.problem else None
     bag = Bag(arguments.bag)
-    with progress_bar(total=bag.size, unit="B", unit_scale=True) as bar:
+    with progress_bar(range(bag.size), total=bag.size, unit="B", unit_scale=True) as bar:
         analysis = analyze(
             bag,
             problem,

@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> int:
                 f"{arguments.plot}: the name must end in one of {', '.join(_PICTURES)}"
             )
     if not problem.plant.declared:
-        warn("the problem has no plant section, so the runs meet no uncertainty")
+        warn("the problem has no plant section, so the simulated plant has no uncertainty")
     progress = partial(progress_bar, total=arguments.runs, unit=" runs")
     campaign = run_campaign(problem, arguments.runs, seed, arguments.jobs, progress=progress)
     if arguments.plot:
@@ -50,18 +50,8 @@ def run(arguments: Namespace) -> int:
     if files.wanted:
         files.around(problem, partial(replay_run, problem, seed, campaign.worst_run))
     options = [word for assignment in assignments for word in ("--set", assignment)]
-    replay = shlex.join(
-        [
-            "safe-mrac",
-            "campaign",
-            arguments.problem,
-            *options,
-            "--seed",
-            str(seed),
-            "--replay",
-            str(campaign.worst_run),
-        ]
-    )
+    options += ["--seed", str(seed), "--replay", str(campaign.worst_run)]
+    replay = shlex.join(["safe-mrac", "campaign", arguments.problem, *options])
     return conclude(
         arguments, campaign.to_json() | {"replay": replay}, _text(problem, campaign, replay)
     )
@@ -73,14 +63,14 @@ def _text(problem: Problem, campaign: Campaign, replay: str) -> str:
         *np.histogram(shares[shares > 0], np.linspace(0, 1 + 1e-9, 11))[0][::-1],
         (shares <= 0).sum(),
     ]
-    labels = [f"{low}-{low + 10}%" for low in range(90, -1, -10)] + ["lost"]
+    labels = [f"{low}-{low + 10}%" for low in range(90, -1, -10)] + ["h <= 0"]
     bars = [
         f"  {label:>8} {'#' * int(np.ceil(_BAR_WIDTH * count / max(counts))):<{_BAR_WIDTH}} {count}"
         for label, count in zip(labels, counts)
     ]
     return "\n".join(
         [
-            "Runs by their smallest margin, as a share of k1 epsilon^2",
+            "Runs by their smallest margin, as a share of its maximum, k1 epsilon^2",
             *bars,
             "",
             f"Worst run: {campaign.worst_conditions}",

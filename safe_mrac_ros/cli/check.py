@@ -30,7 +30,7 @@ def _table(report: CheckReport) -> str:
     if failed:
         closing = f"{failed} of {len(report.findings)} findings fail"
     else:
-        closing = "for the plant and the ranges that the file declares, and no further"
+        closing = "only for the plant and the ranges that the file declares"
     return "\n".join([*lines, f"{report.problem.name}: {report.verdict}: {closing}"])
 
 

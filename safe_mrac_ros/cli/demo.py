@@ -11,7 +11,6 @@ import time
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import yaml
 
@@ -32,10 +31,10 @@ def run(arguments: Namespace) -> int:
         plan = DemoPlan(
             arguments.problem,
             arguments.set,
-            arguments.duration,
-            arguments.realtime,
-            not arguments.unpaced,
-            arguments.record,
+            duration=arguments.duration,
+            realtime=arguments.realtime,
+            paced=not arguments.unpaced,
+            record=arguments.record,
         )
         if files.wanted and not plan.record:
             plan = replace(plan, record=scratch / "demo")
@@ -43,13 +42,13 @@ def run(arguments: Namespace) -> int:
         result = _run_processes(plan, scratch, isolated_environment(arguments.domain))
         if files.wanted and plan.record:
             files.write_from_bag(plan.record, result)
-    return conclude(arguments, result, result["summary"])
+    return conclude(arguments, result, str(result["summary"]))
 
 
-def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -> dict[str, Any]:
+def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -> dict[str, object]:
     summary, parameters = scratch / "summary.json", plan.parameters()
     parameters[PLANT]["summary_file"] = str(summary)
-    mode = "freely" if plan.realtime else "in lockstep"
+    mode = "in real time" if plan.realtime else "in lockstep"
     print(
         f"running {mode}, on this machine, in ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}",
         file=sys.stderr,
@@ -76,8 +75,8 @@ def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -
         for number, handler in before.items():
             signal.signal(number, handler)
     if BAD_INPUT in failed.values():
-        raise SafeMracError(f"{' and '.join(failed)} refused to go on: see the message above")
-    result = {
+        raise SafeMracError(f"{' and '.join(failed)} stopped on bad input: see the message above")
+    result: dict[str, object] = {
         "verdict": Verdict.INCOMPLETE,
         "h_min": None,
         "summary": "incomplete: the loop never ran",
@@ -95,21 +94,14 @@ def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -
 
 
 def _start(
-    name: str, parameters: dict[str, Any], scratch: Path, environment: dict[str, str]
+    name: str, parameters: dict[str, object], scratch: Path, environment: dict[str, str]
 ) -> "subprocess.Popen[bytes]":
     file = scratch / f"{name}.yaml"
     file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
     style = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {severity}: {message}"}
+    node = [sys.executable, "-m", "safe_mrac_ros.nodes", name]
     return subprocess.Popen(
-        [
-            sys.executable,
-            "-m",
-            "safe_mrac_ros.nodes",
-            name,
-            "--ros-args",
-            "--params-file",
-            str(file),
-        ],
+        [*node, "--ros-args", "--params-file", str(file)],
         env=style | dict(os.environ) | environment,
         stdin=subprocess.DEVNULL,
         stdout=sys.__stderr__,

@@ -68,10 +68,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("problem", metavar="PROBLEM", nargs="?", default="vdp", help=_PROBLEM)
     add("--duration", type=_seconds, default=30.0, metavar="S", help="default: 30")
-    add("--realtime", action="store_true", help="run freely, instead of in lockstep")
+    add("--realtime", action="store_true", help="run each node on its own clock, not in lockstep")
     add("--unpaced", action="store_true", help="in lockstep, do not wait for the wall clock")
     add("--record", type=Path, metavar="DIR", help="write a rosbag2 to this new folder")
-    add("--domain", type=_whole(0, 232), metavar="ID", help="default: a free one of its own")
+    add("--domain", type=_whole(0, 232), metavar="ID", help="default: an unused one")
 
     everything = "problem", "set", "json", "report"
     add = command("simulate", "run the closed loop without ROS", *everything)
@@ -80,13 +80,13 @@ def _parser() -> argparse.ArgumentParser:
 
     command("check", "test the theorem's assumptions and the sampled loop", *everything[:3])
 
-    add = command("campaign", "run a Monte Carlo over the plant's unknowns", *everything)
+    add = command("campaign", "simulate many plants, drawn at random", *everything)
     add("--runs", type=_whole(1, 10**8), default=200, metavar="N", help="default: 200")
     add("--seed", type=_whole(0, 2**63), default=0, metavar="K", help="default: 0")
     add("--duration", type=_seconds, metavar="S", help="of each run; default: campaign.duration")
     add("--jobs", type=_whole(1, 1024), metavar="N", help="processes; default: one for each core")
     add("--plot", type=Path, metavar="FILE", help="draw each run's margin, as PNG, SVG or PDF")
-    add("--replay", type=_whole(0, 10**8), metavar="RUN", help="only this run; it takes --report")
+    add("--replay", type=_whole(0, 10**8), metavar="RUN", help="repeat one run, as for --report")
 
     add = command("init", "print a commented problem file to start from")
     add("kind", choices=["arm", "base", "linear"], metavar="KIND", help="arm, base or linear")

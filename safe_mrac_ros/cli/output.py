@@ -2,15 +2,18 @@
 
 import sys
 from argparse import Namespace
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
 
 from tqdm import tqdm
 
 from ..json_text import json_text
 from ..verdict import Verdict
 
+Item = TypeVar("Item")
 
-def conclude(arguments: Namespace, result: dict[str, Any], text: str) -> int:
+
+def conclude(arguments: Namespace, result: Mapping[str, object], text: str) -> int:
     """Print the result as asked, and give its verdict's exit status."""
     if arguments.json:
         print_json(result)
@@ -19,7 +22,7 @@ def conclude(arguments: Namespace, result: dict[str, Any], text: str) -> int:
     return Verdict(result["verdict"]).exit_status
 
 
-def print_json(result: dict[str, Any]) -> None:
+def print_json(result: Mapping[str, object]) -> None:
     print(json_text(result))
 
 
@@ -32,7 +35,18 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def progress_bar(iterable: Any = None, **options: Any) -> tqdm:
+def progress_bar(
+    items: Iterable[Item], *, total: int, unit: str, unit_scale: bool = False
+) -> "tqdm[Item]":
     """Appears after a second, and updates seldom if it goes to a log."""
     interval = 0.1 if sys.stderr.isatty() else 2.0
-    return tqdm(iterable, file=sys.stderr, delay=1.0, mininterval=interval, leave=False, **options)
+    return tqdm(
+        items,
+        total=total,
+        unit=unit,
+        unit_scale=unit_scale,
+        file=sys.stderr,
+        delay=1.0,
+        mininterval=interval,
+        leave=False,
+    )

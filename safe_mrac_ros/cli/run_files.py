@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -60,11 +60,11 @@ class RunFiles:
         for path in written:
             print(f"wrote {path}", file=sys.stderr)
 
-    def write_from_bag(self, bag: Path, result: dict[str, Any]) -> None:
+    def write_from_bag(self, bag: Path, result: dict[str, object]) -> None:
         from ..analysis.analyze import analyze
         from ..analysis.bags.bag import Bag
 
-        self._write_with_truth(analyze(Bag(bag), export=self.export), result)
+        self._write_with_plant_verdict(analyze(Bag(bag), export=self.export), result)
 
     def around(self, problem: Problem, simulate: Callable[[Recorder | None], Outcome]) -> Outcome:
         """Run a simulation, and judge its samples by the code that judges a bag."""
@@ -78,11 +78,11 @@ class RunFiles:
             lambda rows: judge.add(np.round(rows[:, LAW_TIME] * 1e9).astype(np.int64), rows)
         )
         judge.finish()
-        self._write_with_truth(Analysis(problem.name, [judge]), outcome.to_json())
+        self._write_with_plant_verdict(Analysis(problem.name, [judge]), outcome.to_json())
         return outcome
 
-    def _write_with_truth(self, analysis: "Analysis", result: dict[str, Any]) -> None:
-        analysis.truth = Verdict(result["verdict"])
+    def _write_with_plant_verdict(self, analysis: "Analysis", result: dict[str, object]) -> None:
+        analysis.plant_verdict = Verdict(result["verdict"])
         analysis.notes.append(
             f"the simulated plant, which is also judged between samples: {result['summary']}"
         )

@@ -14,8 +14,8 @@ from .run_files import RunFiles
 def run(arguments: Namespace) -> int:
     files = RunFiles(arguments)
     problem = load_problem(arguments.problem, parse_overrides(arguments.set))
-    for doubt in design_warnings(problem):
-        warn(doubt)
+    for warning in design_warnings(problem):
+        warn(warning)
     if arguments.continuous and problem.loop.limited:
         warn("the differential equations have no input limits, so this run ignores them")
     simulator = simulate_continuous if arguments.continuous else simulate

@@ -26,33 +26,29 @@ def claims(runs: Runs) -> Iterator[Claim]:
     )
     yield from _sweep("time-varying", runs.varying)
     yield from _sweep("constant", runs.constant)
-    measures: list[tuple[str, str, Callable[[Run], float], int]] = [
-        ("The constant bound tracks more closely", "RMS error", lambda r: _rms(r.error), -1),
-        ("The constant bound takes a larger control input", "RMS of u", lambda r: _rms(r.u), 1),
-        (
-            "The constant bound takes a larger control input at its peak",
-            "largest |u|",
-            lambda r: np.abs(r.u).max(),
-            1,
-        ),
-        (
-            "The time-varying bound has the lower effective rate",
-            "mean rate",
-            lambda r: r.rate.mean(),
-            1,
-        ),
-    ]
-    for claim, name, measure, sign in measures:
-        constant, varying, euclidean = map(
-            measure, (runs.constant[COMPARED], runs.varying[COMPARED], runs.euclidean)
-        )
-        yield Claim(
-            claim,
-            bool(sign * (constant - varying) > 0),
+    yield from _comparisons(runs)
+
+
+def _comparisons(runs: Runs) -> Iterator[Claim]:
+    compared = runs.constant[COMPARED], runs.varying[COMPARED], runs.euclidean
+
+    def claim(text: str, name: str, measure: Callable[[Run], float], lower: bool = False) -> Claim:
+        """The paper says that the measure is higher with the constant bound, or else `lower`."""
+        constant, varying, euclidean = map(measure, compared)
+        return Claim(
+            text,
+            bool(constant < varying if lower else constant > varying),
             f"{name} at gamma {GAMMAS[COMPARED]}: {constant:.4g} constant, {varying:.4g} "
-            "time-varying "
-            f"({euclidean:.4g} in the Euclidean metric)",
+            f"time-varying ({euclidean:.4g} in the Euclidean metric)",
         )
+
+    closer = "The constant bound tracks more closely"
+    larger = "The constant bound takes a larger control input"
+    slower = "The time-varying bound has the lower effective rate"
+    yield claim(closer, "RMS error", lambda run: _rms(run.error), lower=True)
+    yield claim(larger, "RMS of u", lambda run: _rms(run.u))
+    yield claim(f"{larger} at its peak", "largest |u|", lambda run: np.abs(run.u).max())
+    yield claim(slower, "mean rate", lambda run: run.rate.mean())
 
 
 def _sets(run: Run) -> Iterator[Claim]:

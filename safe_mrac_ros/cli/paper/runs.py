@@ -1,7 +1,6 @@
 """The continuous-time runs behind the paper's figures."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -46,7 +45,7 @@ class Runs:
     euclidean: Run  # the compared gamma, with the time-varying bound in the paper's own metric
 
 
-def example(overrides: dict[str, Any]) -> Problem:
+def example(overrides: dict[str, object]) -> Problem:
     return load_problem(shipped_examples()["vdp"], {"adaptation.law": "paper"} | overrides)
 
 
@@ -61,9 +60,17 @@ def paper_runs() -> Runs:
     )
 
 
-def _run(overrides: dict[str, Any]) -> Run:
+def _run(overrides: dict[str, object]) -> Run:
     problem, pieces = example(overrides), list[np.ndarray]()
     outcome = simulate_continuous(problem, DURATION, pieces.append)
     rows, layout = np.vstack(pieces), Layout(problem)
-    columns = LAW_TIME, layout.x, layout.x_r, layout.u.start, H, EFFECTIVE_RATE
-    return Run(problem, outcome, *(rows[:, column] for column in columns))
+    return Run(
+        problem,
+        outcome,
+        t=rows[:, LAW_TIME],
+        x=rows[:, layout.x],
+        x_r=rows[:, layout.x_r],
+        u=rows[:, layout.u.start],
+        h=rows[:, H],
+        rate=rows[:, EFFECTIVE_RATE],
+    )

@@ -1,4 +1,4 @@
-# An arm with torque-driven joints, which holds where it stands and follows JointTrajectory messages.
+# An arm with torque-driven joints, which holds its position and follows JointTrajectory messages.
 # The numbers marked YOURS describe a made-up arm: put in your robot's before you power it.
 version: 1
 name: arm
@@ -6,8 +6,8 @@ name: arm
 joints:                      # a line with $j below stands for one line for each joint; $i counts them
 @JOINTS@
 constants:
-  w: 5                       # rad/s: how stiffly the nominal law tracks
-  w_ref: 1.5                 # rad/s: how quickly the reference goes to its goal
+  w: 5                       # rad/s: the bandwidth of the nominal law
+  w_ref: 1.5                 # rad/s: the bandwidth of the reference
 
 model:                       # x' = F(x) + D (Lambda u + W' basis): the law learns Lambda and W
   states: [q_$j, v_$j]
@@ -25,15 +25,16 @@ reference:
     q_$j: v_$j_r
     v_$j: w_ref^2*(goal_$j - q_$j_r) - 2*w_ref*v_$j_r
   initial: {q_$j: 0}
-  start: measured            # engage without a jolt
-  rest: hold                 # turns on the governor; when commands cease, keep the last goal
+  start: measured            # the reference starts at the measured state, so nothing jumps
+  rest: hold                 # when commands stop, keep the last goal. This also turns on the governor,
+                             # which limits commands so that the reference stays safe
 
 nominal:
   control:
     torque_$j: inertia_$j*(w_ref^2*(goal_$j - q_$j_r) - 2*w_ref*v_$j_r - w^2*q_$j_e - 2*w*v_$j_e)
 
 lyapunov:
-  R: {q_$j: w^2, v_$j: 1}    # the diagonal
+  R: {q_$j: w^2, v_$j: 1}    # the diagonal of R, the weight on each state's error
 
 safety:
   box:                       # YOURS: rad and rad/s
@@ -51,11 +52,11 @@ controller:
   input_limits:              # YOURS: N m
     torque_$j: [-40, 40]
 
-plant:                       # YOURS: a guess at the truth, for check, simulate and campaign
+plant:                       # YOURS: your estimate of the real plant, for check, simulate and campaign
   uncertainty:
     torque_$j: -2*sin(q_$j) - 0.3*v_$j - 0.1*tanh(v_$j/0.05)
 
-campaign:                    # how wrong that guess may be
+campaign:                    # how far the real plant may be from that estimate
   effectiveness: [0.6, 1.6]
   uncertainty: [0, 1.5]
   noise: {q_$j: 0.0005, v_$j: 0.005}
@@ -78,5 +79,5 @@ ros:
     type: trajectory_msgs/msg/JointTrajectory
     fields:
       goal_$j: positions[$j]
-  timeout: 0.1               # s without a usable state or reference
+  timeout: 0.1               # s without a usable state or reference, before the fallback
   fallback: {torque_$j: 0}   # YOURS: with zero torque, an arm without brakes falls

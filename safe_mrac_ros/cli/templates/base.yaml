@@ -1,10 +1,10 @@
-# An omnidirectional base that follows a commanded velocity in the odometry frame, inside a room.
+# An omnidirectional base that follows a commanded velocity in the odometry frame, between four walls.
 # The numbers marked YOURS describe a made-up base: put in your robot's before you power it.
 version: 1
 name: base
 
 constants:
-  k: 2                       # 1/s: how stiffly the nominal law tracks
+  k: 2                       # 1/s: the bandwidth of the nominal law
 
 model:                       # x' = D (Lambda H(x) u + W' basis): slip is Lambda, and drift is W
   states: [x, y, yaw]
@@ -23,8 +23,9 @@ reference:
     {speed_x: 0.4*cos(0.4*t), speed_y: 0.4*sin(0.8*t), spin: 0.3}
   dynamics: [speed_x, speed_y, spin]
   initial: [0, 0, 0]
-  start: measured            # engage without a jolt
-  rest: [0, 0, 0]            # turns on the governor; when commands cease, stop
+  start: measured            # the reference starts at the measured state, so nothing jumps
+  rest: [0, 0, 0]            # when commands stop, stand still. This also turns on the governor,
+                             # which limits commands so that the reference stays safe
   limits: {speed_x: [-0.5, 0.5], speed_y: [-0.5, 0.5], spin: [-0.8, 0.8]}
 
 nominal:
@@ -34,7 +35,7 @@ nominal:
     - spin - k*yaw_e
 
 safety:
-  box: {x: [-2, 2], y: [-2, 2]}   # YOURS: m; yaw is free
+  box: {x: [-2, 2], y: [-2, 2]}   # YOURS: m; yaw is not limited
   bound: 0.25                # the pose stays within this distance of the reference, in m and rad
 
 adaptation:
@@ -43,14 +44,14 @@ adaptation:
 
 controller:
   rate: 50                   # YOURS: Hz, no faster than odom
-  latency: 0.04              # YOURS: s, with the time that the wheels take to follow cmd_vel
+  latency: 0.04              # YOURS: s, including the time that the wheels take to follow cmd_vel
   input_limits: {forward: [-1.5, 1.5], left: [-1.5, 1.5], turn: [-2.5, 2.5]}   # YOURS
 
-plant:                       # YOURS: a guess at the truth, for check, simulate and campaign
+plant:                       # YOURS: your estimate of the real plant, for check, simulate and campaign
   effectiveness: [0.85, 0.85, 0.9]
   uncertainty: [0.05, -0.03, 0.05]
 
-campaign:                    # how wrong that guess may be
+campaign:                    # how far the real plant may be from that estimate
   effectiveness: [0.75, 1.3]
   uncertainty: [0, 1.5]
   noise: 0.002
@@ -73,5 +74,5 @@ ros:
     type: geometry_msgs/msg/Twist
     fields: {speed_x: linear.x, speed_y: linear.y, spin: angular.z}
     timeout: 0.5
-  timeout: 0.25              # s without a usable state or reference
+  timeout: 0.25              # s without a usable state or reference, before the fallback
   fallback: [0, 0, 0]

@@ -22,7 +22,7 @@ nominal:
 
 safety:
   box: {position: [-1, 1], speed: [-2, 2]}   # YOURS
-  bound: constant            # the largest that fits along the whole reference
+  bound: constant            # the largest bound that stays in the safe set along the whole reference
 
 adaptation:
   gamma: 1
@@ -33,15 +33,15 @@ controller:
   latency: 0.005             # YOURS: s, the longest from measuring to applying the force
   input_limits: {force: [-30, 30]}   # YOURS
 
-plant:                       # YOURS: a guess at the truth, for check, simulate and campaign
+plant:                       # YOURS: your estimate of the real plant, for check, simulate and campaign
   effectiveness: [0.8]
   uncertainty: [1 + 1.5*position - 0.4*speed]
 
-campaign:                    # how wrong that guess may be
+campaign:                    # how far the real plant may be from that estimate
   effectiveness: [0.7, 1.5]
   uncertainty: [0, 1.5]
   noise: 0.002
 
 ros:
-  timeout: 0.25              # s without a usable state or reference
+  timeout: 0.25              # s without a usable state or reference, before the fallback
   fallback: [0]
