@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from ..problem.keys import JOINT_STATE
 from ..problem.load import Overrides, parse_problem
 from ..problem.problem import Problem
-from ..problem.wiring import JOINT_STATE
 from ..verdict import Verdict
 from .bags.bag import Bag
 from .bags.decoding import Decoder, Undecodable

@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 from scipy.optimize import root
 
-from ..problem.nominal import error_rate
+from ..problem.design.lyapunov import error_rate
 from ..problem.problem import Problem
 from ..symbolic.algebra import dot
 from .finding import Evidence, Finding

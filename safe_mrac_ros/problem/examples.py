@@ -27,7 +27,7 @@ def find_problem(name: str | PathLike[str]) -> Path:
             return examples[stem]
         if not path.exists():
             hint = f", and no shipped example. {nearest(stem, examples)}" if "/" not in stem else ""
-            raise ProblemError(f"{name}: no such file{hint}")
+            raise ProblemError(f"no such file{hint}", str(name))
     except OSError as error:
-        raise ProblemError(f"{name}: cannot be read: {error.strerror}") from None
+        raise ProblemError(f"cannot be read: {error.strerror}", str(name)) from None
     return path

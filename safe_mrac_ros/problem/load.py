@@ -1,35 +1,26 @@
 """From a file, text or Python values to a checked Problem."""
 
 from collections.abc import Iterable, Mapping
+from functools import reduce
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from ..errors import ProblemError
-from . import lyapunov, model, nominal, reference, safety, settings, wiring
-from .design import linear
+from . import keys, settings
 from .examples import find_problem
+from .model import read_model
 from .names import read_names
+from .nominal import read_design
 from .problem import Problem
+from .safety import read_safety
 from .syntax import document
 from .syntax.entry import Entry
 from .syntax.joints import expand_joints
+from .syntax.scope import Scope
+from .syntax.section import Section
+from .wiring import read_wiring
 
-Overrides = Mapping[str, Any] | None
-
-FORMAT_VERSION = 1
-_SECTIONS = {
-    "model": model.KEYS,
-    "reference": reference.KEYS,
-    "nominal": nominal.KEYS,
-    "lyapunov": lyapunov.KEYS,
-    "safety": safety.KEYS,
-    "ros": wiring.KEYS,
-}
-_KEYS = (
-    *("version", "name", "constants", "joints", *_SECTIONS),
-    *("adaptation", "controller", "plant", "campaign"),
-)
+Overrides = Mapping[str, object] | None
 
 
 def load_problem(path: str | PathLike[str], overrides: Overrides = None) -> Problem:
@@ -41,9 +32,9 @@ def load_problem(path: str | PathLike[str], overrides: Overrides = None) -> Prob
     return parse_problem(document.read_text(file), str(file), overrides)
 
 
-def build_problem(sections: Mapping[str, Any], overrides: Overrides = None) -> Problem:
+def build_problem(sections: Mapping[str, object], overrides: Overrides = None) -> Problem:
     """A problem from the keys of a file, where Python functions may stand for formulas."""
-    root = document.from_python({"version": FORMAT_VERSION, **sections}, "problem")
+    root = document.from_python({"version": keys.FORMAT_VERSION, **sections}, "problem")
     return _read(root, overrides)
 
 
@@ -74,50 +65,52 @@ def _read(source: Entry, overrides: Overrides) -> Problem:
     source = document.with_values(source, overrides or {})
     _check_outline(source)
     root = expand_joints(source)
-    names, scope = read_names(root)
-    dynamics = model.read_model(root["model"], names, scope)
-    gain = linear.feedback_gain(root["nominal"], names, scope, dynamics)
-    tracks, derived = root["reference"]["tracks"], None
-    if tracks and root["reference"]["dynamics"]:
-        raise tracks.error("give reference.tracks or reference.dynamics, not both")
-    if tracks:
-        derived = linear.tracking_reference(tracks, names, dynamics, gain)
-    ideal = reference.read_reference(root["reference"], names, scope, derived)
-    law, function = nominal.read_nominal(root, names, scope, dynamics, ideal, gain)
-    adaptation = settings.read_adaptation(root["adaptation"], names, scope, dynamics)
-    loop = settings.read_loop(root["controller"], names, scope)
+    try:
+        return _read_sections(root, source)
+    except ProblemError as error:
+        if error.source or error.line or not error.key:  # only a design gives just a key
+            raise
+        raise reduce(Entry.__getitem__, error.key.split("."), root).error(error.reason) from None
+
+
+def _read_sections(expanded: Entry, source: Entry) -> Problem:
+    names, constants = read_names(Section(expanded, keys.FILE, Scope({})))
+    root = Section(expanded, keys.FILE, constants)
+    model = read_model(root.section("model"), names)
+    reference, (law, lyapunov) = read_design(root, names, model)
+    adaptation = settings.read_adaptation(root.section("adaptation"), names, model)
+    loop = settings.read_loop(root.section("controller"), names)
     problem = Problem(
-        name=root["name"].text(Path(root.source).stem),
+        name=root.text("name") if root["name"] else Path(source.source).stem,
         names=names,
-        model=dynamics,
-        reference=ideal,
+        model=model,
+        reference=reference,
         nominal=law,
-        lyapunov=function,
-        safety=safety.read_safety(root, names, scope, function),
+        lyapunov=lyapunov,
+        safety=read_safety(root, names, lyapunov),
         adaptation=adaptation,
         loop=loop,
-        plant=settings.read_plant(root["plant"], names, scope, ideal.initial, loop),
-        campaign=settings.read_ranges(
-            root["campaign"], names, scope, adaptation.gamma, loop.latency
-        ),
-        ros=wiring.read_wiring(root["ros"], names, scope, loop),
+        plant=settings.read_plant(root.section("plant"), names, reference.initial, loop),
+        campaign=settings.read_ranges(root.section("campaign"), names, adaptation.gamma, loop),
+        ros=read_wiring(root.section("ros"), names, loop),
         source=source,
     )
-    _check_live_reference(root, problem)
+    _check_live_reference(expanded, problem)
     return problem
 
 
 def _check_outline(root: Entry) -> None:
-    version = root["version"]
-    if version and version.text() not in ("1", "1.0"):
-        raise version.error(f"this release reads version {FORMAT_VERSION}, not {version.text()}")
-    if any(child.is_mapping and "ros__parameters" in child.value for child in root.value.values()):
+    """Report a wrong kind of file, or a misspelt key, before the errors that it would cause."""
+    version, ours = root["version"], keys.FORMAT_VERSION
+    if version and version.text() not in keys.FILE["version"].type.choices:
+        raise version.error(f"this release reads version {ours}, not {version.text()}")
+    if any(c.is_mapping and "ros__parameters" in c.mapping() for c in root.mapping().values()):
         raise root.error("this is a ROS parameter file; `problem` takes a plain problem file")
-    root.mapping(_KEYS)
+    outline = Section(root, keys.FILE, Scope({}))
     if not version:
-        raise version.error(f"missing: start the file with `version: {FORMAT_VERSION}`")
-    for section, keys in _SECTIONS.items():
-        root[section].mapping(keys)
+        raise version.error(f"missing: start the file with `version: {ours}`")
+    for name in ("model", "reference", "nominal", "lyapunov", "safety", "ros"):
+        outline.section(name)
 
 
 def _check_live_reference(root: Entry, problem: Problem) -> None:

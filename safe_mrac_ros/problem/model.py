@@ -9,12 +9,12 @@ import sympy
 from ..symbolic.algebra import dot, times
 from ..symbolic.expressions import TIME, Expressions
 from ..symbolic.functions import call
+from .keys import RADIAL
 from .names import Names
 from .syntax import limits
 from .syntax.entry import Entry
 from .syntax.scope import Scope, matrix_cells
-
-KEYS = ("states", "inputs", "drift", "input_matrix", "input_gain", "basis", "angles")
+from .syntax.section import Section
 
 Basis = tuple[tuple[str, sympy.Expr], ...]  # each function with its label
 
@@ -41,21 +41,21 @@ class Model:
         return range(len(self.basis)) if self.shared_basis else range(channel, channel + 1)
 
 
-def read_model(entry: Entry, names: Names, constants: Scope) -> Model:
-    scope = constants.seeing((TIME,), names.x, arguments=[names.x])
-    drift = scope.formulas(entry["drift"], names.states, "state")
-    input_matrix = _input_matrix(entry["input_matrix"], names, scope)
-    basis = entry["basis"]
+def read_model(section: Section, names: Names) -> Model:
+    scope = section.scope.seeing((TIME,), names.x, arguments=[names.x])
+    drift = section.formulas("drift", scope, names.states, "state")
+    input_matrix = _input_matrix(section["input_matrix"], names, scope)
+    basis = section["basis"]
     if basis.is_mapping:
         basis.mapping(names.inputs)
         lists = tuple(_basis(basis[name], names, scope) for name in names.inputs)
     else:
         lists = (_basis(basis, names, scope),) * len(names.inputs)
-    angles = entry["angles"].items() if entry["angles"] else []
+    angles = section["angles"].items() if section["angles"] else []
     model = Model(
         drift=drift,
         input_matrix=input_matrix,
-        input_gain=_input_gain(entry["input_gain"], names, scope),
+        input_gain=_input_gain(section["input_gain"], names, scope),
         basis=lists,
         shared_basis=not basis.is_mapping,
         angles=tuple(names.states.index(item.choice(names.states)) for item in angles),
@@ -93,7 +93,7 @@ def _basis(entry: Entry, names: Names, scope: Scope) -> Basis:
     functions: list[tuple[str, sympy.Expr]] = []
     for index, item in enumerate(entry.items() if entry else []):
         if item.is_mapping:
-            functions += _radial(item, names, scope)
+            functions += _radial(Section(item, RADIAL, scope), names)
         else:
             label = f"basis {index}" if callable(item.value) else item.text()
             functions.append((label, scope.formula(item)))
@@ -102,16 +102,14 @@ def _basis(entry: Entry, names: Names, scope: Scope) -> Basis:
     return tuple(functions)
 
 
-def _radial(entry: Entry, names: Names, scope: Scope) -> list[tuple[str, sympy.Expr]]:
+def _radial(section: Section, names: Names) -> list[tuple[str, sympy.Expr]]:
     """Gaussians on a grid over a region, each `width` grid spacings wide."""
-    entry.mapping(["radial", "centres", "width"])
-    region = entry["radial"].mapping(names.states)
-    count = scope.count(entry["centres"], 2, limits.RADIAL_FUNCTIONS, 5)
-    width = scope.within(entry["width"], 0.1, 10, 1.0)
+    region, scope = section["radial"].mapping(names.states), section.scope
+    count, width = section.whole_number("centres"), section.number("width")
     if not region:
-        raise entry["radial"].error("missing: expected a region such as {q: [-1, 1]}")
+        raise section["radial"].error("missing: expected a region such as {q: [-1, 1]}")
     if count ** len(region) > limits.RADIAL_FUNCTIONS:
-        raise entry.error(f"more than the limit of {limits.RADIAL_FUNCTIONS} functions")
+        raise section.entry.error(f"more than the limit of {limits.RADIAL_FUNCTIONS} functions")
     axes = []
     for state, span in region.items():
         low, high = scope.interval(span)

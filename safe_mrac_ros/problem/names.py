@@ -10,6 +10,7 @@ from ..symbolic.expressions import Symbols
 from .syntax import limits
 from .syntax.entry import Entry, shorten
 from .syntax.scope import Scope
+from .syntax.section import Section
 
 # These have a fixed meaning in formulas, or on the reference topic.
 _RESERVED = {"t": "time", "pi": "the number pi", "epsilon": "the bound"}
@@ -46,9 +47,10 @@ def _symbols(names: tuple[str, ...], suffix: str = "") -> Symbols:
     return tuple(sympy.Symbol(name + suffix) for name in names)
 
 
-def read_names(root: Entry) -> tuple[Names, Scope]:
+def read_names(root: Section) -> tuple[Names, Scope]:
     """The declared names, and the scope of the constants."""
     meanings = dict(_RESERVED)
+    model = root.section("model")
 
     def declare(name: str, entry: Entry, meaning: str) -> str:
         if not name.isidentifier():
@@ -63,12 +65,12 @@ def read_names(root: Entry) -> tuple[Names, Scope]:
             raise entry.error(f"expected from 1 to the limit of {limits.STATES} names")
         return tuple(declare(item.text(), item, meaning) for item in entry.items())
 
-    states = declare_list(root["model"]["states"], "a state")
+    states = declare_list(model["states"], "a state")
     for state in states:
-        declare(f"{state}_r", root["model"]["states"], f"the reference of {state}")
-        declare(f"{state}_e", root["model"]["states"], f"the error of {state}")
-    inputs = declare_list(root["model"]["inputs"], "an input")
-    commands = root["reference"]["commands"].mapping()
+        declare(f"{state}_r", model["states"], f"the reference of {state}")
+        declare(f"{state}_e", model["states"], f"the error of {state}")
+    inputs = declare_list(model["inputs"], "an input")
+    commands = root.section("reference")["commands"].mapping()
     for name, entry in commands.items():
         declare(name, entry, "a command")
     scope = Scope({"pi": math.pi})

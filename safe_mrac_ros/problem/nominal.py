@@ -1,96 +1,93 @@
-"""The nominal law u_n, with the Lyapunov function that shows it to be stable."""
+"""The `nominal` and `lyapunov` sections: what each method reads, and which design it calls."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-import sympy
 
-from ..symbolic.algebra import dot, jacobian, linear_part, times
-from ..symbolic.codegen import compile_function
-from ..symbolic.expressions import TIME, Expressions
-from ..symbolic.functions import call
+from ..symbolic.expressions import TIME
 from .design import linear
-from .lyapunov import Lyapunov, for_error_matrix, quadratic, read_candidate
+from .design.lyapunov import Candidate, Design, Task, from_formula, quadratic, with_lyapunov
+from .design.min_norm import minimum_norm
 from .model import Model
 from .names import Names
-from .reference import Reference
-from .syntax.entry import Entry
-from .syntax.scope import Scope
-
-KEYS = ("control", *linear.METHODS, "min_norm")
+from .reference import Reference, read_reference
+from .syntax.section import Section
 
 
-def read_nominal(
-    root: Entry,
-    names: Names,
-    scope: Scope,
-    model: Model,
-    reference: Reference,
-    gain: np.ndarray | None,
-) -> tuple[Expressions, Lyapunov]:
-    """H(x) u_n, which is what D and the weights act on, and its Lyapunov function."""
-    entry = root["nominal"]
-    given = [key for key in KEYS if entry[key]]
-    if len(given) != 1 or (entry["matching"] and not entry["matching"].flag()):
-        raise entry.error(f"expected exactly one of {', '.join(KEYS)}")
-    method = entry[given[0]]
-    if entry["min_norm"]:
-        return _minimum_norm(root, names, scope, model, reference)
-    if entry["control"]:
-        arguments = [names.x, names.x_r, names.c]
-        seen = scope.seeing((TIME,), names.e, *arguments, arguments=arguments)
-        law = model.gained(seen.formulas(method, names.inputs, "input"))
-    else:
-        law = linear.matched_law(method, names, model, reference.dynamics, gain)
-    rate = error_rate(names, model, reference, law)
-    exact = linear_part(rate, names.e)
-    error_matrix = _linearised(method, rate, names, reference) if exact is None else exact
-    poles = np.linalg.eigvals(error_matrix)
-    slowest = poles[poles.real.argmax()]
-    if slowest.real >= -1e-9 * max(np.abs(poles).max(), 1.0):
-        raise method.error(
-            f"the nominal error dynamics are unstable: A_e has the eigenvalue {slowest:.4g}, "
-            "and all must have a negative real part"
-        )
-    return law, for_error_matrix(root["lyapunov"], names, scope, error_matrix, exact is not None)
+@dataclass(frozen=True)
+class Method:
+    design: Callable[[Section, Task], Design]
+    # K of u = -K e. It is found before the reference, since `reference.tracks` needs it.
+    gain: Callable[[Section, Names, Model], np.ndarray | None] = lambda *_: None
 
 
-def error_rate(names: Names, model: Model, reference: Reference, law: Expressions) -> Expressions:
-    """g = F(x) - F_r(x_r, c) + D H u_n of equation (6), in terms of e, x_r, c and t."""
-    state = {x: x_r + e for x, x_r, e in zip(names.x, names.x_r, names.e)}
-    return tuple((f - f_r).xreplace(state) for f, f_r in zip(model.rate(law), reference.dynamics))
+def _formulas(section: Section, task: Task) -> Design:
+    arguments = [task.names.x, task.names.x_r, task.names.c]
+    scope = section.scope.seeing((TIME,), task.names.e, *arguments, arguments=arguments)
+    law = section.formulas("control", scope, task.names.inputs, "input")
+    return with_lyapunov(task, task.model.gained(law))
 
 
-def _linearised(entry: Entry, rate: Expressions, names: Names, reference: Reference) -> np.ndarray:
-    function = compile_function([TIME, names.e, names.x_r, names.c], rate)
-    start = reference.initial, reference.initial_commands()
-    matrix = jacobian(lambda e: function(0.0, e.tolist(), *start), np.zeros(len(rate)))
-    if not np.isfinite(matrix).all():
-        raise entry.error("the model, the reference or this law has no finite value at the start")
-    return matrix
+def _linear(section: Section, task: Task) -> Design:
+    law = linear.matched_law(task.names, task.model, task.reference.dynamics, task.gain, task.key)
+    return with_lyapunov(task, law)
 
 
-def _minimum_norm(
-    root: Entry, names: Names, scope: Scope, model: Model, reference: Reference
-) -> tuple[Expressions, Lyapunov]:
-    """Remark 2: the least correction to the feedforward for which V' <= -decay V.
+def _minimum_norm(section: Section, task: Task) -> Design:
+    return minimum_norm(task, section.section("min_norm").optional_number("decay"))
 
-    Without the feedforward, the solution would jump whenever the error passes through zero.
-    """
-    entry = root["nominal"]["min_norm"]
-    entry.mapping(["decay"])
-    on_reference = dict(zip(names.x, names.x_r))
-    missing = [f_r - f.xreplace(on_reference) for f, f_r in zip(model.drift, reference.dynamics)]
-    feedforward = times(np.linalg.pinv(model.input_matrix), missing)
-    rate = error_rate(names, model, reference, feedforward)
-    candidate, decay = read_candidate(root["lyapunov"], names, scope), None
-    if candidate is None:
-        cost = scope.definite(root["lyapunov"]["R"], names.states)
-        a, b = _linearised(entry, rate, names, reference), model.input_matrix
-        candidate = quadratic(linear.riccati(entry, a, b, cost, np.eye(b.shape[1])), names)
-        decay = float(np.linalg.eigvalsh(cost)[0]) / candidate.k2 / 2
-    decay = scope.positive(entry["decay"], decay)
-    excess = call("max", dot(candidate.gradient, rate) + decay * candidate.V, sympy.S.Zero)
-    lever = times(model.input_matrix.T, candidate.gradient)
-    size = excess / call("max", dot(lever, lever), sympy.Float(1e-100))
-    law = tuple(forward - size * arm for forward, arm in zip(feedforward, lever))
-    k0 = scope.positive(root["lyapunov"]["k0"], decay * candidate.k1)
-    return law, Lyapunov(**vars(candidate), k0=k0, error_matrix=None, decay=decay)
+
+def _lqr_gain(section: Section, names: Names, model: Model) -> np.ndarray:
+    costs = section.section("lqr")
+    q, r = costs.definite("Q", names.states), costs.definite("R", names.inputs)
+    return linear.lqr_gain(names, model, q, r)
+
+
+def _placed_gain(section: Section, names: Names, model: Model) -> np.ndarray:
+    poles: list[complex] = []
+    for item in section["poles"].items():
+        if item.is_list:
+            pole = complex(*map(section.scope.number, item.items(2, "part: [real, imaginary]")))
+            poles += [pole, pole.conjugate()]
+        else:
+            poles.append(section.scope.number(item))
+    return linear.placed_gain(names, model, poles)
+
+
+METHODS = {
+    "control": Method(_formulas),
+    "lqr": Method(_linear, _lqr_gain),
+    "poles": Method(_linear, _placed_gain),
+    "matching": Method(_linear),
+    "min_norm": Method(_minimum_norm),
+}
+
+
+def read_design(root: Section, names: Names, model: Model) -> tuple[Reference, Design]:
+    """The reference and the nominal law together, since either may be derived from the other."""
+    section, lyapunov = root.section("nominal"), root.section("lyapunov")
+    given = [name for name in section.keys if section[name]]
+    if len(given) != 1 or (section["matching"] and not section.flag("matching")):
+        raise section.entry.error(f"expected exactly one of {', '.join(section.keys)}")
+    method, key = METHODS[given[0]], section[given[0]].key
+    gain = method.gain(section, names, model)
+    reference = read_reference(root.section("reference"), names, model, gain)
+    candidate = _read_candidate(lyapunov, names)
+    cost, k0 = lyapunov.definite("R", names.states), lyapunov.optional_number("k0")
+    task = Task(key, names, model, reference, gain, candidate, cost, k0)
+    return reference, method.design(section, task)
+
+
+def _read_candidate(section: Section, names: Names) -> Candidate | None:
+    """The user's own P or V, if there is one."""
+    given = [key for key in ("R", "P", "V") if section[key]]
+    if len(given) > 1:
+        raise section.entry.error(f"give one of R, P and V, not {' and '.join(given)}")
+    if section["V"]:
+        value = section.scope.seeing(names.e).formula(section["V"])
+        return from_formula(value, names, *map(section.optional_number, ("k1", "k2")))
+    for key in ("k1", "k2"):
+        if section[key]:
+            raise section[key].error("is an eigenvalue of P; give it only with V")
+    return quadratic(section.definite("P", names.states), names) if section["P"] else None

@@ -12,7 +12,7 @@ from ..symbolic.codegen import Function, compile_function
 from ..symbolic.expressions import TIME, Expressions
 from ..symbolic.functions import call
 from ..symbolic.integration import runge_kutta
-from .lyapunov import Lyapunov
+from .design.lyapunov import Lyapunov
 from .model import Model
 from .names import Names
 from .reference import Reference

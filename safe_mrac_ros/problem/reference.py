@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import sympy
 
 from ..symbolic.codegen import compile_function
 from ..symbolic.expressions import TIME, Expressions
+from .design.linear import tracking_reference
+from .model import Model
 from .names import Names
 from .syntax.entry import Entry
 from .syntax.scope import UNBOUNDED, Interval, Scope, by_name
-
-KEYS = ("commands", "dynamics", "tracks", "initial", "start", "set", "rest", "limits")
+from .syntax.section import Section
 
 
 @dataclass(frozen=True)
@@ -19,9 +21,8 @@ class Reference:
     dynamics: Expressions  # F_r
     initial: tuple[float, ...]
     from_measured_state: bool
-    rest: (
-        tuple[float | None, ...] | None
-    )  # for each command, None to hold it; turns on the governor
+    # The resting command, where None holds the last value. Having one turns on the governor.
+    rest: tuple[float | None, ...] | None
     limits: tuple[Interval, ...]
 
     def initial_commands(self) -> tuple[float, ...]:
@@ -29,26 +30,34 @@ class Reference:
 
 
 def read_reference(
-    entry: Entry, names: Names, constants: Scope, derived: Expressions | None
+    section: Section, names: Names, model: Model, gain: np.ndarray | None
 ) -> Reference:
-    """`derived` is the F_r that follows from `tracks`, where the file asks for that."""
+    constants = section.scope
     of_time = constants.seeing((TIME,), arguments=[TIME])
-    commands = tuple(map(of_time.formula, entry["commands"].mapping().values()))
+    commands = tuple(map(of_time.formula, section["commands"].mapping().values()))
     scope = constants.seeing((TIME,), names.x_r, names.c, arguments=[names.x_r, names.c])
-    dynamics = derived or scope.formulas(entry["dynamics"], names.states, "state")
-    if not entry["initial"]:
-        raise entry["initial"].error("missing: expected one number for each state")
-    limits = constants.intervals(entry["limits"], names.commands)
-    if entry["limits"] and not entry["rest"]:
-        raise entry["limits"].error("the governor applies these, and it needs reference.rest")
-    if entry["rest"] and (not commands or sympy.Tuple(*dynamics).has(TIME)):
-        raise entry["rest"].error("the governor needs commands, and dynamics that do not use t")
+    if not (tracks := section["tracks"]):
+        dynamics = section.formulas("dynamics", scope, names.states, "state")
+    elif section["dynamics"]:
+        raise tracks.error("give reference.tracks or reference.dynamics, not both")
+    elif gain is None:
+        raise tracks.error("needs nominal.lqr or nominal.poles")
+    else:
+        tracked = [item.choice(names.states) for item in tracks.items(len(commands), "command")]
+        dynamics = tracking_reference(names, model, gain, list(map(names.states.index, tracked)))
+    if not section["initial"]:
+        raise section["initial"].error("missing: expected one number for each state")
+    limits = constants.intervals(section["limits"], names.commands)
+    if section["limits"] and not section["rest"]:
+        raise section["limits"].error("the governor applies these, and it needs reference.rest")
+    if section["rest"] and (not commands or sympy.Tuple(*dynamics).has(TIME)):
+        raise section["rest"].error("the governor needs commands, and dynamics that do not use t")
     return Reference(
         commands=commands,
         dynamics=dynamics,
-        initial=constants.vector(entry["initial"], names.states, "state"),
-        from_measured_state=entry["start"].choice(["initial", "measured"], "initial") != "initial",
-        rest=_read_rest(entry["rest"], names, constants, limits) if entry["rest"] else None,
+        initial=section.vector("initial", names.states, "state"),
+        from_measured_state=section.text("start") == "measured",
+        rest=_read_rest(section["rest"], names, constants, limits) if section["rest"] else None,
         limits=limits,
     )
 
@@ -65,5 +74,5 @@ def _read_rest(
         rest.append(None if item.value == "hold" else scope.within(item, *limit))
         # The safe set cannot bound a command that the governor may always take back.
         if rest[-1] is not None and set(limit) & set(UNBOUNDED):
-            raise item.error(f"a command with a rest value needs reference.limits.{name}")
+            raise item.error(f"a resting command that is a number needs reference.limits.{name}")
     return tuple(rest)

@@ -5,16 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from .lyapunov import Lyapunov
+from . import keys
+from .design.lyapunov import Lyapunov
 from .names import Names
 from .set_gap import gap
 from .sets import ConvexSet, Distance, Ellipsoid, Halfspaces
-from .syntax.entry import Entry, nearest
-from .syntax.scope import Scope
+from .syntax.entry import nearest
+from .syntax.section import Section
 
-SET_KEYS = ("ellipsoid", "box", "halfspaces")
-KEYS = (*SET_KEYS, "bound", "metric", "horizon")
-_RULES = ("constant", "preview")
+_KINDS_OF_SET = ", ".join(keys.SET)
 
 
 @dataclass(frozen=True)
@@ -31,65 +30,63 @@ class Safety:
         return self.safe_set.distance(self.metric)
 
 
-def read_safety(root: Entry, names: Names, scope: Scope, lyapunov: Lyapunov) -> Safety:
-    entry, declared = root["safety"], root["reference"]["set"]
-    declared.mapping(SET_KEYS)
-    safe_set = _read_set(entry, names, scope, lyapunov)
-    reference_set = _read_set(declared, names, scope, lyapunov) if declared else None
+def read_safety(root: Section, names: Names, lyapunov: Lyapunov) -> Safety:
+    section, declared = root.section("safety"), root.section("reference").section("set")
+    safe_set = _read_set(section, names, lyapunov)
+    reference_set = _read_set(declared, names, lyapunov) if declared.entry else None
     if reference_set is not None and not reference_set.parts:
-        raise declared.error(f"must bound a state with one of {', '.join(SET_KEYS)}")
+        raise declared.entry.error(f"must bound a state with one of {_KINDS_OF_SET}")
     # A V that is not quadratic is only known to confine the error to the paper's ball.
     metric = np.eye(len(names.states))
-    chosen = entry["metric"].choice(["lyapunov", "euclidean"], "lyapunov")
-    if chosen == "lyapunov" and lyapunov.P is not None:
+    if section.text("metric") == "lyapunov" and lyapunov.P is not None:
         metric = lyapunov.P / lyapunov.k1
-    bound = _read_bound(entry["bound"], scope)
+    bound = _read_bound(section)
     if isinstance(bound, str) and not safe_set.parts:
-        raise entry["bound"].error(f"'{bound}' needs a safe set: {', '.join(SET_KEYS)}")
+        raise section["bound"].error(f"'{bound}' needs a safe set: {_KINDS_OF_SET}")
     if bound == "constant" and reference_set is not None:
         bound = gap(reference_set, safe_set, metric)
         if not bound > 0:
-            raise declared.error("must lie inside the safe set, with room for a bound")
-    horizon = scope.within(entry["horizon"], 0.1, 3600, 60.0)
-    return Safety(safe_set, bound, metric, horizon, reference_set)
+            raise declared.entry.error("must lie inside the safe set, clear of its edge")
+    return Safety(safe_set, bound, metric, section.number("horizon"), reference_set)
 
 
-def _read_bound(entry: Entry, scope: Scope) -> float | str:
+def _read_bound(section: Section) -> float | str:
+    entry, rules = section["bound"], section.keys["bound"].type.choices
+    expected = f"expected a number, {' or '.join(rules)}"
     if not entry:
-        raise entry.error("missing: expected a number, constant or preview")
+        raise entry.error(f"missing: {expected}")
     word = entry.text()
-    if word in _RULES:
+    if word in rules:
         return word
-    if word.isidentifier() and word not in scope.names:
-        raise entry.error(f"expected a number, constant or preview. {nearest(word, _RULES)}")
-    return scope.positive(entry)
+    if word.isidentifier() and word not in section.scope.names:
+        raise entry.error(f"{expected}. {nearest(word, rules)}")
+    return section.number("bound")
 
 
-def _read_set(entry: Entry, names: Names, scope: Scope, lyapunov: Lyapunov) -> ConvexSet:
-    rows = []
-    for axis, (low, high) in zip(np.eye(len(names.x)), scope.intervals(entry["box"], names.states)):
+def _read_set(section: Section, names: Names, lyapunov: Lyapunov) -> ConvexSet:
+    rows, box = [], section.scope.intervals(section["box"], names.states)
+    for axis, (low, high) in zip(np.eye(len(names.x)), box):
         rows += [(normal, end) for normal, end in ((-axis, -low), (axis, high)) if end < np.inf]
-    for item in entry["halfspaces"].items() if entry["halfspaces"] else []:
-        item.mapping(["normal", "offset"])
-        normal = np.array(scope.vector(item["normal"], names.states, "state"))
+    for item in section["halfspaces"].items() if section["halfspaces"] else []:
+        halfspace = section.section("halfspaces", item)
+        normal = np.array(halfspace.vector("normal", names.states, "state"))
         if not 1e-30 <= np.abs(normal).max() <= 1e30:
-            raise item["normal"].error("expected the nonzero a of a' x < offset")
-        rows.append((normal, scope.number(item["offset"])))
+            raise halfspace["normal"].error("expected the nonzero a of a' x < offset")
+        rows.append((normal, halfspace.number("offset")))
     parts: list[Halfspaces | Ellipsoid] = []
     if rows:
         parts.append(Halfspaces(*(np.array(column) for column in zip(*rows))))
-    if entry["ellipsoid"]:
-        parts.append(_read_ellipsoid(entry["ellipsoid"], names, scope, lyapunov))
+    if section["ellipsoid"]:
+        parts.append(_read_ellipsoid(section.section("ellipsoid"), names, lyapunov))
     return ConvexSet(tuple(parts))
 
 
-def _read_ellipsoid(entry: Entry, names: Names, scope: Scope, lyapunov: Lyapunov) -> Ellipsoid:
-    entry.mapping(["matrix", "centre", "radius"])
-    if entry["matrix"].value != "P":
-        matrix = scope.definite(entry["matrix"], names.states, semi=True)
+def _read_ellipsoid(section: Section, names: Names, lyapunov: Lyapunov) -> Ellipsoid:
+    if section["matrix"].value != "P":
+        matrix = section.definite("matrix", names.states)
     elif lyapunov.P is None:
-        raise entry["matrix"].error("there is no P, since lyapunov.V is not quadratic")
+        raise section["matrix"].error("there is no P, since lyapunov.V is not quadratic")
     else:
         matrix = lyapunov.P
-    centre = np.array(scope.vector(entry["centre"], names.states, "state"))
-    return Ellipsoid(matrix, centre, scope.positive(entry["radius"]))
+    centre = np.array(section.vector("centre", names.states, "state"))
+    return Ellipsoid(matrix, centre, section.number("radius"))

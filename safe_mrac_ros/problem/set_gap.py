@@ -65,8 +65,8 @@ def _between_ellipsoids(inner: Ellipsoid, outer: Ellipsoid, metric: np.ndarray) 
     whiten = np.linalg.inv(np.linalg.cholesky(tube))
 
     def squared_gap(p: float) -> float:
-        room = radius**2 * np.eye(len(shape)) - shape / p
-        return (1 - p) * np.linalg.eigvalsh(whiten @ room @ whiten.T)[0]
+        remainder = radius**2 * np.eye(len(shape)) - shape / p
+        return (1 - p) * np.linalg.eigvalsh(whiten @ remainder @ whiten.T)[0]
 
     bounds = ((extent / radius) ** 2, 1.0)
     best = minimize_scalar(

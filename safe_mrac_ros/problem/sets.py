@@ -74,7 +74,7 @@ def _to_unit_ellipsoid(squares: np.ndarray, shape: np.ndarray) -> np.ndarray:
 
     By Lagrange duality, which is exact for one quadratic constraint, the squared distance is the
     largest value of mu (1 - sum(shape y^2 / (1 - mu shape))) over mu < 1. Every mu gives a lower
-    bound, so an unfinished search cannot overstate the room that is left.
+    bound, so an unfinished search cannot overstate the distance to the edge.
     """
     weighted = squares * shape
     inside = weighted.sum(axis=1) < 1

@@ -3,18 +3,17 @@
 import math
 from dataclasses import dataclass
 
-import sympy
-
 from ..symbolic.expressions import TIME, Expressions
+from . import keys
 from .model import Model
 from .names import Names
 from .syntax.entry import Entry
-from .syntax.scope import Interval, Scope, by_name
+from .syntax.scope import Interval, Scope
+from .syntax.section import Section
 
-LAWS = ("damped", "paper", "nominal")
-GAMMA_RANGE = (1e-12, 1e12)
-RATE_RANGE = (0.1, 100_000.0)
-_LONGEST_DELAY = 10.0  # s
+# For the values that can also be set outside the file.
+GAMMA_RANGE = keys.ADAPTATION["gamma"].type.range
+RATE_RANGE = keys.CONTROLLER["rate"].type.range
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,10 @@ class LoopSettings:
     @property
     def period(self) -> float:
         return 1.0 / self.rate
+
+    @property
+    def default_timeout(self) -> float:
+        return max(0.25, 5 * self.period)
 
     @property
     def limited(self) -> bool:
@@ -63,30 +66,28 @@ class Ranges:
     initial_error: Interval  # fractions of the tube's radius, added to the plant's start
     gamma: Interval
     latency: Interval
-    jitter: Interval  # the most extra latency of a command
+    jitter: Interval  # the largest extra latency of an input
     dropped: Interval  # the chance of losing a sample
     noise: tuple[float, ...]  # standard deviation, for each state
     duration: float
 
 
-def read_adaptation(entry: Entry, names: Names, scope: Scope, model: Model) -> Adaptation:
-    entry.mapping(["law", "gamma", "weight_limit", "projection_margin", "initial_weights"])
-    limit = scope.positive(entry["weight_limit"])
-    margin = scope.positive(entry["projection_margin"], limit / 10)
+def read_adaptation(section: Section, names: Names, model: Model) -> Adaptation:
+    limit = section.number("weight_limit")
+    margin = section.number("projection_margin", limit / 10)
     if margin > limit:
-        raise entry["projection_margin"].error(f"must not be above the weight limit {limit:g}")
+        raise section["projection_margin"].error(f"must not be above the weight limit {limit:g}")
     columns = [
         [0.0] * len(basis)
         + [-1.0 if row == channel else 0.0 for row in model.nominal_rows(channel)]
         for channel, basis in enumerate(model.basis)
     ]
-    weights = _initial_weights(entry["initial_weights"], names, scope, columns)
+    weights = _initial_weights(section["initial_weights"], names, section.scope, columns)
     if max(map(abs, weights)) > limit:
-        raise entry["weight_limit"].error(
+        raise section["weight_limit"].error(
             f"the initial weights reach {max(map(abs, weights)):g}, outside the limit {limit:g}"
         )
-    law = entry["law"].choice(LAWS, "damped")
-    return Adaptation(law, scope.within(entry["gamma"], *GAMMA_RANGE, 1.0), limit, margin, weights)
+    return Adaptation(section.text("law"), section.number("gamma"), limit, margin, weights)
 
 
 def _initial_weights(
@@ -108,62 +109,42 @@ def _initial_weights(
     return tuple(weights)
 
 
-def read_loop(entry: Entry, names: Names, scope: Scope) -> LoopSettings:
-    entry.mapping(["rate", "latency", "input_limits", "rate_limits"])
-    rate = scope.within(entry["rate"], *RATE_RANGE)
-    rate_limits = by_name(entry["rate_limits"], names.inputs, "input")
+def read_loop(section: Section, names: Names) -> LoopSettings:
+    rate, unlimited = section.number("rate"), [math.inf] * len(names.inputs)
     return LoopSettings(
         rate=rate,
-        latency=scope.within(entry["latency"], 0, _LONGEST_DELAY, 1 / rate),
-        input_limits=scope.intervals(entry["input_limits"], names.inputs),
-        rate_limits=tuple(scope.positive(item, math.inf) for item in rate_limits),
+        latency=section.number("latency", 1 / rate),
+        input_limits=section.scope.intervals(section["input_limits"], names.inputs),
+        rate_limits=section.vector("rate_limits", names.inputs, "input", unlimited),
     )
 
 
 def read_plant(
-    entry: Entry, names: Names, scope: Scope, start: tuple[float, ...], loop: LoopSettings
+    section: Section, names: Names, start: tuple[float, ...], loop: LoopSettings
 ) -> PlantSettings:
-    entry.mapping(["initial", "effectiveness", "uncertainty", "command_timeout"])
-    uncertainty = (sympy.S.Zero,) * len(names.inputs)
-    if entry["uncertainty"]:
-        seen = scope.seeing((TIME,), names.x, arguments=[TIME, names.x])
-        uncertainty = seen.formulas(entry["uncertainty"], names.inputs, "input")
-    initial = by_name(entry["initial"], names.states, "state")
-    effectiveness = by_name(entry["effectiveness"], names.inputs, "input")
+    scope = section.scope.seeing((TIME,), names.x, arguments=[TIME, names.x])
     return PlantSettings(
-        declared=bool(entry),
-        initial=tuple(scope.number(item, default) for item, default in zip(initial, start)),
-        effectiveness=tuple(scope.positive(item, 1.0) for item in effectiveness),
-        uncertainty=uncertainty,
-        command_timeout=scope.positive(entry["command_timeout"], max(0.25, 5 * loop.period)),
+        declared=bool(section.entry),
+        initial=section.vector("initial", names.states, "state", start),
+        effectiveness=section.vector("effectiveness", names.inputs, "input"),
+        uncertainty=section.formulas("uncertainty", scope, names.inputs, "input"),
+        command_timeout=section.number("command_timeout", loop.default_timeout),
     )
 
 
-def read_ranges(entry: Entry, names: Names, scope: Scope, gamma: float, latency: float) -> Ranges:
-    entry.mapping(list(Ranges.__dataclass_fields__))
-
-    def span(key: str, default: Interval, least: float, most: float) -> Interval:
-        """[low, high], or one number for both."""
-        given = entry[key]
-        if not given:
-            return default
-        ends = given.items(2, "end: [low, high]") if given.is_list else [given, given]
-        low, high = (scope.within(end, least, most) for end in ends)
-        if low > high:
-            raise given.error(f"the low end {low:g} must not be above the high end {high:g}")
-        return low, high
-
-    noise = [entry["noise"]] * len(names.states)
-    if entry["noise"].is_list or entry["noise"].is_mapping:
-        noise = by_name(entry["noise"], names.states, "state")
+def read_ranges(section: Section, names: Names, gamma: float, loop: LoopSettings) -> Ranges:
+    if section["noise"].is_list or section["noise"].is_mapping:
+        noise = section.vector("noise", names.states, "state")
+    else:
+        noise = (section.number("noise"),) * len(names.states)
     return Ranges(
-        effectiveness=span("effectiveness", (2 / 3, 2.0), 1e-6, 1e6),
-        uncertainty=span("uncertainty", (0.0, 1.5), -1e6, 1e6),
-        initial_error=span("initial_error", (0.0, 0.0), 0, 1),
-        gamma=span("gamma", (gamma, gamma), *GAMMA_RANGE),
-        latency=span("latency", (0.0, latency), 0, _LONGEST_DELAY),
-        jitter=span("jitter", (0.0, 0.0), 0, _LONGEST_DELAY),
-        dropped=span("dropped", (0.0, 0.0), 0, 1),
-        noise=tuple(scope.within(item, 0, 1e30, 0.0) for item in noise),
-        duration=scope.within(entry["duration"], 0.01, 3600, 60.0),
+        effectiveness=section.span("effectiveness"),
+        uncertainty=section.span("uncertainty"),
+        initial_error=section.span("initial_error"),
+        gamma=section.span("gamma", (gamma, gamma)),
+        latency=section.span("latency", (0.0, loop.latency)),
+        jitter=section.span("jitter"),
+        dropped=section.span("dropped"),
+        noise=noise,
+        duration=section.number("duration"),
     )

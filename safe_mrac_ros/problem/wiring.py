@@ -1,32 +1,26 @@
-"""The `ros` section: which topics carry the state and the command, and what happens on a fault."""
+"""The `ros` section: which topics carry the state and the input, and what happens on a fault."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import sympy
-
 from ..symbolic.expressions import Expressions
+from .keys import QOS
 from .names import Names
 from .settings import LoopSettings
 from .syntax.entry import Entry, shorten
 from .syntax.field_path import FieldPath, read_path
-from .syntax.scope import Scope
+from .syntax.section import Section
 
-JOINT_STATE = "sensor_msgs/msg/JointState"
-KEYS = (
-    *("state", "command", "live_commands", "timeout", "stamps"),
-    *("fallback", "on_violation", "resume", "telemetry_every"),
-)
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _TYPE = re.compile(r"([a-z][a-z0-9_]*)/(?:msg/)?([A-Z][A-Za-z0-9]*)")
 
 
 @dataclass(frozen=True)
 class Qos:
-    reliability: str | None = None  # None: best effort to listen and reliable to send
-    durability: str = "volatile"
-    depth: int = 10
+    reliability: str | None = None  # None: best effort to subscribe, and reliable to publish
+    durability: str = str(QOS["durability"].default)
+    depth: int = int(str(QOS["depth"].default))
 
 
 @dataclass(frozen=True)
@@ -53,95 +47,82 @@ class Wiring:
     timeout: float  # s without a usable state or reference
     live_timeout: float  # s without a live command
     trust_stamps: bool
-    fallback: Expressions | None  # of the last usable state; None holds the last command
+    fallback: Expressions | None  # of the last usable state; None holds the last input
     fall_back_on_violation: bool
     resume: bool
     telemetry_every: int
 
 
-def read_wiring(entry: Entry, names: Names, scope: Scope, loop: LoopSettings) -> Wiring:
-    if entry["command"] and not entry["fallback"]:
-        raise entry["fallback"].error(
-            "missing: with ros.command, say what the robot gets on a fault: "
-            "numbers, formulas of the state, or hold"
-        )
-    fallback: Expressions | None = (sympy.S.Zero,) * len(names.inputs)
-    if entry["fallback"].value == "hold":
-        fallback = None
-    elif entry["fallback"]:
-        seen = scope.seeing(names.x, arguments=[names.x])
-        fallback = seen.formulas(entry["fallback"], names.inputs, "input")
-    timeout = scope.within(entry["timeout"], loop.period, 3600, max(0.25, 5 * loop.period))
-    live = entry["live_commands"]
+def read_wiring(section: Section, names: Names, loop: LoopSettings) -> Wiring:
+    timeout = section.number("timeout", loop.default_timeout)
+    if timeout < loop.period:
+        reason = f"must be at least one period, {loop.period:g} s; found {timeout:g}"
+        raise section["timeout"].error(reason)
     in_order = {name: f"data[{index}]" for index, name in enumerate(names.inputs)}
-    array = "std_msgs/msg/Float64MultiArray"
-    command = _link(entry["command"], scope, "u", array, in_order, extra=["frame_id"])
-    _require_each_once(entry["command"], [command], names.inputs)
+    live = section.section("live_commands")
     return Wiring(
-        state=_state_links(entry["state"], names, scope),
-        command=command,
-        live_commands=_live_link(live, names, scope) if live else None,
+        fallback=_fallback(section, names),
+        command=_only_link(section.section("command"), in_order),
+        state=_state_links(section, names),
+        live_commands=_only_link(live, _positions(names.commands)) if live.entry else None,
         timeout=timeout,
-        live_timeout=scope.positive(live["timeout"], 0.5),
-        trust_stamps=entry["stamps"].choice(["header", "arrival"], "header") == "header",
-        fallback=fallback,
-        fall_back_on_violation=(
-            entry["on_violation"].choice(["recover", "fallback"], "recover") == "fallback"
-        ),
-        resume=entry["resume"].flag(),
-        telemetry_every=scope.count(entry["telemetry_every"], 1, 100_000, 1),
+        live_timeout=live.number("timeout"),
+        trust_stamps=section.text("stamps") == "header",
+        fall_back_on_violation=section.text("on_violation") == "fallback",
+        resume=section.flag("resume"),
+        telemetry_every=section.whole_number("telemetry_every"),
     )
 
 
-def _state_links(entry: Entry, names: Names, scope: Scope) -> tuple[Link, ...]:
-    by_name = {name: f"position[{name}]" for name in names.states}
+def _fallback(section: Section, names: Names) -> Expressions | None:
+    if section["command"] and not section["fallback"]:
+        raise section["fallback"].error(
+            "missing: with ros.command, say what the robot gets on a fault: "
+            "numbers, formulas of the state, or hold"
+        )
+    if section["fallback"].value == "hold":
+        return None
+    scope = section.scope.seeing(names.x, arguments=[names.x])
+    return section.formulas("fallback", scope, names.inputs, "input")
+
+
+def _positions(names: Sequence[str]) -> dict[str, str]:
+    return {name: f"position[{name}]" for name in names}
+
+
+def _state_links(section: Section, names: Names) -> tuple[Link, ...]:
+    entry = section["state"]
     items = entry.items() if entry.is_list else [entry]
-    links = tuple(_link(item, scope, "state", JOINT_STATE, by_name) for item in items)
+    links = tuple(_link(section.section("state", item), _positions(names.states)) for item in items)
     _require_each_once(entry, links, names.states)
     return links
 
 
-def _live_link(entry: Entry, names: Names, scope: Scope) -> Link:
-    by_name = {name: f"position[{name}]" for name in names.commands}
-    link = _link(entry, scope, "commands", JOINT_STATE, by_name, extra=["timeout"])
-    _require_each_once(entry, [link], names.commands)
+def _only_link(section: Section, default_fields: dict[str, str]) -> Link:
+    link = _link(section, default_fields)
+    _require_each_once(section.entry, [link], list(default_fields))
     return link
 
 
-def _link(
-    entry: Entry,
-    scope: Scope,
-    default_topic: str,
-    default_type: str,
-    default_fields: dict[str, str],
-    extra: Sequence[str] = (),
-) -> Link:
-    entry.mapping(["topic", "type", "fields", "qos", *extra])
-    topic = entry["topic"].text(default_topic)
+def _link(section: Section, default_fields: dict[str, str]) -> Link:
+    topic = section.text("topic")
     if not _TOPIC.fullmatch(topic):
-        raise entry["topic"].error(f"{shorten(topic)} is not a valid topic name")
-    kind = _TYPE.fullmatch(entry["type"].text(default_type))
+        raise section["topic"].error(f"{shorten(topic)} is not a valid topic name")
+    kind = _TYPE.fullmatch(section.text("type"))
     if kind is None:
-        raise entry["type"].error(f"expected a message type such as {default_type}")
-    given = entry["fields"].mapping(default_fields)
-    fields = given or {name: entry["fields"].holding(path) for name, path in default_fields.items()}
+        example = section.keys["type"].default
+        raise section["type"].error(f"expected a message type such as {example}")
+    defaults = {name: section["fields"].holding(path) for name, path in default_fields.items()}
+    fields = section["fields"].mapping(default_fields) or defaults
+    qos = section.section("qos")
+    reliability = qos.text("reliability") if qos["reliability"] else None
     return Link(
         topic=topic,
         type=f"{kind[1]}/msg/{kind[2]}",
         fields={name: read_path(fields[name]) for name in default_fields if name in fields},
-        qos=_qos(entry["qos"], scope),
-        frame_id=entry["frame_id"].text(""),
-        entry=entry,
-    )
-
-
-def _qos(entry: Entry, scope: Scope) -> Qos:
-    entry.mapping(["reliability", "durability", "depth"])
-    reliability = entry["reliability"]
-    return Qos(
-        reliability.choice(["reliable", "best_effort"]) if reliability else None,
-        entry["durability"].choice(["volatile", "transient_local"], Qos.durability),
-        scope.count(entry["depth"], 1, 10_000, Qos.depth),
+        qos=Qos(reliability, qos.text("durability"), qos.whole_number("depth")),
+        frame_id=section.text("frame_id") if "frame_id" in section.keys else "",
+        entry=section.entry,
     )
 
 

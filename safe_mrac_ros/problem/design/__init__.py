@@ -1,1 +1,1 @@
-"""From a model to a nominal law u_n and its Lyapunov function V. Nothing here reads a file."""
+"""From a model to a nominal law and its V. Errors name a key; the loader adds file and line."""

@@ -4,7 +4,6 @@ import codecs
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import yaml
 
@@ -13,6 +12,8 @@ from . import limits
 from .entry import Entry, shorten
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TOO_LARGE = f"larger than the limit of {limits.FILE_BYTES} bytes"
+_TOO_DEEP = f"nested deeper than the limit of {limits.NESTING} levels"
 _NULLS = ("", "~", "null")
 # What word processors and PDFs put in place of spaces and quotes.
 _TYPOGRAPHY = str.maketrans(
@@ -28,17 +29,15 @@ def read_text(path: Path) -> str:
         with path.open("rb") as file:
             raw = file.read(limits.FILE_BYTES + 1)
     except OSError as error:
-        raise ProblemError(f"{path}: cannot be read: {error.strerror}") from None
+        raise ProblemError(f"cannot be read: {error.strerror}", str(path)) from None
     if len(raw) > limits.FILE_BYTES:
-        raise ProblemError(f"{path}: larger than the limit of {limits.FILE_BYTES} bytes")
+        raise ProblemError(_TOO_LARGE, str(path))
     try:
         return raw.decode(_encoding(raw))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise ProblemError(
-            f"{path}:{line}: byte 0x{raw[error.start]:02x} is not valid {error.encoding.upper()}; "
-            "save the file as UTF-8"
-        ) from None
+        reason = f"byte 0x{raw[error.start]:02x} is not valid {error.encoding.upper()}"
+        raise ProblemError(f"{reason}; save the file as UTF-8", str(path), line) from None
 
 
 def _encoding(raw: bytes) -> str:
@@ -53,7 +52,7 @@ def _encoding(raw: bytes) -> str:
 
 def parse(text: str, source: str) -> Entry:
     if len(text) > limits.FILE_BYTES:
-        raise ProblemError(f"{source}: larger than the limit of {limits.FILE_BYTES} bytes")
+        raise ProblemError(_TOO_LARGE, source)
     text = text.translate(_TYPOGRAPHY)
     try:
         return _Builder(yaml.parse(text, _LOADER), source).document()
@@ -72,15 +71,18 @@ def parse(text: str, source: str) -> Entry:
                 f". Close the bracket of line {error.context_mark.line + 1}, and put quotes "
                 "around any value in it that has brackets of its own"
             )
-        raise ProblemError(f"{source}:{line + 1}: not valid YAML: {error.problem}{hint}") from None
-    except (yaml.YAMLError, UnicodeError) as error:
-        raise ProblemError(f"{source}: not a text file: {str(error).splitlines()[0]}") from None
+        raise ProblemError(f"not valid YAML: {error.problem}{hint}", source, line + 1) from None
+    except yaml.reader.ReaderError as error:
+        reason = f"not a text file: character #x{error.character:04x}: {error.reason}"
+        raise ProblemError(reason, source) from None
+    except UnicodeError as error:
+        raise ProblemError(f"not a text file: {error}", source) from None
 
 
 class _Builder:
     """Builds from parser events, so that no YAML tag can construct an object."""
 
-    def __init__(self, events: Iterator[Any], source: str) -> None:
+    def __init__(self, events: Iterator[yaml.Event], source: str) -> None:
         self._events = events
         self._source = source
         self._anchors: dict[str, tuple[Entry, int]] = {}
@@ -96,10 +98,11 @@ class _Builder:
                 root = root or entry
         return root
 
-    def _node(self, event: Any, path: tuple[str, ...]) -> Entry:
-        here = Entry(None, self._source, event.start_mark.line + 1, ".".join(filter(None, path)))
+    def _node(self, event: yaml.NodeEvent, path: tuple[str, ...]) -> Entry:
+        line = event.start_mark.line + 1 if event.start_mark else 0
+        here = Entry(None, self._source, line, ".".join(filter(None, path)))
         if len(path) > limits.NESTING:
-            raise here.error(f"nested deeper than the limit of {limits.NESTING} levels")
+            raise here.error(_TOO_DEEP)
         before = self._count
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
@@ -108,7 +111,7 @@ class _Builder:
             self._spend(size, here)
             return entry
         self._spend(1, here)
-        if event.tag:
+        if isinstance(event, yaml.ScalarEvent | yaml.CollectionStartEvent) and event.tag:
             raise here.error(f"YAML tags such as {shorten(event.tag)} are not allowed")
         if isinstance(event, yaml.ScalarEvent):
             entry = here.holding(None if event.value in _NULLS and not event.style else event.value)
@@ -121,17 +124,19 @@ class _Builder:
         return entry
 
     def _members(self, path: tuple[str, ...]) -> Iterator[Entry]:
-        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+        while isinstance(event := next(self._events), yaml.NodeEvent):
             yield self._node(event, (*path, ""))
 
     def _mapping(self, path: tuple[str, ...]) -> dict[str, Entry]:
         own: dict[str, Entry] = {}
         for key in self._members(path):
             name = key.text()
-            value = self._node(next(self._events), (*path, name))
+            event = next(self._events)
+            assert isinstance(event, yaml.NodeEvent)  # the parser gives every key a value
+            value = self._node(event, (*path, name))
             if _open_brackets(value):
                 raise value.error(
-                    f"{shorten(value.value)} has an unclosed bracket. Inside {{...}} YAML cuts a "
+                    f"{shorten(value.text())} has an unclosed bracket. Inside {{...}} YAML cuts a "
                     "formula at its comma: put quotes around it"
                 )
             if name in own:
@@ -167,37 +172,35 @@ def _rejoin(items: list[Entry]) -> list[Entry]:
     return joined
 
 
-def from_python(value: Any, source: str, depth: int = 0) -> Entry:
+def from_python(value: object, source: str, depth: int = 0) -> Entry:
     """Entries from dicts, sequences, arrays, numbers and functions."""
     if depth > limits.NESTING:
-        raise ProblemError(f"{source}: nested deeper than the limit of {limits.NESTING} levels")
+        raise ProblemError(_TOO_DEEP, source)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Entry):
         return value
     if isinstance(value, Mapping):
-        value = {str(key): from_python(item, source, depth + 1) for key, item in value.items()}
-    elif isinstance(value, list | tuple):
-        value = [from_python(item, source, depth + 1) for item in value]
-    elif value is not None and not callable(value):
-        value = str(value)
-    return Entry(value, source)
+        return Entry({str(k): from_python(v, source, depth + 1) for k, v in value.items()}, source)
+    if isinstance(value, list | tuple):
+        return Entry([from_python(item, source, depth + 1) for item in value], source)
+    return Entry(value if value is None or callable(value) else str(value), source)
 
 
-def with_values(root: Entry, overrides: Mapping[str, Any]) -> Entry:
+def with_values(root: Entry, overrides: Mapping[str, object]) -> Entry:
     """A copy with the values at these dotted keys replaced. None removes a key."""
     for key, value in overrides.items():
         if key.count(".") > limits.NESTING:
-            raise ProblemError(f"override: nested deeper than the limit of {limits.NESTING} levels")
+            raise ProblemError(_TOO_DEEP, "override")
         root = _with_value(root, key, from_python(value, "override"))
     return root
 
 
 def _with_value(root: Entry, key: str, value: Entry) -> Entry:
-    name, _, rest = key.partition(".")
+    name, _, inner_key = key.partition(".")
     children = root.mapping()
-    if rest and (value or name in children):
-        children[name] = _with_value(children.get(name, value.holding(None)), rest, value)
+    if inner_key and (value or name in children):
+        children[name] = _with_value(children.get(name, value.holding(None)), inner_key, value)
     elif value:
         children[name] = value
     else:
@@ -210,13 +213,13 @@ def dump(root: Entry) -> str:
     return yaml.safe_dump(_plain(root), sort_keys=False, default_flow_style=None, width=100)
 
 
-def _plain(entry: Entry) -> Any:
-    if entry.is_mapping:
+def _plain(entry: Entry) -> object:
+    if isinstance(entry.value, dict):
         return {key: _plain(child) for key, child in entry.value.items()}
-    if entry.is_list:
+    if isinstance(entry.value, list):
         return [_plain(child) for child in entry.value]
     if callable(entry.value):
         return "<Python function>"
-    if entry and re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{1,20})?", entry.value):
+    if entry.value and re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{1,20})?", entry.value):
         return float(entry.value) if "." in entry.value else int(entry.value)
     return entry.value

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
 
 from ...errors import ProblemError
 
@@ -30,7 +29,7 @@ class Entry:
     Scalars stay text until a reader asks for a type, so `on`, `no` and `1e-3` mean what they say.
     """
 
-    value: Any
+    value: Content
     source: str
     line: int = 0
     key: str = ""
@@ -43,7 +42,7 @@ class Entry:
         child = self._children().get(name) or Entry(None, self.source, self.line)
         return child._under(self._path(name))
 
-    def holding(self, value: Any) -> Entry:
+    def holding(self, value: Content) -> Entry:
         return Entry(value, self.source, self.line, self.key)
 
     def error(self, message: str) -> ProblemError:
@@ -67,33 +66,31 @@ class Entry:
 
     def items(self, length: int | None = None, each: str = "") -> list[Entry]:
         """The entries of a list; `each` names what there must be one entry for."""
-        if not self.is_list:
+        if not isinstance(self.value, list):
             raise self._expected("a list such as [a, b]")
         if length is not None and len(self.value) != length:
             reason = f", one for each {each}" if each else ""
             raise self.error(f"expected {length} entries{reason}, found {len(self.value)}")
         return [item._under(f"{self.key}[{index}]") for index, item in enumerate(self.value)]
 
-    def text(self, default: str | None = None) -> str:
-        if self.value is None and default is not None:
-            return default
+    def text(self) -> str:
         if not isinstance(self.value, str):
             raise self._expected("a single value")
         return self.value
 
-    def choice(self, choices: Collection[str], default: str | None = None) -> str:
-        word = self.text(default)
+    def choice(self, choices: Collection[str]) -> str:
+        word = self.text()
         if word not in choices:
             raise self.error(f"unknown value {shorten(word)}. {nearest(word, choices)}")
         return word
 
-    def flag(self, default: bool = False) -> bool:
-        return self.holding(self.text(str(default)).lower()).choice(["true", "false"]) == "true"
+    def flag(self) -> bool:
+        return self.holding(self.text().lower()).choice(["true", "false"]) == "true"
 
     def _children(self) -> dict[str, Entry]:
         if self.value is None:
             return {}
-        if not self.is_mapping:
+        if not isinstance(self.value, dict):
             raise self._expected("keys with values")
         return self.value
 
@@ -110,3 +107,6 @@ class Entry:
             return self.error(f"expected {what}, found {shorten(self.value)}")
         found = "a list" if self.is_list else "keys" if self.is_mapping else "a function"
         return self.error(f"expected {what}, found {found}")
+
+
+Content = str | list[Entry] | dict[str, Entry] | Callable[..., object] | None

@@ -4,7 +4,7 @@ import ast
 import math
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import sympy
 
@@ -13,7 +13,8 @@ from ...symbolic.functions import FUNCTIONS, RealPower, call
 from . import limits
 from .entry import Entry, nearest, shorten
 
-Value = Any  # a float while the formula is constant, and a SymPy expression once it is not
+Value: TypeAlias = float | sympy.Expr  # a float for as long as the formula is constant
+_Known = TypeVar("_Known")
 
 _SPELLINGS = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
@@ -119,7 +120,7 @@ class _Parser:
             return self._finite(self._real(function.scalar, *arguments))
         return call(function.word, *map(expression, arguments))
 
-    def _look_up(self, coded: str, known: Mapping[str, Any], kind: str) -> Any:
+    def _look_up(self, coded: str, known: Mapping[str, _Known], kind: str) -> _Known:
         word = bytes.fromhex(coded[1:]).decode()
         if word not in known:
             raise self._entry.error(f"unknown {kind} {shorten(word)}. {nearest(word, known)}")

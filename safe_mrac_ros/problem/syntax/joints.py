@@ -29,7 +29,9 @@ def expand_joints(root: Entry) -> Entry:
             if name in constants:
                 raise value.error(f"the constant '{name}' is declared twice")
             constants[name] = value
-    return expanded.holding(expanded.value | {"constants": root["constants"].holding(constants)})
+    return expanded.holding(
+        expanded.mapping() | {"constants": root["constants"].holding(constants)}
+    )
 
 
 class _Expander:
@@ -45,7 +47,7 @@ class _Expander:
         self._spend(entry, depth)
         if isinstance(entry.value, str):
             return entry.holding(self._fill(entry.value, joint))
-        if entry.is_list:
+        if isinstance(entry.value, list):
             return entry.holding(
                 [
                     self.expand(item, index, depth + 1)
@@ -53,7 +55,7 @@ class _Expander:
                     for index in self._repeats(item.value, joint)
                 ]
             )
-        if not entry.is_mapping:
+        if not isinstance(entry.value, dict):
             return entry
         children: dict[str, Entry] = {}
         for key, child in entry.value.items():

@@ -6,7 +6,6 @@ import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import sympy
@@ -17,6 +16,7 @@ from .entry import Entry, shorten
 from .formula import Value, parse_formula
 
 Interval = tuple[float, float]
+Arguments = Sequence[Symbols | sympy.Symbol]  # each group is passed as an array, and t as a float
 
 UNBOUNDED: Interval = (-math.inf, math.inf)
 _INFINITE = re.compile(r"[-+\u2212]?\.?inf", re.IGNORECASE)
@@ -26,11 +26,11 @@ _python_calls = itertools.count()
 class Scope:
     """Constants and symbols by name. `arguments` is what a Python function here receives."""
 
-    def __init__(self, names: Mapping[str, Value], arguments: Sequence[Any] = ()) -> None:
+    def __init__(self, names: Mapping[str, Value], arguments: Arguments = ()) -> None:
         self.names = dict(names)
         self._arguments = arguments
 
-    def seeing(self, *groups: Symbols, arguments: Sequence[Any] = ()) -> Scope:
+    def seeing(self, *groups: Symbols, arguments: Arguments = ()) -> Scope:
         symbols = {symbol.name: symbol for group in groups for symbol in group}
         return Scope(self.names | symbols, arguments)
 
@@ -42,24 +42,12 @@ class Scope:
             raise entry.error(f"expected a constant, found {shorten(entry.text())}")
         return value
 
-    def positive(self, entry: Entry, default: float | None = None) -> float:
-        """Within a range in which the law's squares and quotients stay finite."""
-        value = self.number(entry, default)
-        if entry and not 1e-30 <= value <= 1e30:
-            raise entry.error(f"must be positive, from 1e-30 to 1e30; found {value:g}")
-        return value
-
-    def within(self, entry: Entry, low: float, high: float, default: float | None = None) -> float:
-        value = self.number(entry, default)
+    def within(self, entry: Entry, low: float, high: float) -> float:
+        value = self.number(entry)
         if not low <= value <= high:
-            raise entry.error(f"must be from {low:g} to {high:g}, found {value:g}")
+            must = "must be positive," if 0 < low <= 1e-30 else "must be"
+            raise entry.error(f"{must} from {low:g} to {high:g}, found {value:g}")
         return value
-
-    def count(self, entry: Entry, low: int, high: int, default: int) -> int:
-        value = self.within(entry, low, high, default)
-        if value != int(value):
-            raise entry.error(f"must be a whole number, found {value:g}")
-        return int(value)
 
     def interval(self, entry: Entry) -> Interval:
         """[low, high], where `inf` or `null` leaves a side open."""
@@ -76,19 +64,13 @@ class Scope:
         given = entry.mapping(names)
         return tuple(self.interval(given[name]) if name in given else UNBOUNDED for name in names)
 
-    def vector(
-        self, entry: Entry, names: Sequence[str], each: str, default: float = 0.0
-    ) -> tuple[float, ...]:
-        """Numbers as a list, or by name with a default for the rest."""
-        return tuple(self.number(item, default) for item in by_name(entry, names, each))
-
     def formula(self, entry: Entry) -> sympy.Expr:
         if callable(entry.value):
             return self.python_function(entry, 1)[0]
         return expression(parse_formula(entry, self.names))
 
     def formulas(self, entry: Entry, names: Sequence[str], each: str) -> Expressions:
-        """Formulas as a list, by name with zero for the rest, or as one Python function."""
+        """Formulas as a list, by name with zero for the others, or as one Python function."""
         if callable(entry.value):
             return self.python_function(entry, len(names))
         if not entry:
@@ -117,7 +99,7 @@ class Scope:
     def python_function(self, entry: Entry, length: int | None) -> Expressions:
         """The results of a user's function, as expressions that call it."""
         function, groups = entry.value, self._arguments
-        if not groups:
+        if not groups or not callable(function):
             raise entry.error("a Python function is not allowed here")
 
         def on_scalars(*scalars: float) -> list[float]:

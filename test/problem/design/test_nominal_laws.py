@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from support import two_inputs, vdp
+from support import ROOT, two_inputs, vdp
 
 from safe_mrac_ros import Controller, ProblemError, load_problem
 from safe_mrac_ros.check.report import check
+from safe_mrac_ros.problem.load import parse_problem
 from safe_mrac_ros.simulation.sampled import simulate
 from safe_mrac_ros.supervision.telemetry import Layout
 
@@ -94,3 +95,20 @@ def test_radial_functions_learn_an_uncertainty_of_unknown_form():
         return np.abs(pieces[-1][:, layout.x] - pieces[-1][:, layout.x_r]).max()
 
     assert error([1, {"radial": {"q": [-1, 1]}, "centres": 9}]) < 0.3 * error([1])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "key"),
+    [
+        ("lqr: {Q: [4, 1], R: [1]}", "poles: [-1]", "nominal.poles"),
+        ("tracks: [phi]", "tracks: [p]", "reference.tracks"),
+        ("name: wing_rock", "lyapunov: {V: phi_e^4 + p_e^2}", "lyapunov.k1"),
+        ("name: wing_rock", "lyapunov: {P: [1, 100]}", "lyapunov"),
+    ],
+)
+def test_a_design_that_fails_is_named_with_file_line_and_key(old, new, key):
+    text = (ROOT / "config" / "wing_rock.yaml").read_text()
+    with pytest.raises(ProblemError) as refusal:
+        parse_problem(text.replace(old, new), "my.yaml")
+    error, line = refusal.value, text[: text.index(old)].count("\n") + 1
+    assert (error.source, error.line, error.key) == ("my.yaml", line, key)

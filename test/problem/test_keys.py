@@ -1,0 +1,215 @@
+"""The declared keys against the manual, the readers, and the defaults that they promise."""
+
+import dataclasses
+import re
+
+import numpy as np
+import pytest
+import yaml
+from support import ROOT
+
+from safe_mrac_ros import ProblemError, build_problem
+from safe_mrac_ros.problem import keys
+from safe_mrac_ros.problem.load import parse_problem
+from safe_mrac_ros.problem.nominal import METHODS
+from safe_mrac_ros.problem.syntax.entry import Entry
+from safe_mrac_ros.problem.syntax.scope import UNBOUNDED
+
+HEADER = "| Key | Type | Default | Meaning |\n|---|---|---|---|\n"
+LISTS_OF_SECTIONS = ("basis", "halfspaces")
+
+
+def declared(table=keys.FILE, prefix=""):
+    for name, key in table.items():
+        yield prefix + name, key
+        yield from declared(key.type.keys, f"{prefix}{name}.")
+
+
+KEYS = dict(declared())
+
+
+def rendered(table):
+    def row(name, key):
+        words = key.type.words
+        if key.type.range == keys.POSITIVE.range:
+            words += " > 0"
+        elif key.type.range != UNBOUNDED:
+            words += re.sub(r"e\+?(-?)0?", r"e\1", ", {:g} to {:g}".format(*key.type.range))
+        words = " or ".join(filter(None, [words, *(f"`{word}`" for word in key.type.choices)]))
+        default = f"`{key.default}`" if isinstance(key.default, str) else key.default.words
+        return f"| `{name}` | {words} | {default} | {key.meaning} |\n"
+
+    return HEADER + "".join(row(*item) for item in table.items())
+
+
+def manual_tables():
+    """In the page's order. The keys of a set stand under `safety`, and those of `qos` last."""
+    tables = {"the top level": keys.FILE}
+    for path, key in KEYS.items():
+        if key.type.keys and key.type.keys is not keys.QOS and not path.startswith("reference.set"):
+            tables[path] = key.type.keys
+    return tables | {"qos": keys.QOS}
+
+
+def test_the_manual_has_the_declared_tables():
+    page = (ROOT / "docs" / "problem-file.md").read_text()
+    found = re.findall(re.escape(HEADER) + r"(?:\|.*\n)*", page)
+    for index, (name, table) in enumerate(manual_tables().items()):
+        if found[index : index + 1] != [rendered(table)]:
+            pytest.fail(f"table {index + 1}, for {name}, must be:\n\n{rendered(table)}", False)
+    assert len(found) == len(manual_tables())
+
+
+def test_each_key_of_nominal_is_a_method():
+    assert list(METHODS) == list(keys.NOMINAL)
+
+
+def sections_for(path):
+    """A problem in which the key takes effect, and which leaves out all that it may."""
+    sets = {"halfspaces": [{"normal": [1, 0], "offset": 1}], "ellipsoid": {"radius": 1}}
+    sections = {
+        "model": {
+            "states": ["q", "v"],
+            "inputs": ["f"],
+            "drift": ["v", 0],
+            "input_matrix": [[0], [1]],
+            "basis": [{"radial": {"q": [-1, 1]}}],
+        },
+        "reference": {
+            "commands": {"goal": 0},
+            "dynamics": ["v_r", "2*(goal - q_r) - 3*v_r"],
+            "initial": [0.1, 0.2],
+            "rest": "hold",
+        },
+        "nominal": {"matching": True},
+        "safety": {"bound": 0.1},
+        "adaptation": {"weight_limit": 30},
+        "controller": {"rate": 10},
+        "plant": {},
+        "ros": {"command": {}, "fallback": [0], "live_commands": {}},
+    }
+    if path.startswith("reference.set"):
+        sections["reference"]["set"] = sets
+    else:
+        sections["safety"] |= sets
+    if method := re.match(r"nominal\.(\w+)", path):
+        sections["nominal"] = {method[1]: {}}
+    if path == "reference.tracks":
+        sections["nominal"] = {"lqr": {}}
+        del sections["reference"]["dynamics"]
+    if path in ("lyapunov.k1", "lyapunov.k2"):
+        sections["lyapunov"] = {"V": "1.25*q_e^2 + 0.5*q_e*v_e + 0.25*v_e^2"}
+    if path == "ros.fallback":
+        sections["ros"] = {}
+    return sections
+
+
+def with_value(path, value):
+    sections = parent = sections_for(path)
+    *outer, name = path.split(".")
+    for step in outer:
+        parent = parent[step][0] if step in LISTS_OF_SECTIONS else parent.setdefault(step, {})
+    parent[name] = value
+    return build_problem(sections)
+
+
+def contents(value):
+    """Everything that a problem holds, except for where it was written."""
+    if isinstance(value, Entry):
+        return None
+    if dataclasses.is_dataclass(value):
+        return [contents(getattr(value, field.name)) for field in dataclasses.fields(value)]
+    if isinstance(value, dict):
+        return contents(list(value.items()))
+    if isinstance(value, list | tuple | np.ndarray):
+        return [contents(item) for item in value]
+    return value
+
+
+def refused_key(path, value):
+    with pytest.raises(ProblemError) as refusal:
+        with_value(path, value)
+    return re.sub(r"\[\d+\]", "", refusal.value.key)
+
+
+@pytest.mark.parametrize("path", KEYS)
+def test_each_key_is_read(path):
+    assert refused_key(path, [[[["nonsense"]]]]) == path
+
+
+def as_written(path, value):
+    """A default or a limit of a vector holds for each of its entries."""
+    if not KEYS[path].type.words.startswith("vector"):
+        return value
+    return [value] * (2 if path.endswith("centre") else 1)
+
+
+@pytest.mark.parametrize("path", [p for p, key in KEYS.items() if key.type.range != UNBOUNDED])
+def test_each_range_is_enforced(path):
+    low, high = KEYS[path].type.range
+    for outside in (low - max(abs(low) / 100, 1e-40), high * 1.01):
+        with pytest.raises(ProblemError, match=re.escape(f"from {low:g} to {high:g}")):
+            with_value(path, as_written(path, outside))
+
+
+@pytest.mark.parametrize("path", [p for p, key in KEYS.items() if key.default is keys.REQUIRED])
+def test_a_required_key_cannot_be_left_out(path):
+    assert refused_key(path, None).startswith(path)
+
+
+@pytest.mark.parametrize("path", [p for p, key in KEYS.items() if isinstance(key.default, str)])
+def test_writing_a_default_changes_nothing(path):
+    default = as_written(path, yaml.safe_load(KEYS[path].default))
+    assert contents(with_value(path, default)) == contents(with_value(path, None))
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        ("nominal.lqr.Q", np.eye(2)),
+        ("nominal.lqr.R", np.eye(1)),
+        ("lyapunov.R", np.eye(2)),
+        ("safety.ellipsoid.matrix", np.eye(2)),
+        ("adaptation.projection_margin", 30 / 10),
+        ("adaptation.initial_weights", [0] * 5 + [-1]),
+        ("controller.latency", 1 / 10),
+        ("plant.initial", [0.1, 0.2]),
+        ("plant.command_timeout", 5 / 10),
+        ("campaign.gamma", 1),
+        ("campaign.latency", [0, 1 / 10]),
+        ("ros.timeout", 5 / 10),
+        ("ros.state.fields", {"q": "position[q]", "v": "position[v]"}),
+        ("ros.command.fields", {"f": "data[0]"}),
+        ("ros.live_commands.fields", {"goal": "position[goal]"}),
+    ],
+)
+def test_a_described_default_is_as_described(path, value):
+    assert contents(with_value(path, value)) == contents(with_value(path, None))
+
+
+def test_the_timeouts_of_a_fast_loop_are_a_quarter_of_a_second():
+    problem = with_value("controller.rate", 1000)
+    assert problem.ros.timeout == problem.plant.command_timeout == 0.25
+
+
+def test_a_timeout_shorter_than_a_period_is_refused():
+    assert with_value("ros.timeout", 0.1).ros.timeout == 0.1
+    assert refused_key("ros.timeout", 0.099) == "ros.timeout"
+
+
+@pytest.mark.parametrize("path", ["lyapunov.P", "lyapunov.k1"])
+def test_the_constants_of_v_are_as_described(path):
+    found = with_value(path, None).lyapunov
+    p, a = found.P, found.error_matrix
+    np.testing.assert_allclose(a.T @ p + p @ a, -np.eye(2), atol=1e-12)
+    assert (found.k0, found.k1, found.k2) == pytest.approx((1, *np.linalg.eigvalsh(p)))
+
+
+def test_the_default_decay_is_as_described():
+    found = build_problem(sections_for("nominal.min_norm"), {"lyapunov.R": [3, 5]}).lyapunov
+    assert found.decay == pytest.approx(3 / (2 * found.k2))
+    assert found.k0 == pytest.approx(found.decay * found.k1)
+
+
+def test_the_default_name_is_the_files():
+    assert parse_problem(with_value("name", None).to_yaml(), "robots/arm.yaml").name == "arm"
