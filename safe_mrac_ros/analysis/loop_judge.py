@@ -8,6 +8,7 @@ from ..control.equations import largest_margin, margin
 from ..control.status import STATUSES, VIOLATED, WAITING
 from ..problem.problem import Problem
 from ..supervision.telemetry import STATE_AGE, STATUS, TICK, TICKS, H, Layout
+from ..symbolic.codegen import on_arrays
 from ..symbolic.functions import wrap
 from .accumulators import Points
 from .judge import Export, Fact, Judge
@@ -119,7 +120,7 @@ class LoopJudge(Judge):
             x[:, index] = x_r[:, index] + wrap(x[:, index] - x_r[:, index])
         if self._imposed and isinstance(problem.safety.bound, float):
             epsilon = np.minimum(epsilon, problem.safety.bound)
-        value, _ = problem.margins.on_arrays(rows.t, x.T, x_r.T, rows.c.T)  # type: ignore[attr-defined]
+        value = np.asarray(on_arrays(problem.margins)(rows.t, x.T, x_r.T, rows.c.T).lyapunov_value)
         h = margin(problem.lyapunov.k1, epsilon, value)
         overflowed = np.isnan(h) & np.isfinite(x + x_r).all(axis=1) & np.isfinite(epsilon)
         return Margins(np.where(overflowed, -np.inf, h), epsilon, self._distance(x))

@@ -28,6 +28,8 @@ _RATES = [m * 10**e for e in range(4) for m in (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6
 
 def quick_findings(problem: Problem) -> Iterator[Finding]:
     """The first moments of each corner: quick enough for a node's start."""
+    if problem.plant.simulator != "formulas":  # a robot's computer need not have the simulator
+        return
     duration = min(_QUICK_TICKS * problem.loop.period, problem.campaign.duration)
     path = list(reference_pieces(problem, PYTHON, duration))
     loop = SampledLoop(problem, PYTHON)

@@ -5,16 +5,26 @@ import os
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, cast
 
 import numpy as np
 
 from ..errors import SafeMracError
 from ..problem.problem import Problem
+from ..symbolic.expressions import Vector
 
 FORMAT = "safe_mrac_ros weights"
 VERSION = 1
 _LARGEST_FILE = 20_000_000  # bytes
+
+
+class _Content(TypedDict):
+    format: str
+    version: int
+    problem: str
+    labels: Sequence[str]
+    weights: list[float]
+    model: dict[str, Sequence[object]]
 
 
 def save_weights(path: Path, problem: Problem, weights: Sequence[float]) -> None:
@@ -25,7 +35,7 @@ def save_weights(path: Path, problem: Problem, weights: Sequence[float]) -> None
         [0.1 * (k + 1) * (-1) ** i + 0.013 * i for i in range(len(problem.names.x))]
         for k in range(3)
     ]
-    content = {
+    content: _Content = {
         "format": FORMAT,
         "version": VERSION,
         "problem": problem.name,
@@ -58,7 +68,7 @@ def load_weights(path: Path, problem: Problem) -> list[float]:
         saved, weights = content["model"], [float(weight) for weight in content["weights"]]
         if saved["states"] != list(problem.names.states):
             raise SafeMracError(f"{path}: saved for another model: the states differ")
-        for key, own in _identity(problem, saved["probes"]).items():
+        for key, own in _identity(problem, cast(list[Vector], saved["probes"])).items():
             if not _same(saved[key], own):
                 raise SafeMracError(f"{path}: saved for another model: its {key} differs")
     except (KeyError, IndexError, TypeError, ValueError) as error:
@@ -71,7 +81,7 @@ def load_weights(path: Path, problem: Problem) -> list[float]:
     return weights
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> _Content:
     try:
         with path.open("rb") as file:
             content = json.loads(file.read(_LARGEST_FILE))
@@ -81,10 +91,10 @@ def _read(path: Path) -> dict[str, Any]:
         content = None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise SafeMracError(f"{path}: exists, and is not a weights file")
-    return content
+    return cast(_Content, content)
 
 
-def _identity(problem: Problem, probes: list[list[float]]) -> dict[str, Any]:
+def _identity(problem: Problem, probes: Sequence[Vector]) -> dict[str, Sequence[object]]:
     """The model's values at a few states. Unlike its text, they survive a change of spelling."""
     model, c = problem.model, [0.0] * len(problem.names.c)
     parts = {
@@ -92,7 +102,7 @@ def _identity(problem: Problem, probes: list[list[float]]) -> dict[str, Any]:
         "basis": [function for basis in model.basis for _, function in basis],
         "input_gain": [cell for row in model.inputs.gain or () for cell in row],
     }
-    identity: dict[str, Any] = {
+    identity: dict[str, Sequence[object]] = {
         "states": list(problem.names.states),
         "inputs": list(problem.names.inputs),
         "sizes": [len(regressor) for regressor in problem.regressors],
@@ -105,7 +115,8 @@ def _identity(problem: Problem, probes: list[list[float]]) -> dict[str, Any]:
     return identity
 
 
-def _same(saved: Any, own: list[Any]) -> bool:
+def _same(saved: Sequence[object], own: Sequence[object]) -> bool:
     if isinstance(own[0], str):
         return bool(saved == own)
-    return np.shape(saved) == np.shape(own) and np.allclose(saved, own, rtol=1e-9, atol=1e-12)
+    theirs, ours = np.asarray(saved), np.asarray(own)
+    return theirs.shape == ours.shape and np.allclose(theirs, ours, rtol=1e-9, atol=1e-12)

@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
+from support import cli, dotted, sets
 
 from safe_mrac_ros import Controller, load_problem
 from safe_mrac_ros.plants.jaco import SteppedJaco
 from safe_mrac_ros.reference.generator import ReferenceGenerator
+from safe_mrac_ros.simulation.campaign import run_campaign
+from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.supervision.telemetry import H
 
 pytest.importorskip("mujoco")
 
@@ -51,3 +55,33 @@ def test_the_node_makes_it_a_robot(robot):
     robot.start("mrac_controller", problem="jaco", use_sim_time=True, overrides=["ros.timeout=1"])
     wait_for(lambda: rows and rows[-1]["q_joint_1"] > 0.2)
     assert {row["status"] for row in rows} <= {0, 1, 2}
+
+
+SIMULATED = {"plant": {"simulator": "jaco", "load_time": 1}, "campaign.duration": 2}
+
+
+def test_simulate_runs_the_arm_that_the_node_shows():
+    problem = load_problem("jaco", SIMULATED | {"plant.load_time": 10})
+    pieces = []
+    simulate(problem, 20, pieces.append)
+    np.testing.assert_allclose(np.vstack(pieces)[:, H], [out.h for out in run({})], atol=2e-5)
+
+
+def test_a_campaign_varies_its_motors_and_its_load():
+    def least_shares(**ranges):
+        varied = {"campaign.effectiveness": 1, "campaign.uncertainty": 1} | dotted(ranges)
+        return run_campaign(load_problem("jaco", SIMULATED | varied), 2, jobs=1).least_shares
+
+    assert np.ptp(least_shares()) < 0.02  # the latency still varies
+    assert least_shares(campaign__effectiveness=0.2).max() < 0
+    assert least_shares(campaign__uncertainty=6).max() < 0 < least_shares().min()
+
+
+def test_what_does_not_fit_the_simulator_is_refused():
+    for example, options, words in (
+        ("vdp", sets("plant={simulator: jaco}"), "six angles"),
+        ("vdp", sets("plant.load=2"), "no effect"),
+        ("jaco", [*sets("plant={simulator: jaco}"), "--continuous"], "plant of formulas"),
+    ):
+        result = cli("simulate", example, *options)
+        assert (result.status, words in result.err) == (2, True)
