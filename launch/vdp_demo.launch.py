@@ -1,13 +1,14 @@
 """The paper's example: three nodes, on this machine and in a domain of their own."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
 from safe_mrac_ros.nodes.demo import PLANT, RECORDER, DemoPlan, isolated_environment
 from safe_mrac_ros.problem.examples import shipped_examples
 
@@ -32,7 +33,7 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
 
 
-def _nodes(context: LaunchContext) -> list[Any]:
+def _nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     if given["realtime"].lower() not in ("true", "false", "1", "0"):
         raise ValueError(f"realtime must be true or false, not {given['realtime']!r}")
@@ -53,7 +54,7 @@ def _nodes(context: LaunchContext) -> list[Any]:
             parameters=[{name: _literal(value) for name, value in parameters.items()}],
             additional_env=environment,
             output="screen",
-            on_exit=_ending(executable),
+            on_exit=_exit_handler(executable),
         )
         for executable, parameters in plan.parameters().items()
     ]
@@ -63,13 +64,13 @@ def _nodes(context: LaunchContext) -> list[Any]:
     ]
 
 
-def _literal(value: Any) -> Any:
+def _literal(value: object) -> object:
     """launch_ros would read a path such as `a: b` as YAML."""
     return ParameterValue(value, value_type=str) if isinstance(value, str) else value
 
 
-def _ending(executable: str) -> Any:
-    def on_exit(event: Any, context: LaunchContext) -> list[Any]:
+def _exit_handler(executable: str) -> Callable[[ProcessExited, LaunchContext], list[Action]]:
+    def on_exit(event: ProcessExited, context: LaunchContext) -> list[Action]:
         if context.is_shutdown or (executable == RECORDER and event.returncode == 0):
             return []
         if event.returncode != 0:

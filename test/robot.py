@@ -24,14 +24,14 @@ from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
 LATCHED = QoSProfile(depth=50, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-PATIENCE = 40.0  # s; only a failing test waits so long
+LONGEST_WAIT = 40.0  # s; only a failing test waits so long
 # A busy machine must not trip the watchdog in tests that are about something else.
-ROOMY = ["ros.timeout=3"]
+LONG_TIMEOUT = ["ros.timeout=3"]
 _numbers = itertools.count()
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + LONGEST_WAIT
     while not (result := condition()):
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.01)
@@ -56,7 +56,7 @@ class Process:
         self.popen.send_signal(number)
 
     def wait(self):
-        return self.popen.wait(PATIENCE)
+        return self.popen.wait(LONGEST_WAIT)
 
 
 class Robot:
@@ -99,7 +99,7 @@ class Robot:
             self.drive()
         parameters = {
             "problem": "joint",
-            "overrides": [*ROOMY, "ros.fallback=[7]", *overrides],
+            "overrides": [*LONG_TIMEOUT, "ros.fallback=[7]", *overrides],
         } | parameters
         controller = self.start("mrac_controller", **parameters)
         self.reaches("active")
@@ -150,7 +150,7 @@ class Robot:
 
     def call(self, service, kind=Trigger, **request):
         client = self.node.create_client(kind, f"mrac_controller/{service}")
-        assert client.wait_for_service(PATIENCE)
+        assert client.wait_for_service(LONGEST_WAIT)
         future = client.call_async(kind.Request(**request))
         wait_for(future.done)
         return future.result()

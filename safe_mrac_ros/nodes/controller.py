@@ -2,21 +2,20 @@
 
 import traceback
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from rclpy.duration import Duration
-from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
 from ..problem.problem import Problem
-from ..supervision.inputs import Inputs, Sample
+from ..supervision.inputs import Inputs, MissingInput, Sample
 from ..supervision.supervisor import Decision, Supervisor
 from . import tuning
 from .listener import reference_listener, state_listeners
 from .reporter import Reporter
 from .runtime import parameters, qos
-from .runtime.loop import Client, MainLoop
+from .runtime.loop import LoopCallbacks, MainLoop
 from .runtime.messages import MessageWriter
 from .runtime.realtime import apply_realtime_parameters
 from .weights_services import WeightsServices
@@ -25,7 +24,7 @@ _TUBE_OUTSIDE = "the tube reaches outside the safe set, so h > 0 does not keep t
 _DELIVERY_WAIT = Duration(seconds=1)
 
 
-class ControllerNode(LifecycleNode, Client):
+class ControllerNode(LifecycleNode, LoopCallbacks):
     def __init__(self, problem: Problem | None = None) -> None:
         super().__init__("mrac_controller")
         self._problem = problem = parameters.node_problem(
@@ -38,9 +37,9 @@ class ControllerNode(LifecycleNode, Client):
         self._loop = loop = MainLoop(self, problem.loop.rate, lockstep=demo == "lockstep")
         self._inputs = Inputs(problem, loop.simulated_time)
         self._supervisor = supervisor = Supervisor(problem)
-        self._sample: Sample | str = "not started"
+        self._sample: Sample | MissingInput = MissingInput("not started")
         self._active = False
-        self._caution = ""
+        self._tube_warning = ""
         self._stepped_at: int | None = None
         link = problem.ros.command
         self._writer = MessageWriter(link)
@@ -48,8 +47,8 @@ class ControllerNode(LifecycleNode, Client):
         self._command = self.create_publisher(
             self._writer.kind, link.topic, qos.sending(demo, link.qos)
         )
-        self._states = state_listeners(self, loop, problem, self._inputs, demo)
-        self._reference = reference_listener(self, loop, problem, self._inputs, demo)
+        self._states = state_listeners(loop, problem, self._inputs, demo)
+        self._reference = reference_listener(loop, problem, self._inputs, demo)
         self._reporter = Reporter(self, problem, demo, loop.schedule)
         self._weights = WeightsServices(
             self,
@@ -59,7 +58,7 @@ class ControllerNode(LifecycleNode, Client):
         )
         self.create_service(Trigger, "~/reset", self._reset)
         apply_realtime_parameters(self)
-        self._tuning = tuning.Tuning(self, problem, self._objection_to_bound)
+        self._tuning = tuning.Tuning(self, problem, self._reason_to_refuse_bound)
         self._distance = problem.safety.largest_bound
 
     def run(self, stopped: Callable[[], bool]) -> int:
@@ -74,7 +73,7 @@ class ControllerNode(LifecycleNode, Client):
         try:
             self._loop.run(self, stopped)
         finally:
-            self._let_go("the node is stopping")
+            self._release_robot("the node is stopping")
             self._command.wait_for_all_acked(_DELIVERY_WAIT)
         return 0
 
@@ -84,22 +83,20 @@ class ControllerNode(LifecycleNode, Client):
         if self._loop.lockstep:
             now = self._inputs.state_instant
             reference = self._inputs.reference_stream
-            complete = (
-                not self._inputs.missing_state(now) and reference.heard and reference.instant == now
-            )
-            if not complete or now == self._stepped_at:
+            has_reference = reference.heard and reference.instant == now
+            if not has_reference or self._inputs.missing_state(now) or now == self._stepped_at:
                 return
             self._stepped_at = now
         supervisor = self._supervisor
         try:
             sample = self._inputs.sample(now)
-            if isinstance(sample, str) and self._loop.catching_up(now):
+            if isinstance(sample, MissingInput) and self._loop.catching_up(now):
                 return
             self._sample = sample
             decision = supervisor.tick(self._sample, self._inputs.x)
         except Exception:
             self._fail("a tick")
-            self._sample = supervisor.reason
+            self._sample = MissingInput(str(supervisor.reason))
             decision = supervisor.tick(self._sample, self._inputs.x)
         self._act(now, self._sample, decision)
 
@@ -123,19 +120,21 @@ class ControllerNode(LifecycleNode, Client):
             self._watch_reference()
         self._diagnose()
 
-    def on_configure(self, state: Any) -> TransitionCallbackReturn:
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         return self._transition("on_configure", self._configure)
 
-    def on_activate(self, state: Any) -> TransitionCallbackReturn:
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         return self._transition("on_activate", self._activate)
 
-    def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
-        return self._transition("on_deactivate", lambda: self._let_go("the node is not active"))
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._transition(
+            "on_deactivate", lambda: self._release_robot("the node is not active")
+        )
 
-    def on_shutdown(self, state: Any) -> TransitionCallbackReturn:
-        return self._transition("on_shutdown", lambda: self._let_go("the node is shut down"))
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._transition("on_shutdown", lambda: self._release_robot("the node is shut down"))
 
-    def _act(self, now: int, sample: Sample | str, decision: Decision) -> None:
+    def _act(self, now: int, sample: Sample | MissingInput, decision: Decision) -> None:
         if decision.command is not None:
             self._command.publish(self._writer.fill(decision.command, now))
         self._reporter.tick(now, sample, decision, self._supervisor)
@@ -147,7 +146,7 @@ class ControllerNode(LifecycleNode, Client):
             action()
         except Exception:  # rclpy would swallow it
             self._fail(name)
-            self._let_go(self._supervisor.reason)
+            self._release_robot(str(self._supervisor.reason))
             return TransitionCallbackReturn.ERROR
         return TransitionCallbackReturn.SUCCESS
 
@@ -162,12 +161,13 @@ class ControllerNode(LifecycleNode, Client):
         self._supervisor.disengage("no state and reference yet")
         self._active = True
 
-    def _let_go(self, reason: str) -> None:
+    def _release_robot(self, reason: str) -> None:
         """Leave the robot with the fallback: a forwarding controller holds its last command."""
         self._supervisor.disengage(reason)
         if self._active:
             now = self._stepped_at or self._loop.now()
-            self._act(now, reason, self._supervisor.tick(reason, self._inputs.x))
+            missing = MissingInput(reason)
+            self._act(now, missing, self._supervisor.tick(missing, self._inputs.x))
             self._reporter.flush()
         self._active = False
         self._reporter.announce(self._supervisor)
@@ -179,42 +179,38 @@ class ControllerNode(LifecycleNode, Client):
 
     def _diagnose(self) -> None:
         refused = sum(listener.refused for listener in (*self._states, self._reference))
-        self._reporter.diagnose(self._supervisor, refused, self._caution)
+        self._reporter.diagnose(self._supervisor, refused, self._tube_warning)
 
     def _watch_reference(self) -> None:
         sample, safety = self._sample, self._problem.safety
         if self.count_publishers(self._reference.topic) > 1:
-            self._reference.say("twice", f"{self._reference.topic} has more than one publisher")
-        if isinstance(sample, str):
+            self._reference.warn_if_new(
+                "publishers", f"{self._reference.topic} has more than one publisher"
+            )
+        if isinstance(sample, MissingInput):
             return
         if sample.epsilon is None and safety.bound == "preview":
-            warning = (
-                "the reference carries no epsilon, so the constant bound "
-                f"{self._supervisor.bound:.4g} is used"
-            )
-            self._reference.say("epsilon", warning)
-        room = self._distance(np.array([sample.x_r]))[0]
-        fits = room >= 0.99 * (sample.epsilon or self._supervisor.bound)
-        self._caution = "" if fits else _TUBE_OUTSIDE
-        self._reference.say("tube", self._caution)
+            bound = self._supervisor.bound
+            warning = f"the reference carries no epsilon, so the constant bound {bound:.4g} is used"
+            self._reference.warn_if_new("epsilon", warning)
+        distance = self._distance(np.array([sample.x_r]))[0]
+        fits = distance >= 0.99 * (sample.epsilon or self._supervisor.bound)
+        self._tube_warning = "" if fits else _TUBE_OUTSIDE
+        self._reference.warn_if_new("tube", self._tube_warning)
 
-    def _objection_to_bound(self, bound: float) -> str:
+    def _reason_to_refuse_bound(self, bound: float) -> str:
         sample = self._sample
-        if isinstance(sample, str) or not self._active:
+        if isinstance(sample, MissingInput) or not self._active:
             return ""
-        value, _ = self._problem.margins(sample.t, sample.x, sample.x_r, sample.c)
-        h = self._problem.lyapunov.k1 * bound**2 - value
+        h = self._supervisor.assess(sample, bound).h
         if not h > 0:
             return f"a bound of {bound:g} would make h = {h:.3g}, and h <= 0 is a violation"
-        return (
-            ""
-            if sample.epsilon is None
-            else "the reference topic sets epsilon, so this has no effect"
-        )
+        if sample.epsilon is not None:
+            return "the reference topic sets epsilon, so this has no effect"
+        return ""
 
-    def _reset(self, _: Any, response: Any) -> Any:
+    def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         response.success = self._supervisor.reset()
-        response.message = (
-            str(self._supervisor.status) if response.success else "the violation goes on"
-        )
+        status = self._supervisor.status
+        response.message = str(status) if response.success else "the violation has not ended"
         return response

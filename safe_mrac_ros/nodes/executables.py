@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..errors import SafeMracError, require_extra
 from ..threads import use_one_blas_thread
@@ -54,7 +54,7 @@ mrac_recorder = _executable(lambda: _run("demo.recorder", "RecorderNode", None))
 mrac_jaco = _executable(lambda: _run("demo.jaco", "JacoNode", None))
 
 
-def _run(module: str, name: str, args: Sequence[str] | None, *arguments: Any) -> int:
+def _run(module: str, name: str, args: Sequence[str] | None, *arguments: Problem | None) -> int:
     # rclpy's own handlers would shut the context down before the fallback could go out.
     received: list[int] = []
     before = {n: signal.signal(n, lambda number, _: received.append(number)) for n in _STOP_SIGNALS}

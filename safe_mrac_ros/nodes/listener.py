@@ -4,22 +4,22 @@ import math
 from collections.abc import Callable
 from difflib import SequenceMatcher
 from functools import partial
-from typing import Any
 
-from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, QoSProfile, qos_check_compatible
 from sensor_msgs.msg import JointState
 
 from ..control.controller import EPSILON_RANGE
 from ..errors import NotForUs, Unusable
+from ..message_type import Message
 from ..problem.problem import Problem
+from ..reference.point import ReferencePoint
 from ..supervision.fields import field_reader, stamp_of
 from ..supervision.inputs import Inputs, Stream
 from .runtime import qos
 from .runtime.loop import MainLoop
 from .runtime.messages import checked_class, type_name
 
-_SILENT_CHORES = 2  # before silence is explained, so that discovery has had its time
+_DISCOVERY_SECONDS = 2  # of silence before it is explained, as DDS may still be connecting
 
 
 class Listener:
@@ -27,45 +27,47 @@ class Listener:
 
     def __init__(
         self,
-        node: Node,
         loop: MainLoop,
         kind: type,
         topic: str,
         profile: QoSProfile,
-        use: Callable[[Any], None],
+        use: Callable[[Message], None],
     ) -> None:
         self.refused = 0
-        self._node, self._use, self._profile = node, use, profile
+        self._node, self._use, self._profile = loop.node, use, profile
         self._type = type_name(kind)
-        self._refusal = self._foreign = ""
-        self._used = self._silent_chores = 0
-        self._said: dict[str, str] = {}
+        self._refusal = self._ignored = ""
+        self._used = self._silent_seconds = 0
+        self._last_warnings: dict[str, str] = {}
         self.topic = loop.subscribe(kind, topic, self._receive, profile).topic_name
 
     def deferred_work(self, expected: bool = True, stream: Stream | None = None) -> None:
-        """Log each kind of trouble when it is new."""
-        self._silent_chores = 0 if self._used else self._silent_chores + 1
+        """Log new warnings; call it once a second. Silence is a fault only if `expected`."""
+        self._silent_seconds = 0 if self._used else self._silent_seconds + 1
         self._used = 0
-        self.say("refusal", self._refusal and f"refused a message on {self.topic}: {self._refusal}")
-        if self._silent_chores >= _SILENT_CHORES:
-            self.say("silence", self._explain_silence(expected))
-        elif not self._silent_chores:
-            self._said.pop("silence", None)
+        self.warn_if_new(
+            "refusal", self._refusal and f"refused a message on {self.topic}: {self._refusal}"
+        )
+        if self._silent_seconds >= _DISCOVERY_SECONDS:
+            self.warn_if_new("silence", self._explain_silence(expected))
+        elif not self._silent_seconds:
+            self._last_warnings.pop("silence", None)
         if stream and stream.stamp_mismatch:
             mismatch = f"the stamps on {self.topic} {stream.stamp_mismatch}"
-            self.say("stamps", f"{mismatch}, so freshness is judged by arrival")
+            self.warn_if_new("stamps", f"{mismatch}, so freshness is judged by arrival")
 
-    def say(self, kind: str, warning: str) -> None:
-        if warning and self._said.get(kind) != warning:
-            self._said[kind] = warning
+    def warn_if_new(self, kind: str, warning: str) -> None:
+        """Log a warning, unless it is empty or repeats the last one of its kind."""
+        if warning and self._last_warnings.get(kind) != warning:
+            self._last_warnings[kind] = warning
             self._node.get_logger().warning(warning)
 
-    def _receive(self, message: Any) -> None:
+    def _receive(self, message: Message) -> None:
         try:
             self._use(message)
             self._used += 1
         except NotForUs as reason:
-            self._foreign = str(reason)
+            self._ignored = str(reason)
         except Unusable as reason:
             self.refused += 1
             self._refusal = str(reason)
@@ -76,19 +78,19 @@ class Listener:
             if not expected:
                 return ""
             topics = self._node.get_topic_names_and_types()
-            alike = [
+            same_type = [
                 n for n, types in topics if self._type in types and self._node.count_publishers(n)
             ]
-            alike.sort(key=lambda name: -SequenceMatcher(None, name, self.topic).ratio())
-            others = ", ".join(alike[:5]) or "no topic"
+            same_type.sort(key=lambda name: -SequenceMatcher(None, name, self.topic).ratio())
+            others = ", ".join(same_type[:5]) or "no topic"
             return f"nobody publishes on {self.topic}; its type {self._type} is on {others}"
         matching = [info for info in publishers if info.topic_type == self._type]
         if not matching:
             return f"{self.topic} carries {publishers[0].topic_type}, but {self._type} is expected"
-        verdicts = [qos_check_compatible(info.qos_profile, self._profile) for info in matching]
-        if all(verdict == QoSCompatibility.ERROR for verdict, _ in verdicts):
-            return f"the QoS of the publisher on {self.topic} does not fit ours: {verdicts[0][1]}"
-        if reason := self._refusal or self._foreign:
+        checks = [qos_check_compatible(info.qos_profile, self._profile) for info in matching]
+        if all(verdict == QoSCompatibility.ERROR for verdict, _ in checks):
+            return f"the QoS of the publisher on {self.topic} does not fit ours: {checks[0][1]}"
+        if reason := self._refusal or self._ignored:
             return f"no usable message on {self.topic}: {reason}"
         return f"{self.topic} has a publisher, but it sends nothing" if expected else ""
 
@@ -98,16 +100,13 @@ def _arrival(loop: MainLoop, stamp: int) -> int:
     return stamp if loop.lockstep else loop.now()
 
 
-def state_listeners(
-    node: Node, loop: MainLoop, problem: Problem, inputs: Inputs, demo: str
-) -> list[Listener]:
-    def use(index: int, read: Callable[[Any], list[float]], message: Any) -> None:
+def state_listeners(loop: MainLoop, problem: Problem, inputs: Inputs, demo: str) -> list[Listener]:
+    def use(index: int, read: Callable[[Message], list[float]], message: Message) -> None:
         values, stamp = read(message), stamp_of(message)
         inputs.put_state(index, values, stamp, _arrival(loop, stamp))
 
     return [
         Listener(
-            node,
             loop,
             checked_class(link),
             link.topic,
@@ -122,15 +121,14 @@ def reference_names(problem: Problem) -> list[str]:
     return [*(f"{state}_r" for state in problem.names.states), *problem.names.commands]
 
 
-def reference_listener(
-    node: Node, loop: MainLoop, problem: Problem, inputs: Inputs, demo: str
-) -> Listener:
+def reference_listener(loop: MainLoop, problem: Problem, inputs: Inputs, demo: str) -> Listener:
     names, states = reference_names(problem), len(problem.names.states)
 
     def use(message: JointState) -> None:
-        if len(message.position) < len(message.name):
+        given_names, positions = message.name, message.position
+        if len(positions) < len(given_names):
             raise Unusable("it has fewer positions than names")
-        given = dict(zip(message.name, message.position))
+        given = dict(zip(given_names, positions))
         try:
             values = [given[name] for name in names]
         except KeyError as missing:
@@ -140,8 +138,7 @@ def reference_listener(
             raise Unusable("a value is not finite")
         if epsilon is not None and not EPSILON_RANGE[0] <= epsilon <= EPSILON_RANGE[1]:
             raise Unusable("epsilon is not a positive number")
-        inputs.put_reference(
-            values[:states], values[states:], epsilon, t, stamp, _arrival(loop, stamp)
-        )
+        point = ReferencePoint(stamp, values[:states], values[states:], epsilon, t)
+        inputs.put_reference(point, _arrival(loop, stamp))
 
-    return Listener(node, loop, JointState, "reference", qos.listening(demo), use)
+    return Listener(loop, JointState, "reference", qos.listening(demo), use)

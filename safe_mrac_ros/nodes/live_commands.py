@@ -1,32 +1,26 @@
 """The commands that `mrac_reference` takes from a topic."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
 
-from rclpy.node import Node
-
+from ..message_type import Message
 from ..problem.wiring import Link
 from ..reference.trajectory import TRAJECTORY, Trajectory, check_trajectory_fields
 from ..supervision.fields import field_reader, stamp_of
-from ..supervision.inputs import NANOSECOND
+from ..symbolic.expressions import Vector
+from ..timestamps import NANOSECOND
 from .listener import Listener
 from .runtime import qos
 from .runtime.loop import MainLoop
 from .runtime.messages import checked_class, message_class
 
-_FOREIGN_START = 3600.0  # s; a trajectory stamped further from now is on another clock
+_OTHER_CLOCK_OFFSET = 3600.0  # s; a trajectory stamped further from now is on another clock
 
 
 class LiveCommands:
     def __init__(
-        self,
-        node: Node,
-        loop: MainLoop,
-        link: Link,
-        timeout: float,
-        current: Callable[[], Sequence[float]],
+        self, loop: MainLoop, link: Link, timeout: float, current: Callable[[], Vector]
     ) -> None:
-        """`current` gives the commands in force, from which a trajectory sets out."""
+        """`current` gives the commands in force, from which a trajectory starts."""
         self._now, self._timeout, self._current = loop.now, timeout, current
         self._paths = list(link.fields.values())
         self._read = field_reader(self._paths)
@@ -35,32 +29,36 @@ class LiveCommands:
             kind, use = message_class(link), self._use_trajectory
         else:
             kind, use = checked_class(link), self._use_values
-        self.listener = Listener(node, loop, kind, link.topic, qos.listening("", link.qos), use)
+        self.listener = Listener(loop, kind, link.topic, qos.listening("", link.qos), use)
         self.clear()
 
     def clear(self) -> None:
-        self._at: Callable[[float], Sequence[float]] | None = None
-        self._arrival, self._lasts = 0, 0.0
+        self._command_at: Callable[[float], Vector] | None = None
+        self._arrival, self._duration = 0, 0.0
 
-    def wanted(self, _: float) -> Sequence[float] | None:
-        """None once the commands have ceased."""
+    def wanted(self, _: float) -> Vector | None:
+        """None once the commands have timed out."""
         elapsed = (self._now() - self._arrival) * NANOSECOND
-        return self._at(elapsed) if self._at and elapsed <= self._lasts + self._timeout else None
+        return (
+            self._command_at(elapsed)
+            if self._command_at and elapsed <= self._duration + self._timeout
+            else None
+        )
 
-    def _use_values(self, message: Any) -> None:
+    def _use_values(self, message: Message) -> None:
         values = self._read(message)
-        self._at, self._arrival, self._lasts = lambda _: values, self._now(), 0.0
+        self._command_at, self._arrival, self._duration = lambda _: values, self._now(), 0.0
 
-    def _use_trajectory(self, message: Any) -> None:
+    def _use_trajectory(self, message: Message) -> None:
         if not message.points:  # the usual way to cancel one
             self.clear()
             return
         now, stamp = self._now(), stamp_of(message)
         lead = (stamp - now) * NANOSECOND if stamp else 0.0
-        if abs(lead) > _FOREIGN_START:
-            self.listener.say(
+        if abs(lead) > _OTHER_CLOCK_OFFSET:
+            self.listener.warn_if_new(
                 "stamps", "a trajectory is stamped by another clock, so it starts now"
             )
             lead = 0.0
         trajectory = Trajectory(message, self._paths, self._current(), lead)
-        self._at, self._arrival, self._lasts = trajectory.at, now, trajectory.end
+        self._command_at, self._arrival, self._duration = trajectory.at, now, trajectory.end

@@ -1,10 +1,7 @@
-"""`mrac_reference`: runs the reference model, and publishes x_r, c and the preview bound.
-
-The reference waits at its start while the controller waits, so that the two set out together.
-"""
+"""`mrac_reference`: runs the reference model, and publishes x_r, c and the preview bound."""
 
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import sympy
 from rclpy.node import Node
@@ -12,23 +9,25 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, String
 
 from ..control.status import Status
-from ..errors import UnsafeReferenceError
 from ..problem.problem import Problem
-from ..reference.generator import ReferenceGenerator
-from ..supervision.inputs import NANOSECOND, Inputs, nanoseconds
-from ..symbolic.expressions import TIME
+from ..reference.playback import ControllerPhase, MeasuredState, Playback
+from ..reference.point import ReferencePoint
+from ..supervision.inputs import Inputs
+from ..symbolic.expressions import TIME, Vector
 from .listener import reference_names, state_listeners
 from .live_commands import LiveCommands
 from .runtime import parameters, qos
-from .runtime.loop import Client, MainLoop
+from .runtime.loop import LoopCallbacks, MainLoop
 from .runtime.messages import set_stamp
 
-_PATIENCE = nanoseconds(0.2)  # a controller that engages sooner does not send the reference back
-_REFRESH = nanoseconds(0.05)  # between fits of the waiting reference to the measured state
-_LONGEST_CATCH_UP = 1.0  # s; after a longer stall, the reference goes on from where it was
+_INTERVENING = "the governor intervenes: the command is beyond its limits or the safe set"
+_PHASES = {status.value: ControllerPhase.ENGAGED for status in Status} | {
+    Status.WAITING.value: ControllerPhase.WAITING,
+    Status.FALLBACK.value: ControllerPhase.FALLBACK,
+}
 
 
-class ReferenceNode(Node, Client):
+class ReferenceNode(Node, LoopCallbacks):
     def __init__(self, problem: Problem | None = None) -> None:
         super().__init__("mrac_reference")
         self._problem = problem = parameters.node_problem(self, problem)
@@ -39,18 +38,20 @@ class ReferenceNode(Node, Client):
         if not demo:
             parameters.log_design_warnings(self, problem)
         self._loop = loop = MainLoop(self, problem.loop.rate, lockstep=demo == "lockstep")
-        self._measured = problem.reference.from_measured_state
         self._inputs = Inputs(problem, loop.simulated_time)
-        listens = self._measured or loop.lockstep
-        self._states = state_listeners(self, loop, problem, self._inputs, demo) if listens else []
+        listens = problem.reference.from_measured_state or loop.lockstep
+        self._states = state_listeners(loop, problem, self._inputs, demo) if listens else []
         self._live = None
         if problem.ros.live_commands and not demo:
             link, timeout = problem.ros.live_commands, problem.ros.live_timeout
-            self._live = LiveCommands(self, loop, link, timeout, self._current_commands)
-        self._generator = None if self._measured else self._new_generator(None)
-        self._origin: int | None = None  # the instant of t = 0; None while waiting at the start
-        self._refreshed = self._published = -_REFRESH
-        self._status, self._status_since = Status.WAITING if waits else Status.ACTIVE, 0
+            self._live = LiveCommands(loop, link, timeout, self._current_commands)
+        self._playback = Playback(
+            problem,
+            controller=ControllerPhase.WAITING if waits else ControllerPhase.ENGAGED,
+            source=self._live.wanted if self._live else None,
+            on_rewind=self._drop_live_commands,
+        )
+        self._last_stamp: int | None = None
         loop.subscribe(String, "status", self._hear_status, qos.LATCHED)
         self._publisher = self.create_publisher(JointState, "reference", qos.sending(demo))
         self._governor = self.create_publisher(Bool, "governor", qos.LATCHED)
@@ -66,32 +67,26 @@ class ReferenceNode(Node, Client):
         return 0
 
     def tick(self, now: int) -> None:
-        if self._loop.lockstep:
-            now = self._inputs.state_instant
-            if self._inputs.missing_state(now) or now == self._published:
-                return
-        elif self._waits(now):
-            self._wait(now)
+        inputs, playback, lockstep = self._inputs, self._playback, self._loop.lockstep
+        if lockstep:
+            now = inputs.state_instant
+        state = None
+        if self._states and not inputs.missing_state(now):
+            state = MeasuredState(inputs.state_instant, inputs.x)
+        if lockstep and (state is None or now == self._last_stamp):
             return
-        if self._origin is None and not self._set_out(now):
-            return
-        generator, period = self._generator, self._problem.loop.period
-        assert generator is not None and self._origin is not None
-        if (now - self._origin) * NANOSECOND - generator.time > _LONGEST_CATCH_UP + period:
-            self._origin = now - nanoseconds(generator.time + period)
-        while nanoseconds((generator.tick + 1) * period) <= now - self._origin:
-            generator.advance()
-        self._publish(generator, generator.state, self._origin + nanoseconds(generator.time))
+        point = playback.play(now, state) if lockstep else playback.tick(now, state)
+        if point is not None:
+            self._publish(point)
+        elif error := playback.start_error:
+            if lockstep:
+                raise error
+            self._states[0].warn_if_new("start", f"no reference from the measured state: {error}")
 
     def on_clock_jump(self, back: int) -> None:
         self._inputs.clear()
-        self._status_since, self._refreshed = self._status_since - back, -_REFRESH
-        if self._live:
-            self._live.clear()
-        if self._loop.simulated_time:
-            self._rewind()
-        elif self._origin is not None:  # a real robot stays where it is, and so does its reference
-            self._origin -= back
+        self._drop_live_commands()
+        self._playback.on_clock_jump(back, self._loop.simulated_time)
 
     def deferred_work(self) -> None:
         for listener in self._states:
@@ -100,71 +95,31 @@ class ReferenceNode(Node, Client):
             self._live.listener.deferred_work(expected=False)
 
     def _hear_status(self, message: String) -> None:
-        self._status = next((s for s in Status if s.value == message.data), self._status)
-        self._status_since = self._loop.now()
+        phase = _PHASES.get(message.data, self._playback.controller)
+        self._playback.hear_controller(phase, self._loop.now())
 
-    def _waits(self, now: int) -> bool:
-        if self._status is Status.FALLBACK:
-            return self._measured
-        if self._status is not Status.WAITING:
-            return False
-        return self._origin is None or self._measured or now - self._status_since > _PATIENCE
-
-    def _wait(self, now: int) -> None:
-        if self._origin is not None:
-            self._rewind()
-        if not self._measured:
-            assert self._generator is not None
-            self._publish(self._generator, self._generator.state, now)
-        elif not self._inputs.missing_state(now):
-            if now - self._refreshed >= _REFRESH:
-                self._fit_to_state(now)
-            if self._generator:
-                self._publish(self._generator, self._inputs.x, self._inputs.state_instant)
-
-    def _rewind(self) -> None:
+    def _drop_live_commands(self) -> None:
+        """An old trajectory must not resume by surprise."""
         if self._live:
-            self._live.clear()  # an old trajectory must not resume by surprise
-        self._origin = None
-        self._generator = None if self._measured else self._new_generator(None)
+            self._live.clear()
 
-    def _set_out(self, now: int) -> bool:
-        if self._measured:
-            if self._inputs.missing_state(now) or not self._fit_to_state(now):
-                return False
-            now = self._inputs.state_instant
-        self._origin = now
-        return True
+    def _current_commands(self) -> Vector:
+        generator = self._playback.generator
+        return generator.command if generator else ()
 
-    def _fit_to_state(self, now: int) -> bool:
-        self._refreshed = now
-        try:
-            self._generator = self._new_generator(self._inputs.x)
-        except UnsafeReferenceError as error:
-            if self._loop.lockstep:
-                raise
-            self._generator = None
-            self._states[0].say("start", f"no reference from the measured state: {error}")
-        return self._generator is not None
-
-    def _new_generator(self, start: Sequence[float] | None) -> ReferenceGenerator:
-        return ReferenceGenerator(self._problem, start, self._live.wanted if self._live else None)
-
-    def _current_commands(self) -> Sequence[float]:
-        return self._generator.command if self._generator else ()
-
-    def _publish(self, generator: ReferenceGenerator, x_r: Sequence[float], stamp: int) -> None:
-        extras = {"epsilon": generator.epsilon, "t": generator.time}
-        values = [*x_r, *generator.command, *(extras[name] for name in self._extras)]
-        self._message.position = array("d", values)
-        set_stamp(self._message, stamp)
+    def _publish(self, point: ReferencePoint) -> None:
+        extras = [getattr(point, name) for name in self._extras]
+        self._message.position = array("d", [*point.x_r, *point.c, *extras])
+        set_stamp(self._message, point.stamp)
         self._publisher.publish(self._message)
-        self._published = stamp
-        if self._problem.reference.rest and generator.intervening != self._intervening:
-            self._intervening = generator.intervening
-            self._governor.publish(Bool(data=self._intervening))
-            if self._intervening:
-                warning = (
-                    "the governor intervenes: the command is beyond its limits or the safe set"
-                )
-                self.get_logger().warning(warning, throttle_duration_sec=2.0)
+        self._last_stamp = point.stamp
+        generator = self._playback.generator
+        if generator and self._problem.reference.rest:
+            self._report_governor(generator.intervening)
+
+    def _report_governor(self, intervening: bool) -> None:
+        if intervening != self._intervening:
+            self._intervening = intervening
+            self._governor.publish(Bool(data=intervening))
+            if intervening:
+                self.get_logger().warning(_INTERVENING, throttle_duration_sec=2.0)

@@ -4,7 +4,6 @@ import math
 import time
 from array import array
 from collections.abc import Mapping
-from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
@@ -13,9 +12,10 @@ from std_msgs.msg import Float64, String
 
 from ..control.status import CODES, Status
 from ..problem.problem import Problem
-from ..supervision.inputs import NANOSECOND, Sample
+from ..supervision.inputs import MissingInput, Sample
 from ..supervision.supervisor import Decision, Supervisor
-from ..supervision.telemetry import Layout, Thinner
+from ..supervision.telemetry import Layout, Row, StampedRow, Thinner
+from ..timestamps import NANOSECOND
 from .runtime import qos
 from .runtime.messages import set_stamp
 from .runtime.schedule import Schedule
@@ -42,47 +42,59 @@ class Reporter:
         self._row_message = JointState(name=Layout(problem).names)
         self._thinner = Thinner(problem.ros.telemetry_every)
         names = problem.names
-        self._no_sample = [math.nan] * (2 * len(names.states) + len(names.commands))
+        x, c = [math.nan] * len(names.states), [math.nan] * len(names.commands)
+        self._no_sample = Sample(instant=0, t=math.nan, x=x, x_r=x, c=c, epsilon=None, new=False)
         self._no_input = [math.nan] * len(names.inputs)
-        self._changes: dict[str, Any] = {}
+        self._changes: dict[str, float] = {}
         self._published: Status | None = None
-        self._logged, self._logged_at = "", -math.inf
+        self._logged: tuple[Status, str] | None = None
+        self._logged_at = -math.inf
         self._ticks = self._ticks_at_diagnosis = 0
         self._diagnosed_at, self._rate = time.monotonic(), 0.0
-        self._margin = self._least = math.nan
-        self._oldest = 0.0
+        self._margin = self._least_margin = math.nan
+        self._largest_age = 0.0
 
-    def problem_changed(self, changes: Mapping[str, Any]) -> None:
+    def problem_changed(self, changes: Mapping[str, float]) -> None:
         self._changes |= changes
         self.flush()
         self._problem_topic.publish(String(data=self._problem.to_yaml(self._changes)))
 
     def tick(
-        self, now: int, sample: Sample | str, decision: Decision, supervisor: Supervisor
+        self, now: int, sample: Sample | MissingInput, decision: Decision, supervisor: Supervisor
     ) -> None:
-        command, h, epsilon, output, step = decision
+        h, output, controller = decision.h, decision.output, supervisor.controller
         if output is not None or supervisor.status is Status.VIOLATED:
             self._h_message.data = h
             self._h.publish(self._h_message)
-        if isinstance(sample, str):
-            stamp, age, t, vectors = now, math.nan, math.nan, self._no_sample
+        if isinstance(sample, MissingInput):
+            sample, age = self._no_sample._replace(instant=now), math.nan
         else:
-            stamp, age, t = sample.instant, (now - sample.instant) * NANOSECOND, sample.t
-            vectors = [*sample.x, *sample.x_r, *sample.c]
-            if sample.new and age > self._oldest:
-                self._oldest = age
-        if output is None:
-            rate, u_n, weights = 0.0, self._no_input, tuple(supervisor.controller.weights)
-        else:
-            rate, u_n, weights = output.effective_rate, list(output.u_n), output.weights
-        code, gamma = CODES[supervisor.status], supervisor.controller.gamma
-        row = [h, epsilon, code, rate, gamma, age, t, step, self._ticks, 1, *vectors]
-        row += [*(command or self._no_input), *u_n, *weights]
-        self._send(self._thinner.add(stamp, row))
+            age = (now - sample.instant) * NANOSECOND
+            if sample.new and age > self._largest_age:
+                self._largest_age = age
+        row = Row(
+            h=h,
+            epsilon=decision.epsilon,
+            status=CODES[supervisor.status],
+            effective_rate=output.effective_rate if output else 0.0,
+            gamma=controller.gamma,
+            state_age=age,
+            t=sample.t,
+            step=decision.step,
+            tick=self._ticks,
+            ticks=1,
+            x=sample.x,
+            x_r=sample.x_r,
+            c=sample.c,
+            u=decision.command or self._no_input,
+            u_n=output.u_n if output else self._no_input,
+            weights=output.weights if output else controller.weights.tolist(),
+        )
+        self._send(self._thinner.add(sample.instant, row))
         self._ticks += 1
         self._margin = h
-        if h < self._least or math.isnan(self._least):
-            self._least = h
+        if h < self._least_margin or math.isnan(self._least_margin):
+            self._least_margin = h
 
     def flush(self) -> None:
         self._send(self._thinner.flush())
@@ -97,31 +109,32 @@ class Reporter:
         self._status.publish(String(data=status.value))
         return not flickers or time.monotonic() - self._logged_at >= _LOG_INTERVAL
 
-    def diagnose(self, supervisor: Supervisor, refused: int, caution: str) -> None:
+    def diagnose(self, supervisor: Supervisor, refused: int, warning: str) -> None:
         status, elapsed = supervisor.status, time.monotonic() - self._diagnosed_at
-        message = f"{status}: {supervisor.reason}" if supervisor.reason else str(status)
-        self._log(status, message)
+        message = f"{status}: {supervisor.reason}" if supervisor.reason.text else str(status)
+        if (status, supervisor.reason.text) != self._logged:
+            self._logged, self._logged_at = (status, supervisor.reason.text), time.monotonic()
+            self._log(status, message)
         level, latency = _LEVELS[status], self._problem.loop.latency
-        if self._oldest > latency + self._problem.loop.period and not caution:
-            caution = (
-                f"states are up to {self._oldest * 1e3:.3g} ms old, beyond the declared latency"
-            )
-        if status is Status.ACTIVE and caution:
-            level, message = DiagnosticStatus.WARN, f"{message}: {caution}"
+        if self._largest_age > latency + self._problem.loop.period and not warning:
+            milliseconds = self._largest_age * 1e3
+            warning = f"states are up to {milliseconds:.3g} ms old, beyond the declared latency"
+        if status is Status.ACTIVE and warning:
+            level, message = DiagnosticStatus.WARN, f"{message}: {warning}"
         if elapsed > 0.5:
             self._rate = (self._ticks - self._ticks_at_diagnosis) / elapsed
             self._diagnosed_at, self._ticks_at_diagnosis = time.monotonic(), self._ticks
         values = {
             "status": status,
             "margin": f"{self._margin:.6g}",
-            "least_margin": f"{self._least:.6g}",
+            "least_margin": f"{self._least_margin:.6g}",
             "achieved_rate": f"{self._rate:.1f}",
             "overruns": self._schedule.overruns,
             "missed_ticks": self._schedule.missed,
             "refused_messages": refused,
-            "oldest_state": f"{self._oldest:.6f}",
+            "oldest_state": f"{self._largest_age:.6f}",
         }
-        self._least, self._oldest = math.nan, 0.0
+        self._least_margin, self._largest_age = math.nan, 0.0
         entry = DiagnosticStatus(
             level=level,
             name=self._node.get_fully_qualified_name(),
@@ -134,10 +147,6 @@ class Reporter:
         self._diagnostics.publish(diagnostics)
 
     def _log(self, status: Status, message: str) -> None:
-        gist = "".join(character for character in message if not character.isdigit())
-        if gist == self._logged:
-            return
-        self._logged, self._logged_at = gist, time.monotonic()
         # rclpy ties each call site to one severity.
         if _LEVELS[status] == DiagnosticStatus.ERROR:
             latch = "" if self._problem.ros.resume else "; latched until ~/reset"
@@ -147,8 +156,8 @@ class Reporter:
         else:
             self._node.get_logger().info(message)
 
-    def _send(self, rows: list[tuple[int, list[float]]]) -> None:
+    def _send(self, rows: list[StampedRow]) -> None:
         for stamp, row in rows:
             set_stamp(self._row_message, stamp)
-            self._row_message.position = array("d", row)
+            self._row_message.position = array("d", row.flat())
             self._telemetry.publish(self._row_message)

@@ -1,7 +1,6 @@
 """The controller's parameters that mirror values of the problem. `gamma` and `bound` are live."""
 
 from collections.abc import Callable
-from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
@@ -23,15 +22,15 @@ KEYS = {
 _LIVE = {"gamma": GAMMA_RANGE, "bound": EPSILON_RANGE}
 
 
-def initial_overrides(node: Node) -> dict[str, Any]:
+def initial_overrides(node: Node) -> dict[str, parameters.Value]:
     values = {key: parameters.given(node, name) for name, key in KEYS.items()}
     return {key: value for key, value in values.items() if value is not None}
 
 
 class Tuning:
-    def __init__(self, node: Node, problem: Problem, objection: Callable[[float], str]) -> None:
-        """`objection` says why a new bound cannot be taken now, if it cannot."""
-        self._node, self._objection = node, objection
+    def __init__(self, node: Node, problem: Problem, check_bound: Callable[[float], str]) -> None:
+        """`check_bound` says why a new bound cannot be taken now; empty if it can."""
+        self._node, self._check_bound = node, check_bound
         self.values = {"gamma": problem.adaptation.gamma, "bound": constant_bound(problem)}
         descriptions = {
             "gamma": "The adaptation rate",
@@ -66,16 +65,13 @@ class Tuning:
         self._requested = True
         return SetParametersResult(successful=True)
 
-    def _validate_one(self, name: str, value: Any) -> None:
+    def _validate_one(self, name: str, value: parameters.Value) -> None:
         if name == "use_sim_time" and value != self._node.get_parameter(name).value:
             raise SafeMracError("use_sim_time cannot change while the node runs")
         if name == "weights_file" and not isinstance(value, str):
             raise SafeMracError("weights_file must be a path")
         if name in _LIVE:
             number = parameters.as_real(name, value, _LIVE[name])
-            if (
-                name == "bound"
-                and number != self.values[name]
-                and (reason := self._objection(number))
-            ):
+            changes_bound = name == "bound" and number != self.values[name]
+            if changes_bound and (reason := self._check_bound(number)):
                 raise SafeMracError(reason)

@@ -1,9 +1,10 @@
 """`~/save_weights` and `~/load_weights`. The disk is left to a thread, so that ticks go on."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent import futures
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 from rclpy.node import Node
 from rclpy.task import Future
@@ -13,6 +14,13 @@ from ..control.weights_file import load_weights, save_weights
 from ..errors import SafeMracError
 from ..problem.problem import Problem
 from .runtime import parameters
+
+Result = TypeVar("Result")
+
+
+class _Job(NamedTuple):
+    work: futures.Future  # in the worker thread
+    finished: Future  # what the service call awaits
 
 
 class WeightsServices:
@@ -24,8 +32,8 @@ class WeightsServices:
         put: Callable[[list[float]], None],
     ) -> None:
         self._node, self._problem, self._get, self._put = node, problem, get, put
-        self._worker = ThreadPoolExecutor(1)
-        self._jobs: list[tuple[Any, Future]] = []
+        self._worker = futures.ThreadPoolExecutor(1)
+        self._jobs: list[_Job] = []
         description = "The file of ~/save_weights and ~/load_weights"
         parameters.text(node, "weights_file", description, live=True)
         node.create_service(Trigger, "~/save_weights", self._save)
@@ -33,34 +41,34 @@ class WeightsServices:
 
     def poll(self) -> bool:
         """Hand finished work back, on the loop's own thread. True if there was any."""
-        if not (self._jobs and self._jobs[0][0].done()):
+        if not (self._jobs and self._jobs[0].work.done()):
             return False
-        job, future = self._jobs.pop(0)
-        future.set_result(job)
+        self._jobs.pop(0).finished.set_result(True)
         return True
 
-    async def _save(self, _: Any, response: Any) -> Any:
+    async def _save(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
             path = self._path()
-            await self._in_thread(save_weights, path, self._problem, self._get())
+            await self._in_thread(partial(save_weights, path, self._problem, self._get()))
             response.success, response.message = True, f"saved to {path}"
         except SafeMracError as error:
             response.message = str(error)
         return response
 
-    async def _load(self, _: Any, response: Any) -> Any:
+    async def _load(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
             path = self._path()
-            self._put(await self._in_thread(load_weights, path, self._problem))
+            self._put(await self._in_thread(partial(load_weights, path, self._problem)))
             response.success, response.message = True, f"loaded from {path}"
         except SafeMracError as error:
             response.message = str(error)
         return response
 
-    async def _in_thread(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        future = Future()
-        self._jobs.append((self._worker.submit(function, *arguments), future))
-        return (await future).result()
+    async def _in_thread(self, function: Callable[[], Result]) -> Result:
+        work, finished = self._worker.submit(function), Future()
+        self._jobs.append(_Job(work, finished))
+        await finished
+        return work.result()
 
     def _path(self) -> Path:
         path = self._node.get_parameter("weights_file").value

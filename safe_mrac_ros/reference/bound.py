@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -10,12 +10,13 @@ import numpy as np
 from ..errors import ProblemError, UnsafeReferenceError
 from ..problem.problem import Problem
 from ..symbolic.algebra import jacobian
+from ..symbolic.expressions import Vector
 from ..symbolic.integration import substeps
 
 Bound = Callable[[float], float]
 
 _LONGEST_STEP = 0.005  # s
-_BLOCK = 256  # points of the preview that are worked out at a time
+_BLOCK = 256  # points of the preview that are computed at a time
 _FLOOR = 1e-3  # of the first distance: a reference that comes nearer to the edge has left
 _LONGEST_PREVIEW = 600.0  # s
 _LONGEST_LEAP = 3600.0  # s; a time further ahead is not on the reference's clock
@@ -36,11 +37,11 @@ def constant_bound(problem: Problem) -> float:
     return float(Clearance(problem).over(problem.safety.horizon).min())
 
 
-def bound_off_the_clock(problem: Problem, x_r: Sequence[float]) -> float:
-    """Where the preview has no answer: the constant bound, or less if x_r has less room."""
-    room = float(problem.safety.largest_bound(np.array([x_r]))[0])
+def bound_off_the_clock(problem: Problem, x_r: Vector) -> float:
+    """Where the preview has no answer: the constant bound, or less if x_r is near the edge."""
+    distance = float(problem.safety.largest_bound(np.array([x_r]))[0])
     constant = constant_bound(problem)
-    return min(constant, room if room > 0 else _FLOOR * constant)
+    return min(constant, distance if distance > 0 else _FLOOR * constant)
 
 
 def reference_jacobian(problem: Problem) -> np.ndarray:
@@ -64,7 +65,7 @@ def left_safe_set(t: float, state: object) -> UnsafeReferenceError:
 
 
 def lower_between_samples(distances: np.ndarray) -> np.ndarray:
-    """Lower evenly spaced distances by how far a smooth curve can sag between two of them."""
+    """Lower evenly spaced distances by how far a smooth curve can dip between two of them."""
     bends = np.maximum(distances[:-2] - 2 * distances[1:-1] + distances[2:], 0.0)
     bends = np.concatenate([bends[:1], bends[:1], bends, bends[-1:], bends[-1:]])
     return distances - np.maximum(np.maximum(bends[:-2], bends[1:-1]), bends[2:]) / 8
@@ -137,7 +138,7 @@ class Preview:
         self._ahead = np.empty(0)  # log d, from the point `_first` on
         # log epsilon, for a block on each side of `_first`: solvers step back a little.
         self._logs = [math.nan] * (2 * _BLOCK + 2)
-        self._work_out_block()
+        self._compute_block()
 
     def _seek(self, t: float) -> float:
         if t / self._spacing < self._first:
@@ -145,10 +146,10 @@ class Preview:
         while t / self._spacing - self._first >= _BLOCK:
             self._first += _BLOCK
             self._ahead = self._ahead[_BLOCK:]
-            self._work_out_block()
+            self._compute_block()
         return t / self._spacing - self._first
 
-    def _work_out_block(self) -> None:
+    def _compute_block(self) -> None:
         growth = self._rate * self._spacing
         self._look_ahead(_BLOCK + 1)
         floor = math.log(self._clearance.floor)

@@ -1,13 +1,14 @@
 """The reference, tick by tick, for the reference node and the simulators alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from ..problem.problem import Problem
+from ..symbolic.expressions import Vector
 from .bound import left_safe_set, make_bound, reference_substeps
 from .governor import Governor, ticks_per_decision
 
 # t -> the command that is wanted; None when there is none, and the reference should come to rest.
-CommandSource = Callable[[float], Sequence[float] | None]
+CommandSource = Callable[[float], Vector | None]
 
 
 class ReferenceGenerator:
@@ -19,7 +20,7 @@ class ReferenceGenerator:
     def __init__(
         self,
         problem: Problem,
-        start: Sequence[float] | None = None,
+        start: Vector | None = None,
         source: CommandSource | None = None,
     ) -> None:
         self._problem = problem
@@ -46,7 +47,7 @@ class ReferenceGenerator:
         self.tick += 1
         self._arrive()
 
-    def slope(self, command: Sequence[float]) -> tuple[float, ...]:
+    def slope(self, command: Vector) -> tuple[float, ...]:
         """x_r' now. A governed command jumps at a tick, so the caller says which side it means."""
         held = command if self._governor else self.command
         return self._problem.reference_rate(self.time, self.state, held)

@@ -6,23 +6,23 @@ is therefore always a safe answer.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from ..errors import ProblemError, UnsafeReferenceError
 from ..problem.problem import Problem
+from ..symbolic.expressions import Vector
 from .bound import constant_bound, lower_between_samples, reference_jacobian, reference_substeps
 
 _INTERVAL = 0.02  # s between decisions, or one period if that is longer
-_RESERVE = 1.01  # on epsilon, for what the grid and the finite horizon cannot see
+_SAFETY_FACTOR = 1.01  # on epsilon, for what the grid and the finite horizon cannot see
 _TIME_CONSTANTS = 16  # of the slowest mode, in the horizon
 _STEPS_PER_TIME_CONSTANT = 6  # of the fastest mode
-_MOST_STEPS = 5_000
-_FINEST = 1e-3  # the least change of a command that is worth a search
+_MAX_STEPS = 5_000
+_SMALLEST_CHANGE = 1e-3  # of a command, that is worth a search
 _FARTHEST = 1e9  # from the resting command; keeps the search finite
 
 
@@ -30,7 +30,7 @@ def ticks_per_decision(problem: Problem) -> int:
     return max(1, int(_INTERVAL * problem.loop.rate))
 
 
-def resting_command(problem: Problem, state: Sequence[float]) -> tuple[float, ...]:
+def resting_command(problem: Problem, state: Vector) -> tuple[float, ...]:
     """The command that best keeps the reference where it is."""
     rest = problem.reference.rest or ()
     command = np.array([0.0 if value is None else value for value in rest])
@@ -46,12 +46,12 @@ def resting_command(problem: Problem, state: Sequence[float]) -> tuple[float, ..
 
 
 class Governor:
-    def __init__(self, problem: Problem, start: Sequence[float]) -> None:
+    def __init__(self, problem: Problem, start: Vector) -> None:
         """Raises UnsafeReferenceError if the tube around `start` cannot be kept inside."""
         self._forecast = _forecast(problem)
         self._distance = problem.safety.largest_bound
         self._bounded = bool(problem.safety.safe_set.parts)
-        self._required = _RESERVE * constant_bound(problem)
+        self._required = _SAFETY_FACTOR * constant_bound(problem)
         self._limits = np.transpose(problem.reference.limits)
         self._resting = np.array(resting_command(problem, start))
         self.intervening = False
@@ -63,7 +63,7 @@ class Governor:
                 "Move the robot or reference.initial inwards, or lower safety.bound",
             )
 
-    def decide(self, x_r: Sequence[float], wanted: Sequence[float] | None) -> tuple[float, ...]:
+    def decide(self, x_r: Vector, wanted: Vector | None) -> tuple[float, ...]:
         """The command for the next interval. With no `wanted`, the reference comes to rest."""
         command = self._resting
         self.intervening = False
@@ -72,12 +72,12 @@ class Governor:
                 np.clip(wanted, *self._limits), command - _FARTHEST, command + _FARTHEST
             )
             if not np.array_equal(target, command):
-                command = target if self._allows(x_r, target) else self._part_of(x_r, target)
+                command = target if self._allows(x_r, target) else self._allowed_part(x_r, target)
             self.intervening = not np.array_equal(command, wanted)
             self._resting = self._forecast.resting(command)
         return tuple(command.tolist())
 
-    def _part_of(self, x_r: Sequence[float], target: np.ndarray) -> np.ndarray:
+    def _allowed_part(self, x_r: Vector, target: np.ndarray) -> np.ndarray:
         command = self._furthest(x_r, self._resting, target)
         if len(target) == 1:
             return command
@@ -93,13 +93,11 @@ class Governor:
         self._turn = (self._turn + 1) % len(target)
         return command
 
-    def _furthest(self, x_r: Sequence[float], safe: np.ndarray, target: np.ndarray) -> np.ndarray:
+    def _furthest(self, x_r: Vector, safe: np.ndarray, target: np.ndarray) -> np.ndarray:
         """The allowed point on the way from `safe` to `target` that is nearest the target."""
         way = target - safe
-        low, high = (
-            float(np.min(_FINEST * (1 + np.abs(safe)) / np.maximum(np.abs(way), 1e-30))),
-            1.0,
-        )
+        shares = _SMALLEST_CHANGE * (1 + np.abs(safe)) / np.maximum(np.abs(way), 1e-30)
+        low, high = float(np.min(shares)), 1.0
         if low >= high or not self._allows(x_r, safe + low * way):
             return safe
         while high > 1.05 * low:  # by halving the logarithm, as the target may be very far
@@ -107,13 +105,13 @@ class Governor:
             low, high = (middle, high) if self._allows(x_r, safe + middle * way) else (low, middle)
         return safe + low * way
 
-    def _allows(self, x_r: Sequence[float], command: np.ndarray) -> bool:
+    def _allows(self, x_r: Vector, command: np.ndarray) -> bool:
         path = self._forecast.path(x_r, command)
         if not self._bounded:
             return bool(np.isfinite(path).all())
         with np.errstate(all="ignore"):
             distances = self._distance(path)
-            # A path that is still moving outwards at the end must have room to go on as long again.
+            # A path that is still moving outwards at the end must stay inside for as long again.
             drift = min(distances[-1] - distances[-2], 0.0) * len(distances)
             nearest = np.minimum(lower_between_samples(distances).min(), distances[-1] + drift)
         return bool(nearest >= self._required)
@@ -133,24 +131,24 @@ class _Forecast:
         self._table = None
         if problem.reference_is_linear:
             self._table = self._tabulate(len(problem.names.states), len(rest))
-        self._require_rest(problem)
+        self._require_settling(problem)
 
     def resting(self, command: np.ndarray) -> np.ndarray:
         return np.where(self.held, command, self._rest)
 
-    def path(self, x_r: Sequence[float], command: np.ndarray) -> np.ndarray:
+    def path(self, x_r: Vector, command: np.ndarray) -> np.ndarray:
         if self._table is None:
             then = self.resting(command).tolist()
             return self._until_settled(self._integrate(x_r, command.tolist(), then), then)
-        cause = np.concatenate([x_r, command, self.resting(command)])
-        return (self._table @ cause).reshape(-1, len(x_r))
+        start_and_commands = np.concatenate([x_r, command, self.resting(command)])
+        return (self._table @ start_and_commands).reshape(-1, len(x_r))
 
-    def _integrate(self, x_r: Sequence[float], first: list[float], then: list[float]) -> np.ndarray:
+    def _integrate(self, x_r: Vector, first: list[float], then: list[float]) -> np.ndarray:
         for _ in range(self._first_steps):
             x_r = self._step(0.0, self._first_spacing, x_r, first)
         return np.array([x_r, *self._coast(x_r, then, self._steps)])
 
-    def _coast(self, x_r: Sequence[float], command: list[float], steps: int) -> list[Any]:
+    def _coast(self, x_r: Vector, command: list[float], steps: int) -> list[Vector]:
         path = [x_r]
         for _ in range(steps):
             path.append(self._step(0.0, self._spacing, path[-1], command))
@@ -159,7 +157,7 @@ class _Forecast:
     def _until_settled(self, path: np.ndarray, command: list[float]) -> np.ndarray:
         """A nonlinear reference may take far longer than its linearisation. NaN if for ever."""
         while not _has_settled(path):
-            if len(path) > 2 * _MOST_STEPS or not np.isfinite(path[-1]).all():
+            if len(path) > 2 * _MAX_STEPS or not np.isfinite(path[-1]).all():
                 return np.full_like(path, np.nan)
             path = np.vstack([path, self._coast(path[-1].tolist(), command, len(path) // 2)])
         return path
@@ -170,11 +168,10 @@ class _Forecast:
         split = [(unit[:states], unit[states:-commands], unit[-commands:]) for unit in units]
         return np.array([self._integrate(*parts).ravel() for parts in split]).T.copy()
 
-    def _require_rest(self, problem: Problem) -> None:
+    def _require_settling(self, problem: Problem) -> None:
         start = problem.reference.initial
-        nudged = np.array(resting_command(problem, start)) + 0.01 * np.arange(
-            1, len(self._rest) + 1
-        )
+        nudge = 0.01 * np.arange(1, len(self._rest) + 1)
+        nudged = np.array(resting_command(problem, start)) + nudge
         if not _has_settled(self.path(start, nudged)):
             raise ProblemError(
                 "reference.rest: the reference does not come to rest under it. "
@@ -195,7 +192,7 @@ def _grid(problem: Problem) -> tuple[float, int]:
         return _INTERVAL, 2
     spacing = 1 / (_STEPS_PER_TIME_CONSTANT * np.abs(poles).max())
     slowest = -poles.real.max()
-    if slowest * spacing * _MOST_STEPS < _TIME_CONSTANTS:
+    if slowest * spacing * _MAX_STEPS < _TIME_CONSTANTS:
         raise ProblemError(
             "reference.rest: the reference does not come to rest, or its slowest mode "
             f"({-slowest:.3g}/s) is too slow beside its fastest for the governor to follow"

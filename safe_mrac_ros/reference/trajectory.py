@@ -1,13 +1,15 @@
 """Commands that follow a trajectory_msgs/JointTrajectory."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, PPoly
 
 from ..errors import NotForUs, Unusable
+from ..message_type import Message
 from ..problem.syntax.field_path import FieldPath
+from ..symbolic.expressions import Vector
+from ..timestamps import NANOSECOND
 
 TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
 _DERIVATIVES = ("positions", "velocities", "accelerations")
@@ -30,9 +32,9 @@ class Trajectory:
     """Cubic between points that have velocities, and linear between others."""
 
     def __init__(
-        self, message: Any, paths: Sequence[FieldPath], current: Sequence[float], lead: float
+        self, message: Message, paths: Sequence[FieldPath], current: Vector, lead: float
     ) -> None:
-        """It sets out from the `current` commands; its own time begins `lead` seconds from now."""
+        """It starts from the `current` commands; its own time begins `lead` seconds from now."""
         joints = [str(path.steps[0].index) for path in paths]
         self._orders = [_DERIVATIVES.index(path.steps[0].attribute) for path in paths]
         absent = [joint for joint in joints if joint not in message.joint_names]
@@ -41,7 +43,7 @@ class Trajectory:
             raise error(f"'{absent[0]}' is not among its joint_names")
         columns = [message.joint_names.index(joint) for joint in joints]
         spans = [point.time_from_start for point in message.points]
-        times = lead + np.array([span.sec + 1e-9 * span.nanosec for span in spans])
+        times = lead + np.array([span.sec + NANOSECOND * span.nanosec for span in spans])
         if (np.diff(times) <= 0).any():
             raise Unusable("its times do not increase")
         smooth = all(len(point.velocities) for point in message.points)
@@ -69,7 +71,7 @@ class Trajectory:
         return [float(values[order][index]) for index, order in enumerate(self._orders)]
 
 
-def _table(message: Any, field: str) -> np.ndarray:
+def _table(message: Message, field: str) -> np.ndarray:
     rows = [list(getattr(point, field)) for point in message.points]
     if any(len(row) != len(message.joint_names) for row in rows) or not np.isfinite(rows).all():
         raise Unusable(f"each point needs finite {field} for all of its joint_names")

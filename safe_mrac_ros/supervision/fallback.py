@@ -1,11 +1,11 @@
 """The command that a robot gets when the law is not in control."""
 
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 
 from ..problem.problem import Problem
 from ..symbolic.codegen import compile_function
+from ..symbolic.expressions import Vector
 from ..symbolic.functions import clip
 
 
@@ -15,9 +15,9 @@ class Fallback:
         self._formulas = compile_function([problem.names.x], formulas) if formulas else None
         self._limits = problem.loop.input_limits
 
-    def __call__(self, x: Sequence[float], last: list[float] | None) -> list[float]:
+    def __call__(self, x: Vector, last: list[float] | None) -> list[float]:
         """From the last usable state and command. Where there is no value, the input is zero."""
-        values: Sequence[float] = [0.0] * len(self._limits)
+        values: Vector = [0.0] * len(self._limits)
         if self._formulas is None:
             values = last or values
         else:

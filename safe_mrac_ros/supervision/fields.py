@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from ..errors import NotForUs, Unusable
+from ..message_type import Message
 from ..problem.syntax.field_path import EULER_ANGLES, FieldPath
 
 
-def euler_angles(quaternion: Any) -> tuple[float, float, float]:
+def euler_angles(quaternion: Message) -> tuple[float, float, float]:
     """Roll, pitch and yaw about the fixed x, y and z axes, as REP 103 has them."""
     x, y, z, w = quaternion.x, quaternion.y, quaternion.z, quaternion.w
     norm = x * x + y * y + z * z + w * w
@@ -21,25 +21,27 @@ def euler_angles(quaternion: Any) -> tuple[float, float, float]:
     )
 
 
-def stamp_of(message: Any) -> int:
+def stamp_of(message: Message) -> int:
     """In nanoseconds; zero for a message without a header."""
     header = getattr(message, "header", None)
-    return header.stamp.sec * 1_000_000_000 + header.stamp.nanosec if header else 0
+    if not header:
+        return 0
+    stamp = header.stamp
+    return stamp.sec * 1_000_000_000 + stamp.nanosec
 
 
-def joint_names(message: Any) -> Any:
+def joint_names(message: Message) -> list[str] | None:
     """The list of names that goes with the message's arrays; None if it has none."""
-    for attribute in ("name", "joint_names"):
-        names = getattr(message, attribute, None)
-        if isinstance(names, list):
-            return names
-    return None
+    names = getattr(message, "name", None)
+    if not isinstance(names, list):
+        names = getattr(message, "joint_names", None)
+    return names if isinstance(names, list) else None
 
 
-def field_reader(paths: Sequence[FieldPath]) -> Callable[[Any], list[float]]:
+def field_reader(paths: Sequence[FieldPath]) -> Callable[[Message], list[float]]:
     """A function from a message to its values. It raises NotForUs or Unusable."""
 
-    def read(message: Any) -> list[float]:
+    def read(message: Message) -> list[float]:
         values, absent = [], []
         for path in paths:
             try:
@@ -55,7 +57,7 @@ def field_reader(paths: Sequence[FieldPath]) -> Callable[[Any], list[float]]:
     return read
 
 
-def _value(message: Any, path: FieldPath) -> float:
+def _value(message: Message, path: FieldPath) -> float:
     value = message
     for step in path.steps:
         if step.attribute in EULER_ANGLES and hasattr(value, "w"):

@@ -5,22 +5,19 @@ Times are nanoseconds on the node's clock.
 
 import math
 from collections import deque
-from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
 from ..problem.problem import Problem
 from ..reference.bound import reference_substeps
+from ..reference.point import ReferencePoint
+from ..symbolic.expressions import Vector
+from ..timestamps import NANOSECOND, nanoseconds
 
-NANOSECOND = 1e-9
-_FOREIGN_AGE = 1.0  # s; an older stamp is taken to come from another clock
+_OTHER_CLOCK_AGE = 1.0  # s; an older stamp is taken to come from another clock
 _CLOCK_SKEW = 0.02  # s that a stamp may lie in the future
 _LONGEST_BACKLOG = 60_000_000_000  # ns
-_MOST_HISTORY = 500
-
-
-def nanoseconds(seconds: float) -> int:
-    return round(seconds * 1e9)
+_HISTORY_LENGTH = 500  # reference messages
 
 
 class Sample(NamedTuple):
@@ -29,10 +26,16 @@ class Sample(NamedTuple):
     instant: int
     t: float
     x: list[float]
-    x_r: Sequence[float]
-    c: Sequence[float]
+    x_r: Vector
+    c: Vector
     epsilon: float | None  # from the reference topic, if it carries one
     new: bool  # whether no part of this state has been used before
+
+
+class MissingInput(NamedTuple):
+    """Takes the place of a sample when there is none to act on."""
+
+    reason: str
 
 
 class Stream:
@@ -42,7 +45,7 @@ class Stream:
         self.topic = topic
         self.stamp_mismatch = ""  # the first one that was seen
         self._trusted = problem.ros.trust_stamps
-        self._oldest = nanoseconds(max(_FOREIGN_AGE, 2 * problem.ros.timeout))
+        self._oldest = nanoseconds(max(_OTHER_CLOCK_AGE, 2 * problem.ros.timeout))
         # Simulated time reaches us in steps, so stamps may well run ahead of it.
         self._earliest = -nanoseconds(problem.ros.timeout if simulated_time else _CLOCK_SKEW)
         self.clear()
@@ -69,28 +72,24 @@ class Stream:
         self.instant = stamp if own else now
         return True
 
-    def lack(self, now: int, timeout: int) -> str:
-        """Why the stream cannot be used; empty if it can."""
+    def missing(self, now: int, timeout: int) -> MissingInput | None:
+        """None if the stream is fresh enough to use."""
         if not self.heard:
-            return f"no usable message on {self.topic} yet"
-        if now - min(self.arrival, self.instant) <= timeout:
-            return ""
+            return MissingInput(f"no usable message on {self.topic} yet")
+        if now - self.arrival <= timeout and now - self.instant <= timeout:
+            return None
         if now - self.arrival > timeout / 2:
-            return f"no usable message on {self.topic} for {timeout * NANOSECOND:g} s"
-        return (
+            return MissingInput(f"no usable message on {self.topic} for {timeout * NANOSECOND:g} s")
+        return MissingInput(
             f"the stamps on {self.topic} are more than {timeout * NANOSECOND:g} s old "
             "(if the clocks differ, synchronise them or set ros.stamps: arrival)"
         )
 
 
-class _Reference(NamedTuple):
+class _ReceivedReference(NamedTuple):
     instant: int
-    stamp: int
-    x_r: Sequence[float]
-    c: Sequence[float]
-    epsilon: float | None
-    t: float | None
-    shrinking: bool
+    point: ReferencePoint
+    shrinking: bool  # whether epsilon is less than in the message before
 
 
 class Inputs:
@@ -104,7 +103,7 @@ class Inputs:
         self._timeout = nanoseconds(problem.ros.timeout)
         self._longest_step = problem.loop.period / reference_substeps(problem)
         self._propagate = problem.held_reference_step
-        self._references: deque[_Reference] = deque(maxlen=_MOST_HISTORY)
+        self._references: deque[_ReceivedReference] = deque(maxlen=_HISTORY_LENGTH)
         self.x = [math.nan] * len(problem.names.states)  # the last usable value of each state
         self.clear()
 
@@ -114,7 +113,7 @@ class Inputs:
             stream.clear()
         self._references.clear()
         self._origin: int | None = None
-        self._renewed: set[int] = set()  # the topics with a sample that has not been used
+        self._unused: set[int] = set()  # the topics with a sample that has not been used
         self._oldest_state = self.state_streams[0]
 
     @property
@@ -122,7 +121,7 @@ class Inputs:
         """A state from several topics is as old as its oldest part."""
         return self._oldest_state.instant
 
-    def put_state(self, link: int, values: Sequence[float], stamp: int, now: int) -> None:
+    def put_state(self, link: int, values: Vector, stamp: int, now: int) -> None:
         stream = self.state_streams[link]
         before = stream.stamp if stream.heard else None
         if not stream.accept(stamp, now):
@@ -131,42 +130,32 @@ class Inputs:
         for place, value in zip(self._places[link], values):
             x[place] = value
         if x != self.x or stamp != before or stamp == 0:
-            self._renewed.add(link)
+            self._unused.add(link)
         self.x = x
         if len(self.state_streams) > 1:
             self._oldest_state = min(self.state_streams, key=attrgetter("instant"))
 
-    def put_reference(
-        self,
-        x_r: Sequence[float],
-        c: Sequence[float],
-        epsilon: float | None,
-        t: float | None,
-        stamp: int,
-        now: int,
-    ) -> None:
-        stream = self.reference_stream
-        if stream.accept(stamp, now):
-            before = self._references[-1].epsilon if self._references else None
+    def put_reference(self, point: ReferencePoint, now: int) -> None:
+        stream, epsilon = self.reference_stream, point.epsilon
+        if stream.accept(point.stamp, now):
+            before = self._references[-1].point.epsilon if self._references else None
             shrinking = epsilon is not None and before is not None and epsilon < before
-            self._references.append(
-                _Reference(stream.instant, stamp, x_r, c, epsilon, t, shrinking)
-            )
+            self._references.append(_ReceivedReference(stream.instant, point, shrinking))
 
-    def missing_state(self, now: int) -> str:
+    def missing_state(self, now: int) -> MissingInput | None:
         for stream in self.state_streams:
-            if lack := stream.lack(now, self._timeout):
-                return lack
-        return ""
+            if missing := stream.missing(now, self._timeout):
+                return missing
+        return None
 
-    def sample(self, now: int) -> Sample | str:
-        """The sample to act on, or what is lacking."""
-        if lack := self.missing_state(now) or self.reference_stream.lack(now, self._timeout):
-            return lack
+    def sample(self, now: int) -> Sample | MissingInput:
+        if missing := self.missing_state(now) or self.reference_stream.missing(now, self._timeout):
+            return missing
         instant = self._oldest_state.instant
         if self._origin is None:
             self._origin = instant
-        reference, shift = self._nearest_reference()
+        received, shift = self._nearest_reference()
+        reference = received.point
         t = (instant - self._origin) * NANOSECOND if reference.t is None else reference.t + shift
         x_r, epsilon = reference.x_r, reference.epsilon
         if shift:
@@ -175,28 +164,31 @@ class Inputs:
                 x_r = self._propagate(
                     t - shift * (1 - index / steps), shift / steps, x_r, reference.c
                 )
-            if reference.shrinking and epsilon is not None and shift > 0:
+            if received.shrinking and epsilon is not None and shift > 0:
                 epsilon *= math.exp(-self._problem.lyapunov.shrink_rate * shift)
-        new = len(self._renewed) == len(self.state_streams)
+        new = len(self._unused) == len(self.state_streams)
         if new:
-            self._renewed.clear()
+            self._unused.clear()
         return Sample(instant, t, self.x, x_r, reference.c, epsilon, new)
 
-    def _nearest_reference(self) -> tuple[_Reference, float]:
+    def _nearest_reference(self) -> tuple[_ReceivedReference, float]:
         """The last reference from before the state, if any, and the seconds since then."""
         state, latest = self._oldest_state, self._references[-1]
-        # Two streams on the same foreign clock can still be aligned with each other.
+        # Two streams that share another clock can still be aligned with each other.
         by_stamp = (
-            self._problem.ros.trust_stamps
-            and not (state.own_clock or self.reference_stream.own_clock)
-            and state.stamp != 0 != latest.stamp
-            and abs(state.stamp - latest.stamp) <= self._timeout
+            not (state.own_clock or self.reference_stream.own_clock)
+            and self._problem.ros.trust_stamps
+            and state.stamp != 0 != latest.point.stamp
+            and abs(state.stamp - latest.point.stamp) <= self._timeout
         )
         chosen, chosen_shift = latest, 0
-        for reference in reversed(self._references):
-            shift = state.stamp - reference.stamp if by_stamp else state.instant - reference.instant
+        for received in reversed(self._references):
+            if by_stamp:
+                shift = state.stamp - received.point.stamp
+            else:
+                shift = state.instant - received.instant
             if abs(shift) <= self._timeout:
-                chosen, chosen_shift = reference, shift
+                chosen, chosen_shift = received, shift
             if shift >= 0:
                 break
         return chosen, chosen_shift * NANOSECOND

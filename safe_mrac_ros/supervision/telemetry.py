@@ -30,7 +30,7 @@ class Row(NamedTuple):
 
     def flat(self) -> list[float]:
         """The values that go with `Layout.names`."""
-        numbers = cast(tuple[float, ...], self[: len(SCALARS)])
+        numbers = cast("tuple[float, ...]", self[: len(SCALARS)])
         return [*numbers, *self.x, *self.x_r, *self.c, *self.u, *self.u_n, *self.weights]
 
 
@@ -75,30 +75,37 @@ class Layout:
         return slice(start, len(self.names))
 
 
+class StampedRow(NamedTuple):
+    stamp: int  # ns
+    row: Row
+
+
 class Thinner:
     """Lets through the row with the least h of every `every` ticks, and each change of status."""
 
     def __init__(self, every: int) -> None:
         self._every = every
-        self._worst: tuple[int, list[float]] | None = None
+        self._worst: StampedRow | None = None
         self._status = math.nan
         self._count = 0
         self._tick = 0.0
 
-    def add(self, stamp: int, row: list[float]) -> list[tuple[int, list[float]]]:
-        """The stamped rows to publish now."""
-        changed = row[STATUS] != self._status
+    def add(self, stamp: int, row: Row) -> list[StampedRow]:
+        """Take the row of one tick, and give the rows to publish now."""
+        if self._every == 1:
+            return [StampedRow(stamp, row)]
+        changed = row.status != self._status
         due = self.flush() if changed else []
-        self._status, self._tick = row[STATUS], row[TICK]
+        self._status, self._tick = row.status, row.tick
         self._count += 1
-        if self._worst is None or row[H] < self._worst[1][H] or math.isnan(self._worst[1][H]):
-            self._worst = stamp, row
+        if self._worst is None or row.h < self._worst.row.h or math.isnan(self._worst.row.h):
+            self._worst = StampedRow(stamp, row)
         return due + self.flush() if changed or self._count >= self._every else due
 
-    def flush(self) -> list[tuple[int, list[float]]]:
+    def flush(self) -> list[StampedRow]:
         if self._worst is None:
             return []
-        worst, self._worst = self._worst, None
-        worst[1][TICK], worst[1][TICKS] = self._tick, float(self._count)
-        self._count = 0
-        return [worst]
+        stamp, row = self._worst
+        row = row._replace(tick=self._tick, ticks=float(self._count))
+        self._worst, self._count = None, 0
+        return [StampedRow(stamp, row)]

@@ -129,7 +129,7 @@ def test_a_replay_finds_a_command_that_the_law_did_not_give(judge):
 
 def test_thinned_telemetry_has_no_gaps(judge):
     thinner = telemetry.Thinner(20)
-    kept = [row for tick in ROWS.tolist() for _, row in thinner.add(0, tick)]
+    kept = [row.flat() for tick in ROWS.tolist() for _, row in thinner.add(0, LAYOUT.row(tick))]
     status, loop = judge(np.array(kept))
     assert (status, loop["samples"], loop["h_min"]) == (0, 20, pytest.approx(ROWS[:, H].min()))
 

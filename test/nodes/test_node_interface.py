@@ -14,7 +14,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, GetParameters
-from robot import LATCHED, ROOMY, wait_for
+from robot import LATCHED, LONG_TIMEOUT, wait_for
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64, String
 from support import cli, joint
@@ -27,7 +27,7 @@ def test_it_waits_for_a_margin_and_then_publishes_u_h_and_its_problem(robot):
     margins, problems = robot.listen(Float64, "h"), robot.listen(String, "problem", LATCHED)
     reports = robot.listen(DiagnosticArray, "diagnostics")
     controller = robot.start(
-        "mrac_controller", problem="joint", overrides=[*ROOMY, "adaptation.law=nominal"]
+        "mrac_controller", problem="joint", overrides=[*LONG_TIMEOUT, "adaptation.law=nominal"]
     )
     assert controller.says("is not positive")
     assert robot.commands == margins == []
@@ -48,7 +48,10 @@ def test_it_waits_for_a_margin_and_then_publishes_u_h_and_its_problem(robot):
 def test_the_lifecycle_can_be_driven_by_hand(robot):
     robot.drive()
     robot.start(
-        "mrac_controller", problem="joint", overrides=[*ROOMY, "ros.fallback=[7]"], autostart=False
+        "mrac_controller",
+        problem="joint",
+        overrides=[*LONG_TIMEOUT, "ros.fallback=[7]"],
+        autostart=False,
     )
     assert robot.transition("CONFIGURE")
     assert robot.commands == []
@@ -155,7 +158,7 @@ def test_two_loops_in_two_namespaces_do_not_disturb_each_other(robot):
     rows = {side: robot.telemetry(f"{side}/telemetry") for side in ("left", "right")}
     for side, goal in ("left", 0.3), ("right", -0.2):
         overrides = [
-            *ROOMY,
+            *LONG_TIMEOUT,
             f"reference.commands.goal={goal}",
             "controller.rate=50",
             "safety.bound=2",
@@ -169,7 +172,7 @@ def test_two_loops_in_two_namespaces_do_not_disturb_each_other(robot):
 
 def loop_from_template(robot, tmp_path, kind, *overrides):
     (tmp_path / "robot.yaml").write_text(cli("init", kind).out)
-    parameters = {"problem": str(tmp_path / "robot.yaml"), "overrides": [*ROOMY, *overrides]}
+    parameters = {"problem": str(tmp_path / "robot.yaml"), "overrides": [*LONG_TIMEOUT, *overrides]}
     robot.start("mrac_plant", **parameters)
     robot.start("mrac_controller", **parameters)
     return robot.start("mrac_reference", wait_for_controller=True, **parameters)
@@ -240,7 +243,10 @@ def test_two_hosts_work_and_a_cut_link_gives_the_fallback(robot):
 
 def test_the_mobile_base_example_turns_through_pi_on_its_own_topics(robot):
     poses, twists = robot.listen(Odometry, "odom"), robot.listen(Twist, "cmd_vel")
-    parameters = {"problem": "mobile_base", "overrides": [*ROOMY, "reference.initial=[0, 0, 2]"]}
+    parameters = {
+        "problem": "mobile_base",
+        "overrides": [*LONG_TIMEOUT, "reference.initial=[0, 0, 2]"],
+    }
     for name in "plant", "controller", "reference":
         robot.start(f"mrac_{name}", wait_for_controller=True, **parameters)
     wait_for(lambda: poses and poses[-1].pose.pose.orientation.w < -0.3)

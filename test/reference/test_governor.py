@@ -1,18 +1,13 @@
-"""Live commands: the governor, and following a trajectory."""
+"""The governor, which keeps the tube inside the safe set under live commands."""
 
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support import joint, two_inputs, vdp
 
 from safe_mrac_ros import ProblemError
-from safe_mrac_ros.errors import NotForUs, Unusable
-from safe_mrac_ros.problem.syntax.entry import Entry
-from safe_mrac_ros.problem.syntax.field_path import read_path
 from safe_mrac_ros.reference.generator import ReferenceGenerator
-from safe_mrac_ros.reference.trajectory import Trajectory
 from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.path import random_steps, reference_pieces
 from safe_mrac_ros.simulation.sampled import SampledLoop
@@ -47,7 +42,7 @@ def follow(problem, source, seconds):
     "problem", [HELD, SPEED, NONLINEAR], ids=["position", "speed", "nonlinear"]
 )
 @pytest.mark.parametrize("seed", range(4))
-def test_wild_commands_keep_the_tube_and_the_plant_inside(problem, seed):
+def test_random_commands_keep_the_tube_and_the_plant_inside(problem, seed):
     pieces = list(reference_pieces(problem, PYTHON, 8, random_steps(problem, (seed,))))
     distances = problem.safety.safe_set.distance(problem.safety.metric)(np.array(pieces[0].states))
     assert distances.min() >= 0.5
@@ -106,41 +101,6 @@ def test_a_rest_that_does_not_stop_the_reference_is_refused():
 def test_a_start_whose_tube_does_not_fit_is_refused():
     with pytest.raises(ProblemError, match="too near the edge"):
         ReferenceGenerator(HELD, start=(0.98, 0))
-
-
-def trajectory(names, *points):
-    """Each point is (seconds, positions, velocities)."""
-    rows = [
-        SimpleNamespace(
-            time_from_start=SimpleNamespace(sec=t, nanosec=0), positions=q, velocities=v
-        )
-        for t, q, v in points
-    ]
-    paths = [
-        read_path(Entry(text, "test")) for text in ("positions[a]", "velocities[a]", "positions[b]")
-    ]
-    return Trajectory(SimpleNamespace(joint_names=names, points=rows), paths, [1.0, 0.0, 5.0], 0.0)
-
-
-def test_a_trajectory_sets_out_from_the_current_command_and_matches_joints_by_name():
-    linear = trajectory(["b", "a"], (2, [7, 3], []))
-    assert [linear.at(t) for t in (0, 1, 9)] == [[1, 1, 5], [2, 1, 6], [3, 0, 7]]
-    assert trajectory(["a", "b"], (2, [3, 7], [0, 0])).at(1) == pytest.approx([2, 1.5, 6])
-
-
-@pytest.mark.parametrize(
-    ("names", "points", "error"),
-    [
-        (["c"], [(1, [0], [])], NotForUs),
-        (["a"], [(1, [0], [])], Unusable),
-        (["a", "b"], [(1, [0], [])], Unusable),
-        (["a", "b"], [(1, [0, math.nan], [])], Unusable),
-        (["a", "b"], [(2, [0, 0], []), (1, [0, 0], [])], Unusable),
-    ],
-)
-def test_a_bad_trajectory_is_refused(names, points, error):
-    with pytest.raises(error):
-        trajectory(names, *points)
 
 
 def test_a_reference_that_brakes_far_more_slowly_than_its_linearisation_stops_in_time():

@@ -7,7 +7,6 @@ It publishes /clock, and once commands flow it takes one step for each. Run the 
 import math
 import time
 from collections.abc import Callable
-from typing import Any
 
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
@@ -16,17 +15,17 @@ from std_msgs.msg import Float64MultiArray
 
 from ...errors import Unusable
 from ...plants.jaco import JOINTS, PERIOD, Jaco
-from ...supervision.inputs import nanoseconds
+from ...timestamps import nanoseconds
 from ..listener import Listener
 from ..runtime import parameters, qos
-from ..runtime.loop import Client, MainLoop
+from ..runtime.loop import LoopCallbacks, MainLoop
 from ..runtime.messages import set_stamp
 
-_PATIENCE = 0.2  # s of wall time to wait for an answer, before time goes on without one
+_ANSWER_WAIT = 0.2  # s of wall time to wait for an answer, before time goes on without one
 _COMMAND_TIMEOUT = 0.1  # s; then the brakes hold the arm
 
 
-class JacoNode(Node, Client):
+class JacoNode(Node, LoopCallbacks):
     def __init__(self) -> None:
         super().__init__("mrac_jaco")
         load = parameters.real(self, "load", 1.5, (0, 10), "The load in kg")
@@ -39,7 +38,7 @@ class JacoNode(Node, Client):
         self._clock_topic = self.create_publisher(Clock, "/clock", qos.sending(""))
         topic = "effort_controller/commands"
         self._commands = Listener(
-            self, self._loop, Float64MultiArray, topic, qos.listening(""), self._hear
+            self._loop, Float64MultiArray, topic, qos.listening(""), self._hear
         )
         self._efforts: list[float] = []
         self._ticks, self._commanded, self._asked = 0, -math.inf, 0.0
@@ -50,7 +49,7 @@ class JacoNode(Node, Client):
 
     def tick(self, now: int) -> None:
         unanswered = self._ticks - self._commanded
-        if unanswered == 1 and time.monotonic() - self._asked < _PATIENCE:
+        if unanswered == 1 and time.monotonic() - self._asked < _ANSWER_WAIT:
             return
         braked = unanswered * PERIOD > _COMMAND_TIMEOUT
         if not braked:
@@ -65,7 +64,7 @@ class JacoNode(Node, Client):
     def deferred_work(self) -> None:
         self._commands.deferred_work(expected=False)
 
-    def _hear(self, message: Any) -> None:
+    def _hear(self, message: Float64MultiArray) -> None:
         if len(message.data) != len(JOINTS) or not all(map(math.isfinite, message.data)):
             raise Unusable(f"expected {len(JOINTS)} finite efforts")
         self._efforts, self._commanded = list(message.data), self._ticks

@@ -6,9 +6,10 @@ import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from ...errors import SafeMracError, require_extra
+
+Parameters = dict[str, bool | float | str | list[str]]
 
 PLANT, RECORDER = "mrac_plant", "mrac_recorder"
 _DOMAINS = range(60, 102)  # away from the usual low numbers, and below Linux's ephemeral ports
@@ -39,9 +40,9 @@ class DemoPlan:
             if os.path.lexists(self.record):
                 raise SafeMracError(f"{self.record} exists, and a recording never overwrites")
 
-    def parameters(self) -> dict[str, dict[str, Any]]:
+    def parameters(self) -> dict[str, Parameters]:
         """For each executable."""
-        shared = {
+        shared: Parameters = {
             "problem": self.problem,
             "overrides": [*self.overrides, *_DEFAULT_TOPICS],
             "demo": "realtime" if self.realtime else "lockstep",

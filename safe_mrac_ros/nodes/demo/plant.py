@@ -4,27 +4,36 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from std_msgs.msg import Float64, String
 
 from ...json_text import json_text
+from ...message_type import Message
 from ...problem.problem import Problem
 from ...reference.bound import constant_bound
 from ...simulation.driven import FreePlant, LockstepPlant
 from ...supervision.fields import field_reader
-from ...supervision.inputs import NANOSECOND, Inputs, nanoseconds
+from ...supervision.inputs import Inputs, MissingInput
+from ...timestamps import NANOSECOND, nanoseconds
 from ..listener import Listener, reference_listener
 from ..runtime import parameters, qos
-from ..runtime.loop import Client, MainLoop
+from ..runtime.loop import LoopCallbacks, MainLoop
 from ..runtime.messages import MessageWriter, checked_class
 
 _LONGEST_CATCH_UP = 10.0  # s; beyond this the clock was set, and no time has passed
 
 
-class PlantNode(Node, Client):
+class _StateTopic(NamedTuple):
+    publisher: Publisher
+    writer: MessageWriter
+    places: list[int]  # of its fields, in the state
+
+
+class PlantNode(Node, LoopCallbacks):
     def __init__(self, problem: Problem | None = None) -> None:
         super().__init__("mrac_plant")
         self._problem = problem = parameters.node_problem(self, problem)
@@ -46,20 +55,21 @@ class PlantNode(Node, Client):
         self._loop = loop = MainLoop(
             self, problem.loop.rate, lockstep=demo == "lockstep", wakes=True
         )
-        self._outlets = []
+        self._state_topics = []
         for link in problem.ros.state:
             writer = MessageWriter(link)
             publisher = self.create_publisher(writer.kind, link.topic, qos.sending(demo, link.qos))
-            self._outlets.append((publisher, writer, link.places(problem.names.states)))
+            places = link.places(problem.names.states)
+            self._state_topics.append(_StateTopic(publisher, writer, places))
         link = problem.ros.command
         self._read_command = field_reader(list(link.fields.values()))
         profile = qos.listening(demo, link.qos)
         self._commands = Listener(
-            self, loop, checked_class(link), link.topic, profile, self._hear_command
+            loop, checked_class(link), link.topic, profile, self._hear_command
         )
         self._inputs = Inputs(problem, loop.simulated_time)
         if not loop.lockstep:
-            reference_listener(self, loop, problem, self._inputs, demo)
+            reference_listener(loop, problem, self._inputs, demo)
         loop.subscribe(Float64, "h", self._hear_margin, qos.listening(""))
         self._summary = self.create_publisher(String, "summary", qos.LATCHED)
         self._margin = math.nan
@@ -114,7 +124,7 @@ class PlantNode(Node, Client):
                 f"smallest h = {plant.outcome().h_min:.4f}"
             )
         if isinstance(plant, FreePlant) and plant.timed_out:
-            self._commands.say("timeout", "the command timed out, so the input is zero")
+            self._commands.warn_if_new("timeout", "the command timed out, so the input is zero")
 
     def _finished(self) -> bool:
         plant = self._plant
@@ -125,7 +135,7 @@ class PlantNode(Node, Client):
     def _hear_margin(self, message: Float64) -> None:
         self._margin = message.data
 
-    def _hear_command(self, message: Any) -> None:
+    def _hear_command(self, message: Message) -> None:
         u, plant = self._read_command(message), self._plant
         if isinstance(plant, FreePlant):
             now = self._loop.now()
@@ -148,17 +158,17 @@ class PlantNode(Node, Client):
             plant.run_until(min((now - self._origin) * NANOSECOND, self._duration))
 
     def _publish(self, stamp: int) -> None:
-        for index, (publisher, writer, places) in enumerate(self._outlets):
+        for index, (publisher, writer, places) in enumerate(self._state_topics):
             values = [self._plant.x[place] for place in places]
             publisher.publish(writer.fill(values, stamp))
             self._inputs.put_state(index, values, stamp, stamp)
 
     def _judge(self, now: int) -> None:
         sample = self._inputs.sample(now)
-        if not isinstance(sample, str):
+        if not isinstance(sample, MissingInput):
             if self._origin is not None or self._in_demo:  # only then is it this run's reference
                 self._plant.judge(
                     sample.x_r, sample.c, sample.epsilon or constant_bound(self._problem)
                 )
         elif self._plant.t > self._problem.ros.timeout:
-            self._gap = f"part of the run could not be judged: {sample}"
+            self._gap = f"part of the run could not be judged: {sample.reason}"

@@ -14,12 +14,12 @@ from std_msgs.msg import Float64, Float64MultiArray, String
 
 from ...errors import SafeMracError, require_extra
 from ..runtime import parameters, qos
-from ..runtime.loop import Client, MainLoop
+from ..runtime.loop import LoopCallbacks, MainLoop
 from ..runtime.messages import type_name
 
 _RATE = 100.0  # Hz
 _FLUSH_INTERVAL = 0.25  # s
-_LINGER = 0.1  # s after the plant's summary, for the last tick's messages
+_FINAL_WAIT = 0.1  # s after the plant's summary, for the last tick's messages
 _TOPICS = (
     ("status", String, qos.LATCHED),
     ("state", JointState, qos.KEPT),
@@ -33,7 +33,7 @@ _TOPICS = (
 )
 
 
-class RecorderNode(Node, Client):
+class RecorderNode(Node, LoopCallbacks):
     def __init__(self) -> None:
         require_extra("analysis", "mcap", "rosbags")
         from ...analysis.bags.writer import BagWriter
@@ -53,7 +53,7 @@ class RecorderNode(Node, Client):
     def run(self, stopped: Callable[[], bool]) -> int:
         def done() -> bool:
             if stopped():
-                self._end = min(self._end, time.monotonic() + _LINGER)
+                self._end = min(self._end, time.monotonic() + _FINAL_WAIT)
             return time.monotonic() > self._end
 
         self._loop.run(self, done)
@@ -80,4 +80,4 @@ class RecorderNode(Node, Client):
         self._bag.write(channel, time.time_ns(), data)
         self._heard.add(topic)
         if topic == "summary":
-            self._end = min(self._end, time.monotonic() + _LINGER)
+            self._end = min(self._end, time.monotonic() + _FINAL_WAIT)

@@ -7,24 +7,27 @@ stock executor, and a tick always sees the newest sample. Services run between t
 import gc
 import time
 from collections.abc import Callable
-from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
 
+from ...message_type import Message
+from ...timestamps import NANOSECOND
 from .requests import Requests
-from .schedule import ClockWatch, Schedule
+from .schedule import ClockTrouble, ClockWatch, Schedule
 
 _LONGEST_WAIT = 0.02  # s before a signal or a request is noticed
-_CHORE_INTERVAL = 1.0
-_STALL = _CATCH_UP = 100_000_000  # ns
-_ALLOWANCE_INTERVAL = 1_000_000_000  # ns between two such allowances, so that they cannot add up
-_GARBAGE = 2_000  # new objects that make a collection worth its time; a tick leaves none
+_DEFERRED_WORK_INTERVAL = 1.0  # s
+_STALL = 100_000_000  # ns; a longer gap between two passes of the loop is a stall
+_CATCH_UP = 100_000_000  # ns after a stall, for input to become fresh again
+_CATCH_UP_INTERVAL = 1_000_000_000  # ns between two of those, so that they cannot add up
+_GC_THRESHOLD = 2_000  # new objects that make a collection worth its time; a tick leaves none
 
 
-class Client:
+class LoopCallbacks:
     """What the loop calls. A node overrides what it needs."""
 
     def tick(self, now: int) -> None:
@@ -43,7 +46,7 @@ class Client:
 class _Polled(ReentrantCallbackGroup):
     """Keeps the executor away from the subscriptions that the loop takes from."""
 
-    def can_execute(self, entity: Any) -> bool:
+    def can_execute(self, entity: Subscription) -> bool:
         return False
 
 
@@ -54,14 +57,14 @@ class MainLoop:
         self.schedule = Schedule(1 / rate)
         self.simulated_time = bool(node.get_parameter("use_sim_time").value)
         self.lockstep = lockstep
-        self._node, self._rate = node, rate
+        self.node, self._rate = node, rate
         self._wakes = wakes or lockstep or self.simulated_time
         self._group = None if self._wakes else _Polled()
-        self._subscriptions: list[Any] = []
+        self._subscriptions: list[Subscription] = []
         self._executor = SingleThreadedExecutor()
         self._watch = ClockWatch(rate)
-        self._clock_trouble = ""
-        self._last = self._caught_up = 0
+        self._clock_trouble: ClockTrouble | None = None
+        self._last = self._catch_up_end = 0
         clock = node.get_clock()
         self.now = (lambda: clock.now().nanoseconds) if self.simulated_time else time.time_ns
 
@@ -69,20 +72,20 @@ class MainLoop:
         self,
         kind: type,
         topic: str,
-        callback: Callable[[Any], None],
+        callback: Callable[[Message], None],
         qos: QoSProfile,
         raw: bool = False,
-    ) -> Any:
-        subscription = self._node.create_subscription(
+    ) -> Subscription:
+        subscription = self.node.create_subscription(
             kind, topic, callback, qos, callback_group=self._group, raw=raw
         )
         self._subscriptions.append(subscription)
         return subscription
 
-    def run(self, client: Client, stopped: Callable[[], bool]) -> None:
-        self._executor.add_node(self._node)
+    def run(self, callbacks: LoopCallbacks, stopped: Callable[[], bool]) -> None:
+        self._executor.add_node(self.node)
         # rclpy's first log line takes a tenth of a second, which no tick can spare.
-        self._node.get_logger().info(
+        self.node.get_logger().info(
             "runs in lockstep" if self.lockstep else f"runs at {self._rate:g} Hz"
         )
         # Garbage is collected between ticks, and only among objects made since now.
@@ -90,12 +93,12 @@ class MainLoop:
         gc.disable()
         requests = None if self._wakes else Requests(self._executor)
         try:
-            self._run(client, stopped, requests)
+            self._run(callbacks, stopped, requests)
         finally:
             if requests:
                 requests.close()
             gc.enable()
-            self._executor.remove_node(self._node)
+            self._executor.remove_node(self.node)
 
     def wake(self) -> None:
         """Have the executor look at its unfinished tasks again."""
@@ -104,7 +107,7 @@ class MainLoop:
     def catching_up(self, now: int) -> bool:
         """Whether this process has just come out of a stall, and DDS may still be working through
         what arrived meanwhile. Input that looks stale then says nothing about its publisher."""
-        return now < self._caught_up
+        return now < self._catch_up_end
 
     def take_messages(self) -> None:
         for subscription in self._subscriptions:
@@ -117,22 +120,24 @@ class MainLoop:
                         break
                     subscription.callback(taken[0])
 
-    def _run(self, client: Client, stopped: Callable[[], bool], requests: Requests | None) -> None:
-        chores_done = time.monotonic()
+    def _run(
+        self, callbacks: LoopCallbacks, stopped: Callable[[], bool], requests: Requests | None
+    ) -> None:
+        deferred_at = time.monotonic()
         while not stopped():
             if self.lockstep:
                 self.take_messages()
-                client.tick(self.now())
+                callbacks.tick(self.now())
             else:
-                self._tick_if_due(client)
-            client.between_ticks()
+                self._tick_if_due(callbacks)
+            callbacks.between_ticks()
             real = time.monotonic()
-            if real - chores_done >= _CHORE_INTERVAL:
-                client.deferred_work()
-                self._watch_clock(real - chores_done)
-                if gc.get_count()[0] > _GARBAGE:
+            if real - deferred_at >= _DEFERRED_WORK_INTERVAL:
+                callbacks.deferred_work()
+                self._watch_clock(real - deferred_at)
+                if gc.get_count()[0] > _GC_THRESHOLD:
                     gc.collect()
-                chores_done = real
+                deferred_at = real
             elif requests is None:
                 self._serve(lambda: self._executor.spin_once(timeout_sec=self._time_left()))
             elif requests.waiting:
@@ -140,41 +145,41 @@ class MainLoop:
             else:
                 time.sleep(self._time_left())
 
-    def _tick_if_due(self, client: Client) -> None:
+    def _tick_if_due(self, callbacks: LoopCallbacks) -> None:
         now = self.now()
         if now < self._last:
-            self._node.get_logger().warning(
-                f"the clock jumped back by {(self._last - now) * 1e-9:.3f} s: samples and "
+            self.node.get_logger().warning(
+                f"the clock jumped back by {(self._last - now) * NANOSECOND:.3f} s: samples and "
                 "time are reset"
             )
             self.take_messages()
             self.schedule.restart()
-            client.on_clock_jump(self._last - now)
-            self._caught_up = 0
+            callbacks.on_clock_jump(self._last - now)
+            self._catch_up_end = 0
         stalled = self._last and not self.simulated_time and now - self._last > _STALL
-        if stalled and now > self._caught_up + _ALLOWANCE_INTERVAL:
-            self._caught_up = now + _CATCH_UP
+        if stalled and now > self._catch_up_end + _CATCH_UP_INTERVAL:
+            self._catch_up_end = now + _CATCH_UP
         self._last = now
         self._watch.see(now)
         # Simulated time reads zero until the first message on /clock.
         if now and self.schedule.due(now):
             self.take_messages()
-            client.tick(now if self.simulated_time else self.now())
+            callbacks.tick(now if self.simulated_time else self.now())
 
     def _time_left(self) -> float:
         if self.lockstep or self.simulated_time:
             return _LONGEST_WAIT
-        return min(max((self.schedule.deadline - self.now()) * 1e-9, 0.0), _LONGEST_WAIT)
+        return min(max((self.schedule.deadline - self.now()) * NANOSECOND, 0.0), _LONGEST_WAIT)
 
     def _serve(self, work: Callable[[], None]) -> None:
         try:
             work()
         except RuntimeError as error:  # rclpy raises for a lifecycle request that is not valid
-            self._node.get_logger().error(f"a request failed: {error}")
+            self.node.get_logger().error(f"a request failed: {error}")
 
     def _watch_clock(self, real_seconds: float) -> None:
         if self.simulated_time and not self.lockstep:
-            kind, complaint = self._watch.complaint(real_seconds)
-            if kind and kind != self._clock_trouble:
-                self._node.get_logger().warning(complaint)
-            self._clock_trouble = kind
+            trouble, before = self._watch.trouble(real_seconds), self._clock_trouble
+            if trouble and (before is None or trouble.kind != before.kind):
+                self.node.get_logger().warning(trouble.warning)
+            self._clock_trouble = trouble

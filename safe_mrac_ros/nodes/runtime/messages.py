@@ -2,14 +2,17 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import NamedTuple
 
+from ...message_type import Message
 from ...problem.syntax.entry import nearest
 from ...problem.syntax.field_path import EULER_ANGLES, FieldPath, Step
 from ...problem.wiring import Link
 from ...supervision.fields import joint_names
+from ...symbolic.expressions import Vector
 
 _FIELD_TYPE = re.compile(r"(?P<sequence>sequence<)?(?P<base>[\w/]+).*?(?:\[(?P<size>\d+)\])?")
 _REAL = ("double", "float")
@@ -17,8 +20,9 @@ _WHOLE = re.compile(r"u?int\d+|boolean")
 _QUATERNION = "geometry_msgs/Quaternion"
 
 
-def set_stamp(message: Any, stamp: int) -> None:
-    message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 1_000_000_000)
+def set_stamp(message: Message, stamp: int) -> None:
+    field = message.header.stamp
+    field.sec, field.nanosec = divmod(stamp, 1_000_000_000)
 
 
 def type_name(kind: type) -> str:
@@ -47,14 +51,15 @@ def checked_class(link: Link, writing: bool = False) -> type:
     return kind
 
 
-def _class_of(base: str) -> Any:
+def _class_of(base: str) -> type[Message]:
     package, *_, name = base.split("/")
     return getattr(import_module(f"{package}.msg"), name)
 
 
-def _walk(kind: Any, path: FieldPath) -> str:
+def _walk(root: type[Message], path: FieldPath) -> str:
     """The type at the end of the path."""
-    base = type_name(kind).replace("/msg/", "/")
+    kind: Message = root  # the class at each step; None once the path has left the messages
+    base = type_name(root).replace("/msg/", "/")
     for step in path.steps:
         fields = kind.get_fields_and_field_types() if kind else {}
         if base == _QUATERNION:
@@ -76,6 +81,17 @@ def _walk(kind: Any, path: FieldPath) -> str:
     return base
 
 
+class _Rotation(NamedTuple):
+    quaternion: Message
+    angles: list[float]  # roll, pitch and yaw
+
+
+class _ArrayField(NamedTuple):
+    path: FieldPath
+    owner: Message
+    values: Vector
+
+
 class MessageWriter:
     """Fills one message, again and again, with the values of a link's fields."""
 
@@ -85,15 +101,15 @@ class MessageWriter:
         self._stamped = hasattr(self._message, "header")
         if self._stamped:
             self._message.header.frame_id = link.frame_id
-        self._rotations: dict[int, tuple[Any, list[float]]] = {}
-        self._arrays: list[tuple[FieldPath, Any, Any]] = []
+        self._rotations: dict[int, _Rotation] = {}
+        self._arrays: list[_ArrayField] = []
         self._setters = [self._setter(path) for path in link.fields.values()]
         self.fill([0.0] * len(self._setters), 0)
         for path, owner, values in self._arrays:
             if any(map(math.isnan, values)) or len(values) < len(joint_names(owner) or ()):
                 raise path.entry.error(f"the array of {path} has entries that no field fills")
 
-    def fill(self, values: Sequence[float], stamp: int) -> Any:
+    def fill(self, values: Vector, stamp: int) -> Message:
         for setter, value in zip(self._setters, values):
             setter(value)
         for quaternion, angles in self._rotations.values():
@@ -108,23 +124,25 @@ class MessageWriter:
             if step.index is None:
                 owner = getattr(owner, step.attribute)
             else:
-                owner = getattr(owner, step.attribute)[self._make_room(owner, step)]
+                owner = getattr(owner, step.attribute)[self._grow_to_hold(owner, step)]
         if last.index is not None:
-            index, target = self._make_room(owner, last), getattr(owner, last.attribute)
-            self._arrays.append((path, owner, target))
+            index, target = self._grow_to_hold(owner, last), getattr(owner, last.attribute)
+            self._arrays.append(_ArrayField(path, owner, target))
         elif last.attribute in EULER_ANGLES and hasattr(owner, "w"):
             index = EULER_ANGLES.index(last.attribute)
-            target = self._rotations.setdefault(id(owner), (owner, [0.0, 0.0, 0.0]))[1]
+            target = self._rotations.setdefault(id(owner), _Rotation(owner, [0.0] * 3)).angles
         else:
-            return lambda value: setattr(owner, last.attribute, value)
-        return lambda value: target.__setitem__(index, value)
+            return partial(setattr, owner, last.attribute)
+        return partial(target.__setitem__, index)
 
     @staticmethod
-    def _make_room(owner: Any, step: Step) -> int:
+    def _grow_to_hold(owner: Message, step: Step) -> int:
         """The position of the step's entry, after growing the array and the names to hold it."""
-        index: Any = step.index
+        index = step.index
+        assert index is not None
         if isinstance(index, str):
             names = joint_names(owner)
+            assert names is not None  # `checked_class` has seen to that
             if index not in names:
                 names.append(index)
             index = names.index(index)

@@ -1,8 +1,8 @@
 """Declaring parameters, so that a value means the same from a file, a launch file or a shell."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.node import Node
@@ -13,8 +13,11 @@ from ...problem.load import changed, load_problem, parse_overrides
 from ...problem.problem import Problem
 from ...problem.syntax.scope import Interval
 
+Value = bool | float | str | Sequence[object] | None  # what a ROS parameter can hold
+Declared = TypeVar("Declared", bound=Value)
 
-def given(node: Node, name: str) -> Any:
+
+def given(node: Node, name: str) -> Value:
     """The value that the node was started with, whatever its type; None if there is none."""
     value = node.declare_parameter(name, None, ParameterDescriptor(dynamic_typing=True)).value
     node.undeclare_parameter(name)
@@ -24,12 +27,12 @@ def given(node: Node, name: str) -> Any:
 def declare(
     node: Node,
     name: str,
-    value: Any,
+    value: Declared,
     description: str,
     span: Interval | None = None,
     live: bool = False,
-) -> Any:
-    """Declare a parameter with a value that has been settled."""
+) -> Declared:
+    """Declare a parameter with this value, whatever the node was started with."""
     descriptor = ParameterDescriptor(
         description=description, read_only=not live, dynamic_typing=live
     )
@@ -40,11 +43,11 @@ def declare(
     return value
 
 
-def as_real(name: str, value: Any, span: Interval) -> float:
+def as_real(name: str, value: Value, span: Interval) -> float:
     """ROS delivers `50` as an integer, and `5e-06` as text by some routes."""
     try:
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError):
+        number = float(str(value))  # through text, so that a bool or a list is refused
+    except ValueError:
         number = math.nan
     if not span[0] <= number <= span[1]:
         raise SafeMracError(
@@ -81,7 +84,7 @@ def texts(node: Node, name: str, description: str) -> list[str]:
 
 
 def node_problem(
-    node: Node, problem: Problem | None, more: Mapping[str, Any] | None = None
+    node: Node, problem: Problem | None, more: Mapping[str, Value] | None = None
 ) -> Problem:
     """The problem of the parameters `problem` and `overrides`."""
     path = text(node, "problem", "The problem file, or the name of a shipped example")
@@ -106,5 +109,5 @@ def demo_mode(node: Node) -> str:
 
 
 def log_design_warnings(node: Node, problem: Problem) -> None:
-    for doubt in design_warnings(problem):
-        node.get_logger().warning(doubt)
+    for warning in design_warnings(problem):
+        node.get_logger().warning(warning)

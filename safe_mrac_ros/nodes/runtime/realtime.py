@@ -13,12 +13,9 @@ _MCL_CURRENT, _MCL_FUTURE = 1, 2
 
 def apply_realtime_parameters(node: Node) -> None:
     """For the calling thread. What is not permitted gives a warning."""
-    priority = parameters.real(
-        node, "priority", 0.0, (0, 99), "SCHED_FIFO priority of the loop; 0 keeps normal scheduling"
-    )
-    cores = parameters.texts(
-        node, "cpu_affinity", "The cores that the loop may run on; empty for all"
-    )
+    description = "SCHED_FIFO priority of the loop; 0 keeps normal scheduling"
+    priority = parameters.real(node, "priority", 0.0, (0, 99), description)
+    cores = parameters.texts(node, "cpu_affinity", "The cores for the loop; empty for all")
     cores = [core.strip() for item in cores for core in item.split(",")]
     lock = parameters.flag(node, "lock_memory", False, "Keep the process out of swap")
     if not all(core.isdecimal() and int(core) < 4096 for core in cores):

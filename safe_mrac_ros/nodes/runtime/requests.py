@@ -6,9 +6,9 @@ instead, and hands each piece of work to the loop's thread: no callback ever run
 
 import threading
 from contextlib import suppress
-from typing import Any
 
 from rclpy.executors import ShutdownException, SingleThreadedExecutor
+from rclpy.task import Task
 
 
 class Requests:
@@ -17,11 +17,12 @@ class Requests:
         self._served = threading.Semaphore(0)
         self._closing = False
         self._thread = threading.Thread(target=self._wait, daemon=True)
-        self.waiting: Any = None
+        self.waiting: Task | None = None
         self._thread.start()
 
     def serve(self) -> None:
         task, self.waiting = self.waiting, None
+        assert task is not None
         try:
             task()
             if task.exception() is not None:

@@ -1,7 +1,9 @@
 """Absolute deadlines, and a watch on a simulated clock. Times are nanoseconds."""
 
+from typing import Literal, NamedTuple
+
 _SECOND = 1_000_000_000
-_SLOW = 0.9  # simulated seconds in a real one
+_SLOW = 0.9  # of real time, or of the control rate: a clock below this gets a warning
 
 
 class Schedule:
@@ -32,6 +34,11 @@ class Schedule:
         return True
 
 
+class ClockTrouble(NamedTuple):
+    kind: Literal["paused", "coarse", "slow"]
+    warning: str
+
+
 class ClockWatch:
     """Tells when /clock is too coarse, slow or paused for the control rate."""
 
@@ -45,22 +52,20 @@ class ClockWatch:
             self._steps += 1
         self._last = now
 
-    def complaint(self, real_seconds: float) -> tuple[str, str]:
-        """The kind of trouble since the last call, and a sentence about it; empty if none."""
+    def trouble(self, real_seconds: float) -> ClockTrouble | None:
+        """What was wrong with the clock in the `real_seconds` since the last call, if anything."""
         advanced, steps = self._advanced / _SECOND, self._steps
         self._advanced = self._steps = 0
         wanted = f"the control rate is {self._rate:g} Hz"
         if steps == 0:
-            return "paused", f"/clock is paused or silent, so the loop runs at 0 Hz; {wanted}"
+            symptom = "/clock is paused or silent, so the loop runs at 0 Hz"
+            return ClockTrouble("paused", f"{symptom}; {wanted}")
         if steps / advanced < _SLOW * self._rate:
-            return (
-                "coarse",
-                f"/clock moves at only {steps / advanced:.3g} Hz, and so does the loop; {wanted}",
-            )
+            symptom = f"/clock moves at only {steps / advanced:.3g} Hz, and so does the loop"
+            return ClockTrouble("coarse", f"{symptom}; {wanted}")
         if advanced < _SLOW * real_seconds:
             speed = advanced / real_seconds
-            return "slow", (
-                f"/clock runs at {speed:.2g} of real time, so the loop runs at "
-                f"{speed * self._rate:.3g} Hz by the wall clock; {wanted}"
-            )
-        return "", ""
+            symptom = f"/clock runs at {speed:.2g} of real time"
+            effect = f"the loop runs at {speed * self._rate:.3g} Hz by the wall clock"
+            return ClockTrouble("slow", f"{symptom}, so {effect}; {wanted}")
+        return None

@@ -1,0 +1,80 @@
+"""The freshness of state and reference, and their alignment in time."""
+
+import math
+
+import pytest
+from support import joint
+
+from safe_mrac_ros.reference.point import ReferencePoint
+from safe_mrac_ros.supervision.inputs import Inputs
+from safe_mrac_ros.timestamps import nanoseconds
+
+NEAR = [0.01, 0.0]
+
+
+@pytest.mark.parametrize("now", [10.05, 5000.0], ids=["own clock", "both on another clock"])
+@pytest.mark.parametrize("shift", [0.04, -0.03])
+def test_the_reference_is_brought_to_the_states_instant(now, shift):
+    def exact(t):  # of q'' = -9 q - 6 q', from q = 0.5 at rest
+        return [0.5 * (1 + 3 * t) * math.exp(-3 * t), -4.5 * t * math.exp(-3 * t)]
+
+    inputs = Inputs(joint())
+    inputs.put_reference(ReferencePoint(nanoseconds(10), exact(0.2), [0]), nanoseconds(now))
+    inputs.put_state(0, NEAR, nanoseconds(10 + shift), nanoseconds(now))
+    assert inputs.sample(nanoseconds(now)).x_r == pytest.approx(exact(0.2 + shift), abs=1e-8)
+
+
+def feed(inputs, stamp, now):
+    inputs.put_state(0, NEAR, nanoseconds(stamp), nanoseconds(now))
+    return inputs.missing_state(nanoseconds(now))
+
+
+@pytest.mark.parametrize(("stamp", "words"), [(0, "zero"), (7, "-93.000 s"), (900, "+800.000 s")])
+def test_useless_stamps_are_named_and_freshness_goes_by_arrival(stamp, words):
+    inputs = Inputs(joint())
+    assert feed(inputs, stamp, 100) is None
+    assert words in inputs.state_streams[0].stamp_mismatch
+    assert inputs.missing_state(nanoseconds(100.3))
+
+
+def test_a_driver_that_repeats_its_last_sample_is_stale():
+    inputs = Inputs(joint())
+    assert [bool(feed(inputs, 100, now)) for now in (100, 100.2, 100.3, 105)] == [
+        False,
+        False,
+        True,
+        True,
+    ]
+
+
+def test_a_state_from_two_topics_needs_both():
+    links = [{"topic": name, "fields": {name: "position[a]"}} for name in ("v", "q")]
+    inputs = Inputs(joint(ros__state=links))
+    inputs.put_state(0, [2.0], 0, 1)
+    assert "on q" in inputs.missing_state(1).reason
+    inputs.put_state(1, [3.0], 0, 2)
+    assert (inputs.missing_state(2), inputs.x) == (None, [3, 2])
+
+
+def test_a_backlog_does_not_pass_for_another_clock():
+    inputs = Inputs(joint())
+    assert [
+        bool(feed(inputs, stamp, now)) for stamp, now in ((100, 100), (97.3, 100.3), (100.5, 104))
+    ] == [False, True, True]
+
+
+def test_a_state_from_two_topics_is_as_old_and_as_new_as_its_slower_part():
+    inputs = Inputs(joint(ros__state=[{"topic": n, "fields": {n: "position[a]"}} for n in "qv"]))
+    inputs.put_reference(ReferencePoint(10, [0, 0], [0]), 10)
+    samples = []
+    for link, now in (0, 10), (1, 11), (1, 12), (0, 13):
+        inputs.put_state(link, [0.0], now, now)
+        samples.append(inputs.sample(now))
+    assert [(s.instant, s.new) for s in samples[1:]] == [(10, True), (10, False), (12, True)]
+
+
+def test_silence_is_not_blamed_on_the_stamps():
+    inputs = Inputs(joint())
+    feed(inputs, 100, 100.01)
+    assert "no usable message" in inputs.missing_state(nanoseconds(100.255)).reason
+    assert "stamps" in feed(inputs, 100.1, 100.5).reason
