@@ -18,8 +18,7 @@ NEVER = {
 }
 ROS_PACKAGES = ("rclpy", "rcl_interfaces", "_msgs", "_srvs")
 # The edges to SymPy, to Numba, and to the messages of rclpy and of a bag.
-MAY_USE_ANY = ("symbolic.codegen", "symbolic.backend", "nodes.", "supervision.fields")
-MAY_USE_ANY += ("reference.trajectory", "analysis.bags.decoding")
+MAY_USE_ANY = {"symbolic.codegen", "symbolic.backend", "message_type"}
 
 
 def imports(file):
@@ -77,5 +76,4 @@ def test_only_the_nodes_import_ros():
 
 
 def test_any_stands_only_at_the_edges():
-    users = {module for module, name in IMPORTS if name == "typing.Any"}
-    assert [module for module in users if not module.startswith(MAY_USE_ANY)] == []
+    assert {module for module, name in IMPORTS if name == "typing.Any"} == MAY_USE_ANY

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import NotForUs, Unusable
+from ..message_type import Message
 from ..problem.problem import Problem
 from ..problem.wiring import Link
 from ..supervision.fields import field_reader, stamp_of
 from .accumulators import Durations, Points
-from .bags.decoding import Message
 from .judge import SILENCE, Export, Fact, Judge
 
 _LOWEST_RATE = 0.95  # of the control rate

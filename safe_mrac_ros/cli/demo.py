@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -94,7 +95,7 @@ def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -
 
 
 def _start(
-    name: str, parameters: dict[str, object], scratch: Path, environment: dict[str, str]
+    name: str, parameters: Mapping[str, object], scratch: Path, environment: dict[str, str]
 ) -> "subprocess.Popen[bytes]":
     file = scratch / f"{name}.yaml"
     file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))

@@ -1,15 +1,15 @@
 """Messages from bytes, by `rosbags`. Only the topics that a verdict needs are decoded."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import zstandard
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from ...message_type import Message
 from .storage import ZSTD_MAGIC, Topic
 
-Message = Any  # rosbags makes the class of a message from its definition, at run time
 _STAMP = slice(4, 12)  # of a message that starts with a header
 
 
