@@ -24,9 +24,7 @@ def write_bag(folder: Path, minutes: int) -> None:
 
     from safe_mrac_ros import load_problem
     from safe_mrac_ros.analysis.bags.writer import BagWriter
-    from safe_mrac_ros.simulation.conditions import declared_conditions
-    from safe_mrac_ros.simulation.path import reference_pieces
-    from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for
+    from safe_mrac_ros.simulation.sampled import simulate
     from safe_mrac_ros.supervision.telemetry import LAW_TIME, H, Layout
 
     problem = load_problem("vdp", {"controller.rate": 1000, "controller.latency": 0.001})
@@ -64,10 +62,9 @@ def write_bag(folder: Path, minutes: int) -> None:
             put("/u", stamp, make("std_msgs/Float64MultiArray", flat, row[layout.u]))
             put("/h", stamp, make("std_msgs/Float64", row[H]))
 
-    flat, backend = make("std_msgs/MultiArrayLayout", [], 0), backend_for(problem)
+    flat = make("std_msgs/MultiArrayLayout", [], 0)
     put("/problem", epoch, make("std_msgs/String", problem.to_yaml()))
-    pieces = reference_pieces(problem, backend, 60.0 * minutes)
-    SampledLoop(problem, backend).run(pieces, declared_conditions(problem), record)
+    simulate(problem, 60.0 * minutes, record)
     writer.close()
 
 

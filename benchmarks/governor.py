@@ -1,4 +1,4 @@
-"""Wild live commands through the governor: does the plant ever leave the safe set?"""
+"""Random steps of a live command through the governor: does the plant ever leave the safe set?"""
 
 import numpy as np
 
@@ -19,21 +19,21 @@ OVERRIDES = {
 def main() -> None:
     problem = load_problem("joint", OVERRIDES)
     backend, safety = backend_for(problem), problem.safety
-    loop, distance = SampledLoop(problem, backend), safety.safe_set.distance(safety.metric)
+    loop, distance = SampledLoop(problem, backend), safety.largest_bound
 
     def one_run(seed: int) -> tuple[bool, bool, float]:
         pieces = list(reference_pieces(problem, backend, SECONDS, random_steps(problem, (seed,))))
         outcome = loop.run(pieces, drawn_conditions(problem, 0, seed))
-        room = min(distance(np.array(piece.states)).min() for piece in pieces)
-        return outcome.left_safe_set, outcome.h_min <= 0, room
+        clearance = min(distance(np.array(piece.states)).min() for piece in pieces)
+        return outcome.left_safe_set, outcome.h_min <= 0, clearance
 
-    left, lost, room = np.array(list(in_parallel(one_run, SEQUENCES, None))).T
+    left, lost, clearance = np.array(list(in_parallel(one_run, SEQUENCES, None))).T
     print(
         f"of {SEQUENCES} sequences, {left.sum():.0f} leave the safe set and "
         f"{lost.sum():.0f} lose h > 0"
     )
     print(
-        f"the reference's least distance to the edge is {room.min():.4f}; the bound is "
+        f"the reference's least distance to the edge is {clearance.min():.4f}; the bound is "
         f"{safety.bound}"
     )
 

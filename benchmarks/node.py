@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from safe_mrac_ros.nodes.demo.plan import isolated_environment
+from safe_mrac_ros.nodes.demo import isolated_environment
 
 ROUNDS, SECONDS = 5, 10
 PEERS = [sys.executable, str(Path(__file__).with_name("node_peers.py"))]

@@ -1,9 +1,10 @@
 """How long it takes to refuse a problem file that is past a limit."""
 
+import tempfile
 import time
+from pathlib import Path
 
 from safe_mrac_ros import ProblemError, load_problem
-from safe_mrac_ros.problem.load import parse_problem
 
 VDP = load_problem("vdp").to_yaml()
 ALIASES = [f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]" for i in range(1, 10)]
@@ -20,10 +21,13 @@ CASES = {
 }
 
 for name, text in CASES.items():
-    start = time.perf_counter()
-    try:
-        parse_problem(text, name)
-    except ProblemError as error:
-        print(f"{time.perf_counter() - start:.2f} s  {str(error)[:100]}")
-    else:
-        raise AssertionError(f"{name} was accepted")
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "problem.yaml"
+        file.write_text(text)
+        start = time.perf_counter()
+        try:
+            load_problem(file)
+        except ProblemError as error:
+            print(f"{time.perf_counter() - start:.2f} s  {name}: {error.reason[:100]}")
+        else:
+            raise AssertionError(f"{name} was accepted")

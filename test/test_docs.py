@@ -1,12 +1,14 @@
 """The files and programs that the manual shows."""
 
 import re
+from pkgutil import resolve_name
 
 import pytest
 import yaml
 from support import ROOT
 
-from safe_mrac_ros import load_problem
+import safe_mrac_ros
+from safe_mrac_ros import load_problem, nodes
 from safe_mrac_ros.check.report import design_warnings
 from safe_mrac_ros.problem.load import parse_problem
 from safe_mrac_ros.symbolic.functions import FUNCTIONS
@@ -26,7 +28,7 @@ def blocks(language):
 
 
 @pytest.mark.parametrize("text", blocks("yaml"))
-def test_each_problem_loads_and_raises_no_doubt(text):
+def test_each_problem_loads_and_passes_the_quick_checks(text):
     if base := re.match(r"# changes to (\w+)", text):
         sections = yaml.safe_load(text)
         changes = {
@@ -58,3 +60,17 @@ def test_each_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_each_equation_leads_to_its_function():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    table = page.partition("## From the paper to the code")[2].partition("\n## ")[0]
+    functions = [resolve_name(f"safe_mrac_ros.{name}") for name in re.findall("`(.*)`", table)]
+    assert len(functions) > 10
+    assert all(map(callable, functions))
+
+
+def test_the_api_page_has_each_public_name():
+    page = (ROOT / "docs" / "api.md").read_text()
+    public = [*safe_mrac_ros.__all__, *nodes.__all__, *safe_mrac_ros.Output._fields]
+    assert [name for name in public if f"`{name}" not in page] == []
