@@ -108,9 +108,8 @@ class _Router:
             suffix = "/" + link.topic.lstrip("/")
             if topic.name == suffix or (topic.name.endswith(suffix) and link.topic[0] != "/"):
                 if topic.type == link.type:
-                    handlers.append(
-                        partial(self._add_state, topic.name[: -len(suffix)] or "/", index)
-                    )
+                    robot = topic.name.removesuffix(suffix) or "/"
+                    handlers.append(partial(self._add_state, robot, index))
                 else:
                     self._missing.add(f"{topic.name} carries {topic.type}, not {link.type}")
         return handlers
@@ -139,11 +138,9 @@ class _Router:
             if self._replay:
                 missing.append("there is no telemetry to replay")
         if not judges and not missing:
-            hint = (
-                "the problem's state topics are not in it"
-                if self._problem
-                else "for a robot's own topics, give --problem"
-            )
+            hint = "for a robot's own topics, give --problem"
+            if self._problem:
+                hint = "the problem's state topics are not in it"
             missing.append(f"there is nothing to judge: the bag has no telemetry, and {hint}")
         return judges, missing
 

@@ -47,7 +47,7 @@ def draw_safe_set(axes: Axes, problem: Problem, shown: tuple[int, int], points: 
 
     The other states are held at the median of the points.
     """
-    distance_of = problem.safety.safe_set.distance(np.eye(points.shape[1]))
+    distance_of = problem.safety.edge_distance
     centre = np.median(points, axis=0)
     low, high = points[:, shown].min(axis=0), points[:, shown].max(axis=0)
     pad = 0.1 * (high - low) + 1e-3

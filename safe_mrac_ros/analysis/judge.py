@@ -51,7 +51,6 @@ class Judge:
         self.envelope = Envelope(len(columns))
         self.portrait = Portrait(len(problem.names.states))
         self._export = export
-        self._distance = problem.safety.safe_set.distance(np.eye(len(problem.names.states)))
 
     @property
     def verdict(self) -> Verdict:

@@ -44,7 +44,6 @@ class LoopJudge(Judge):
     def follow(self, problem: Problem) -> None:
         """Go on under a changed problem with the same names."""
         self.problem = problem
-        self._distance = problem.safety.safe_set.distance(np.eye(len(problem.names.states)))
         if self._replay:
             self._replay.follow(problem)
 
@@ -123,7 +122,7 @@ class LoopJudge(Judge):
         value = np.asarray(on_arrays(problem.margins)(rows.t, x.T, x_r.T, rows.c.T).lyapunov_value)
         h = margin(problem.lyapunov.k1, epsilon, value)
         overflowed = np.isnan(h) & np.isfinite(x + x_r).all(axis=1) & np.isfinite(epsilon)
-        return Margins(np.where(overflowed, -np.inf, h), epsilon, self._distance(x))
+        return Margins(np.where(overflowed, -np.inf, h), epsilon, problem.safety.edge_distance(x))
 
     def _find_violations(self, samples: Samples, margins: Margins) -> None:
         times, rows, h, distance = samples.times, samples.rows, margins.h, margins.edge_distance

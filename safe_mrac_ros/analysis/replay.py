@@ -66,9 +66,8 @@ class Replay:
         step(self._law, memory, row.t, row.x, row.x_r, row.c, row.epsilon)
         if self._in_step and row.step != STEP_FROM_NEW_WEIGHTS:
             difference = max(abs(ours - theirs) for ours, theirs in zip(memory.u, row.u))
-            self.difference = max(
-                self.difference, math.inf if math.isnan(difference) else difference
-            )
+            difference = math.inf if math.isnan(difference) else difference
+            self.difference = max(self.difference, difference)
             self._largest = max(self._largest, *map(abs, row.u))
             self.compared += 1
         else:  # what came before is unknown, so take up the recording from here

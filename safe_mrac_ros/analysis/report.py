@@ -66,10 +66,8 @@ def report_html(analysis: Analysis) -> str:
         problem = escape(judge.problem.to_yaml())
         parts.append(f"<details><summary>The problem</summary><pre>{problem}</pre></details>")
     if analysis.topics:
-        parts += [
-            "<h2>Messages read</h2>",
-            _table(Fact(name, str(n)) for name, n in analysis.topics.items()),
-        ]
+        parts.append("<h2>Messages read</h2>")
+        parts.append(_table(Fact(name, str(n)) for name, n in analysis.topics.items()))
     title = escape(f"{verdict}: {analysis.title}")
     return _PAGE.format(title=title, colour=_COLOURS.get(verdict, "#c62828"), body="\n".join(parts))
 

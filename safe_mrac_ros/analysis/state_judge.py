@@ -106,7 +106,7 @@ class StateJudge(Judge):
             return
         times, x, interval = map(np.array, zip(*self._pending))
         self._pending = []
-        distance = self._distance(x)
+        distance = self.problem.safety.edge_distance(x)
         self.violation.add(times, ~(distance > 0))
         self.edge.add(times, distance)
         self.gaps.add(times, interval > self.problem.ros.timeout)

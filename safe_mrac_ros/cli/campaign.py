@@ -27,13 +27,9 @@ def run(arguments: Namespace) -> int:
     files, seed = RunFiles(arguments), arguments.seed
     if arguments.replay is not None:
         outcome = files.around(problem, partial(replay_run, problem, seed, arguments.replay))
-        text = (
-            f"run {arguments.replay}: "
-            f"{drawn_conditions(problem, seed, arguments.replay)}\n{outcome.summary()}"
-        )
-        return conclude(
-            arguments, outcome.to_json() | {"runs": 1, "violations": int(outcome.violated)}, text
-        )
+        drawn = drawn_conditions(problem, seed, arguments.replay)
+        result = outcome.to_json() | {"runs": 1, "violations": int(outcome.violated)}
+        return conclude(arguments, result, f"run {arguments.replay}: {drawn}\n{outcome.summary()}")
     if arguments.plot:
         require_extra("analysis", "matplotlib")
         check_target(arguments.plot, *_PICTURES)
@@ -52,17 +48,14 @@ def run(arguments: Namespace) -> int:
     options = [word for assignment in assignments for word in ("--set", assignment)]
     options += ["--seed", str(seed), "--replay", str(campaign.worst_run)]
     replay = shlex.join(["safe-mrac", "campaign", arguments.problem, *options])
-    return conclude(
-        arguments, campaign.to_json() | {"replay": replay}, _text(problem, campaign, replay)
-    )
+    result = campaign.to_json() | {"replay": replay}
+    return conclude(arguments, result, _text(problem, campaign, replay))
 
 
 def _text(problem: Problem, campaign: Campaign, replay: str) -> str:
     shares = campaign.least_shares
-    counts = [
-        *np.histogram(shares[shares > 0], np.linspace(0, 1 + 1e-9, 11))[0][::-1],
-        (shares <= 0).sum(),
-    ]
+    tenths, _ = np.histogram(shares[shares > 0], np.linspace(0, 1 + 1e-9, 11))
+    counts = [*tenths[::-1], (shares <= 0).sum()]
     labels = [f"{low}-{low + 10}%" for low in range(90, -1, -10)] + ["h <= 0"]
     bars = [
         f"  {label:>8} {'#' * int(np.ceil(_BAR_WIDTH * count / max(counts))):<{_BAR_WIDTH}} {count}"
@@ -78,10 +71,8 @@ def _text(problem: Problem, campaign: Campaign, replay: str) -> str:
             f"  {replay}",
             "",
             f"{problem.name}: {campaign.verdict}: {campaign.violations} of {campaign.runs} "
-            "runs violated, and "
-            f"{campaign.left_safe_set} left the safe set. With {CONFIDENCE:.0%} confidence, "
-            "the violation rate "
-            f"over these ranges is below {campaign.rate_bound:.2%}",
+            f"runs violated, and {campaign.left_safe_set} left the safe set. With {CONFIDENCE:.0%} "
+            f"confidence, the violation rate over these ranges is below {campaign.rate_bound:.2%}",
         ]
     )
 

@@ -50,10 +50,8 @@ def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -
     summary, parameters = scratch / "summary.json", plan.parameters()
     parameters[PLANT]["summary_file"] = str(summary)
     mode = "in real time" if plan.realtime else "in lockstep"
-    print(
-        f"running {mode}, on this machine, in ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}",
-        file=sys.stderr,
-    )
+    domain = environment["ROS_DOMAIN_ID"]
+    print(f"running {mode}, on this machine, in ROS_DOMAIN_ID={domain}", file=sys.stderr)
     interrupts: list[int] = []
     stops = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
     before = {n: signal.signal(n, lambda number, _: interrupts.append(number)) for n in stops}

@@ -17,10 +17,8 @@ def run(arguments: Namespace) -> int:
     if arguments.joints is not None and arguments.kind != "arm":
         raise SafeMracError("--joints is for `init arm` alone")
     template = (files(__package__) / "templates" / f"{arguments.kind}.yaml").read_text("utf-8")
-    names = [
-        name.strip()
-        for name in (_DEFAULT_JOINTS if arguments.joints is None else arguments.joints).split(",")
-    ]
+    joints = _DEFAULT_JOINTS if arguments.joints is None else arguments.joints
+    names = [name.strip() for name in joints.split(",")]
     for name in names:
         if not _JOINT.fullmatch(name):
             raise SafeMracError(
@@ -30,11 +28,8 @@ def run(arguments: Namespace) -> int:
         raise SafeMracError(
             f"--joints: expected up to {limits.STATES // 2} names that differ in letters or digits"
         )
-    lines = [
-        f"  {name if name.isidentifier() and name != 'null' else json.dumps(name)}: "
-        f"{{inertia: 0.5}}"
-        for name in names
-    ]
+    keys = [name if name.isidentifier() and name != "null" else json.dumps(name) for name in names]
+    lines = [f"  {key}: {{inertia: 0.5}}" for key in keys]
     lines[0] += "   # YOURS: kg m^2, roughly; too small is safer than too large"
     print(template.replace("@JOINTS@", "\n".join(lines)), end="")
     return 0

@@ -27,9 +27,8 @@ def check_target(path: Path, *suffixes: str) -> None:
     """Refuse before the work is done, and never write over another kind of file."""
     if not path.parent.is_dir():
         raise SafeMracError(f"{path}: the folder {path.parent} does not exist")
-    if path.is_dir() or (
-        path.is_file() and path.stat().st_size and path.suffix.lower() not in suffixes
-    ):
+    other_kind = path.is_file() and path.stat().st_size and path.suffix.lower() not in suffixes
+    if path.is_dir() or other_kind:
         raise SafeMracError(
             f"{path} exists, and only a file that ends in {suffixes[0]} is replaced"
         )

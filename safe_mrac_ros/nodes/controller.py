@@ -21,6 +21,7 @@ from .runtime.realtime import apply_realtime_parameters
 from .weights_services import WeightsServices
 
 _TUBE_OUTSIDE = "the tube reaches outside the safe set, so h > 0 does not keep the state inside"
+_NOT_ACTIVE = "the node is not active"
 _DELIVERY_WAIT = Duration(seconds=1)
 
 
@@ -49,13 +50,8 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         )
         self._states = state_listeners(loop, problem, self._inputs, demo)
         self._reference = reference_listener(loop, problem, self._inputs, demo)
-        self._reporter = Reporter(self, problem, demo, loop.schedule)
-        self._weights = WeightsServices(
-            self,
-            problem,
-            lambda: supervisor.controller.weights.tolist(),
-            supervisor.replace_weights,
-        )
+        self._reporter = Reporter(loop, problem, supervisor, demo)
+        self._weights = WeightsServices(self, problem, supervisor)
         self.create_service(Trigger, "~/reset", self._reset)
         apply_realtime_parameters(self)
         self._tuning = tuning.Tuning(self, problem, self._reason_to_refuse_bound)
@@ -63,8 +59,8 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
 
     def run(self, stopped: Callable[[], bool]) -> int:
         self._reporter.problem_changed({})
-        self._supervisor.disengage("the node is not active")
-        self._reporter.announce(self._supervisor)
+        self._supervisor.disengage(_NOT_ACTIVE)
+        self._reporter.announce()
         # Before anything is served, so that no request can race these transitions.
         if self._autostart:
             for transition in (self.trigger_configure, self.trigger_activate):
@@ -127,9 +123,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         return self._transition("on_activate", self._activate)
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        return self._transition(
-            "on_deactivate", lambda: self._release_robot("the node is not active")
-        )
+        return self._transition("on_deactivate", lambda: self._release_robot(_NOT_ACTIVE))
 
     def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
         return self._transition("on_shutdown", lambda: self._release_robot("the node is shut down"))
@@ -137,8 +131,8 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
     def _act(self, now: int, sample: Sample | MissingInput, decision: Decision) -> None:
         if decision.command is not None:
             self._command.publish(self._writer.fill(decision.command, now))
-        self._reporter.tick(now, sample, decision, self._supervisor)
-        if self._reporter.announce(self._supervisor):
+        self._reporter.tick(now, sample, decision)
+        if self._reporter.announce():
             self._diagnose()
 
     def _transition(self, name: str, action: Callable[[], None]) -> TransitionCallbackReturn:
@@ -170,7 +164,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
             self._act(now, missing, self._supervisor.tick(missing, self._inputs.x))
             self._reporter.flush()
         self._active = False
-        self._reporter.announce(self._supervisor)
+        self._reporter.announce()
 
     def _fail(self, where: str) -> None:
         self._supervisor.fault(f"an exception in {where}")
@@ -179,14 +173,13 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
 
     def _diagnose(self) -> None:
         refused = sum(listener.refused for listener in (*self._states, self._reference))
-        self._reporter.diagnose(self._supervisor, refused, self._tube_warning)
+        self._reporter.diagnose(refused, self._tube_warning)
 
     def _watch_reference(self) -> None:
         sample, safety = self._sample, self._problem.safety
         if self.count_publishers(self._reference.topic) > 1:
-            self._reference.warn_if_new(
-                "publishers", f"{self._reference.topic} has more than one publisher"
-            )
+            warning = f"{self._reference.topic} has more than one publisher"
+            self._reference.warn_if_new("publishers", warning)
         if isinstance(sample, MissingInput):
             return
         if sample.epsilon is None and safety.bound == "preview":

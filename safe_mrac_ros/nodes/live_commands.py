@@ -39,11 +39,9 @@ class LiveCommands:
     def wanted(self, _: float) -> Vector | None:
         """None once the commands have timed out."""
         elapsed = (self._now() - self._arrival) * NANOSECOND
-        return (
-            self._command_at(elapsed)
-            if self._command_at and elapsed <= self._duration + self._timeout
-            else None
-        )
+        if self._command_at and elapsed <= self._duration + self._timeout:
+            return self._command_at(elapsed)
+        return None
 
     def _use_values(self, message: Message) -> None:
         values = self._read(message)

@@ -6,7 +6,6 @@ from array import array
 from collections.abc import Mapping
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, String
 
@@ -17,8 +16,8 @@ from ..supervision.supervisor import Decision, Supervisor
 from ..supervision.telemetry import Layout, Row, StampedRow, Thinner
 from ..timestamps import NANOSECOND
 from .runtime import qos
+from .runtime.loop import MainLoop
 from .runtime.messages import set_stamp
-from .runtime.schedule import Schedule
 
 _LEVELS = {
     Status.WAITING: DiagnosticStatus.WARN,
@@ -31,8 +30,9 @@ _LOG_INTERVAL = 1.0  # s between log lines on a status that flickers
 
 
 class Reporter:
-    def __init__(self, node: Node, problem: Problem, demo: str, schedule: Schedule) -> None:
-        self._node, self._problem, self._schedule = node, problem, schedule
+    def __init__(self, loop: MainLoop, problem: Problem, supervisor: Supervisor, demo: str) -> None:
+        self._node = node = loop.node
+        self._problem, self._supervisor, self._schedule = problem, supervisor, loop.schedule
         self._h = node.create_publisher(Float64, "h", qos.sending(demo))
         self._telemetry = node.create_publisher(JointState, "telemetry", qos.KEPT)
         self._problem_topic = node.create_publisher(String, "problem", qos.LATCHED)
@@ -59,11 +59,10 @@ class Reporter:
         self.flush()
         self._problem_topic.publish(String(data=self._problem.to_yaml(self._changes)))
 
-    def tick(
-        self, now: int, sample: Sample | MissingInput, decision: Decision, supervisor: Supervisor
-    ) -> None:
-        h, output, controller = decision.h, decision.output, supervisor.controller
-        if output is not None or supervisor.status is Status.VIOLATED:
+    def tick(self, now: int, sample: Sample | MissingInput, decision: Decision) -> None:
+        h, output = decision.h, decision.output
+        status, controller = self._supervisor.status, self._supervisor.controller
+        if output is not None or status is Status.VIOLATED:
             self._h_message.data = h
             self._h.publish(self._h_message)
         if isinstance(sample, MissingInput):
@@ -75,7 +74,7 @@ class Reporter:
         row = Row(
             h=h,
             epsilon=decision.epsilon,
-            status=CODES[supervisor.status],
+            status=CODES[status],
             effective_rate=output.effective_rate if output else 0.0,
             gamma=controller.gamma,
             state_age=age,
@@ -99,9 +98,9 @@ class Reporter:
     def flush(self) -> None:
         self._send(self._thinner.flush())
 
-    def announce(self, supervisor: Supervisor) -> bool:
+    def announce(self) -> bool:
         """Publish a change of status. True if diagnostics should go out at once."""
-        status = supervisor.status
+        status = self._supervisor.status
         if status is self._published:
             return False
         flickers = {status, self._published} == {Status.ACTIVE, Status.SATURATED}
@@ -109,11 +108,12 @@ class Reporter:
         self._status.publish(String(data=status.value))
         return not flickers or time.monotonic() - self._logged_at >= _LOG_INTERVAL
 
-    def diagnose(self, supervisor: Supervisor, refused: int, warning: str) -> None:
-        status, elapsed = supervisor.status, time.monotonic() - self._diagnosed_at
-        message = f"{status}: {supervisor.reason}" if supervisor.reason.text else str(status)
-        if (status, supervisor.reason.text) != self._logged:
-            self._logged, self._logged_at = (status, supervisor.reason.text), time.monotonic()
+    def diagnose(self, refused: int, warning: str) -> None:
+        status, reason = self._supervisor.status, self._supervisor.reason
+        elapsed = time.monotonic() - self._diagnosed_at
+        message = f"{status}: {reason}" if reason.text else str(status)
+        if (status, reason.text) != self._logged:
+            self._logged, self._logged_at = (status, reason.text), time.monotonic()
             self._log(status, message)
         level, latency = _LEVELS[status], self._problem.loop.latency
         if self._largest_age > latency + self._problem.loop.period and not warning:

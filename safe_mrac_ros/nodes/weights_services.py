@@ -13,6 +13,7 @@ from std_srvs.srv import Trigger
 from ..control.weights_file import load_weights, save_weights
 from ..errors import SafeMracError
 from ..problem.problem import Problem
+from ..supervision.supervisor import Supervisor
 from .runtime import parameters
 
 Result = TypeVar("Result")
@@ -24,14 +25,8 @@ class _Job(NamedTuple):
 
 
 class WeightsServices:
-    def __init__(
-        self,
-        node: Node,
-        problem: Problem,
-        get: Callable[[], list[float]],
-        put: Callable[[list[float]], None],
-    ) -> None:
-        self._node, self._problem, self._get, self._put = node, problem, get, put
+    def __init__(self, node: Node, problem: Problem, supervisor: Supervisor) -> None:
+        self._node, self._problem, self._supervisor = node, problem, supervisor
         self._worker = futures.ThreadPoolExecutor(1)
         self._jobs: list[_Job] = []
         description = "The file of ~/save_weights and ~/load_weights"
@@ -48,8 +43,8 @@ class WeightsServices:
 
     async def _save(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
-            path = self._path()
-            await self._in_thread(partial(save_weights, path, self._problem, self._get()))
+            path, weights = self._path(), self._supervisor.controller.weights.tolist()
+            await self._in_thread(partial(save_weights, path, self._problem, weights))
             response.success, response.message = True, f"saved to {path}"
         except SafeMracError as error:
             response.message = str(error)
@@ -58,7 +53,8 @@ class WeightsServices:
     async def _load(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
             path = self._path()
-            self._put(await self._in_thread(partial(load_weights, path, self._problem)))
+            weights = await self._in_thread(partial(load_weights, path, self._problem))
+            self._supervisor.replace_weights(weights)
             response.success, response.message = True, f"loaded from {path}"
         except SafeMracError as error:
             response.message = str(error)

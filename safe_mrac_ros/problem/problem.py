@@ -161,9 +161,8 @@ class Problem:
     def scripted_reference_step(self) -> ReferenceStep:
         """(t, dt, x_r, ()) -> x_r after dt, with c following the file's formulas."""
         script = dict(zip(self.names.c, self.reference.commands))
-        return runge_kutta(
-            [f.xreplace(script) for f in self.reference.dynamics], self.names.x_r, ()
-        )
+        dynamics = [f.xreplace(script) for f in self.reference.dynamics]
+        return runge_kutta(dynamics, self.names.x_r, ())
 
     @cached_property
     def _slack(self) -> sympy.Expr:

@@ -29,6 +29,11 @@ class Safety:
         """References -> the largest epsilon whose tube around each fits in the safe set."""
         return self.safe_set.distance(self.metric)
 
+    @cached_property
+    def edge_distance(self) -> Distance:
+        """States -> the Euclidean distance of each to the edge; negative outside the safe set."""
+        return self.safe_set.distance(np.eye(len(self.metric)))
+
 
 def read_safety(root: Section, names: Names, lyapunov: Lyapunov) -> Safety:
     section, declared = root.section("safety"), root.section("reference").section("set")

@@ -18,10 +18,7 @@ class ReferenceGenerator:
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        start: Vector | None = None,
-        source: CommandSource | None = None,
+        self, problem: Problem, start: Vector | None = None, source: CommandSource | None = None
     ) -> None:
         self._problem = problem
         self._source = source or problem.commands

@@ -68,9 +68,8 @@ class Governor:
         command = self._resting
         self.intervening = False
         if wanted is not None and np.isfinite(wanted).all():
-            target = np.clip(
-                np.clip(wanted, *self._limits), command - _FARTHEST, command + _FARTHEST
-            )
+            limited = np.clip(wanted, *self._limits)
+            target = np.clip(limited, command - _FARTHEST, command + _FARTHEST)
             if not np.array_equal(target, command):
                 command = target if self._allows(x_r, target) else self._allowed_part(x_r, target)
             self.intervening = not np.array_equal(command, wanted)

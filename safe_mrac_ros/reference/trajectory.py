@@ -18,11 +18,8 @@ _DERIVATIVES = ("positions", "velocities", "accelerations")
 def check_trajectory_fields(paths: Sequence[FieldPath]) -> None:
     for path in paths:
         step = path.steps[0]
-        if (
-            len(path.steps) > 1
-            or step.attribute not in _DERIVATIVES
-            or not isinstance(step.index, str)
-        ):
+        of_a_joint = step.attribute in _DERIVATIVES and isinstance(step.index, str)
+        if len(path.steps) > 1 or not of_a_joint:
             raise path.entry.error(
                 f"expected one of {', '.join(_DERIVATIVES)} with a joint's name in []"
             )
@@ -52,9 +49,8 @@ class Trajectory:
         if times[0] > 0 or len(times) == 1:
             now = dict(zip(zip(joints, self._orders), current))
             times = np.concatenate([[min(0.0, times[0] - 1e-6)], times])
-            positions = np.vstack(
-                [[now.get((j, 0), p) for j, p in zip(joints, positions[0])], positions]
-            )
+            start = [now.get((joint, 0), first) for joint, first in zip(joints, positions[0])]
+            positions = np.vstack([start, positions])
             speeds = np.vstack([[now.get((joint, 1), 0.0) for joint in joints], speeds])
         if smooth:
             self._curve = CubicHermiteSpline(times, positions, speeds)

@@ -124,9 +124,8 @@ class _Numba(Backend):
 
         self._method_names.add(name)
         any_record = self._numba.types.BaseNamedTuple
-        self._numba.extending.overload_method(any_record, name, jit_options=_OPTIONS)(
-            implementation
-        )
+        declare = self._numba.extending.overload_method(any_record, name, jit_options=_OPTIONS)
+        declare(implementation)
 
 
 # Numba wants these to have the very signature of `implementation`, annotations included.

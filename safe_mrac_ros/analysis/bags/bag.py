@@ -61,16 +61,12 @@ class Bag:
                 self.counts.update({topic.name: 0 for topic in file.topics.values()})
                 self.damage += [f"{path.name} {what}" for what in dict.fromkeys(file.damage)]
         for name, expected in (self._expected or {}).items():
-            self.counts[name] += 0
-            if self.counts[name] < expected:
-                self.damage.append(
-                    f"{name}: read {self.counts[name]} of the {expected} messages that "
-                    "metadata.yaml lists"
-                )
-            elif self.counts[name] > expected:
-                self.notes.append(
-                    f"{name}: read {self.counts[name]} messages, but metadata.yaml lists {expected}"
-                )
+            count = self.counts.setdefault(name, 0)
+            read = f"{name}: read {count}"
+            if count < expected:
+                self.damage.append(f"{read} of the {expected} messages that metadata.yaml lists")
+            elif count > expected:
+                self.notes.append(f"{read} messages, but metadata.yaml lists {expected}")
 
     def _in_time_order(self, scratch: Path) -> list[Path]:
         """By segment number where the names have one, and otherwise by the first message."""

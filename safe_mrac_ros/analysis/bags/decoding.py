@@ -8,6 +8,7 @@ import zstandard
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ...message_type import Message
+from ...supervision.fields import stamp_of
 from .storage import ZSTD_MAGIC, Topic
 
 _STAMP = slice(4, 12)  # of a message that starts with a header
@@ -61,13 +62,11 @@ class Decoder:
 
     def _alike(self, first: Message, messages: list[bytes]) -> NamedRows:
         sample, position = messages[0], first.position.astype("<f8")
-        stamp = first.header.stamp
         # With no velocities and efforts, only their two zero lengths follow the positions.
         end = len(sample) - 8
         span = slice(end - position.nbytes, end)
         if sample[span] != position.tobytes() or sample[:2] != b"\0\1" or any(sample[end:]):
-            stamps = np.array([stamp.sec * 1_000_000_000 + stamp.nanosec])
-            return NamedRows(first.name, stamps, position[None])
+            return NamedRows(first.name, np.array([stamp_of(first)]), position[None])
         fixed, tail, count = sample[_STAMP.stop : span.start], sample[end:], 1
         for data in messages[1:]:
             if (
@@ -79,6 +78,5 @@ class Decoder:
             count += 1
         table = np.frombuffer(b"".join(messages[:count]), np.uint8).reshape(count, -1)
         seconds, nanoseconds = table[:, _STAMP].copy().view("<i4").astype(np.int64).T
-        return NamedRows(
-            first.name, seconds * 1_000_000_000 + nanoseconds, table[:, span].copy().view("<f8")
-        )
+        stamps = seconds * 1_000_000_000 + nanoseconds
+        return NamedRows(first.name, stamps, table[:, span].copy().view("<f8"))

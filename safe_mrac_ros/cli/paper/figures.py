@@ -28,14 +28,7 @@ def draw_figures(runs: Runs, folder: Path) -> list[Path]:
     full_run = runs.varying[0]
     with figure("nominal_time", 2) as panels:
         for index, axes in enumerate(panels):
-            early = full_run.t <= 1
-            axes.plot(
-                full_run.t[early],
-                full_run.x_r[early, index],
-                "--",
-                color=REFERENCE,
-                label="reference",
-            )
+            _reference(axes, full_run, index, until=1.0)
             axes.plot(runs.nominal.t, runs.nominal.x[:, index], color=DANGER, label="nominal law")
             axes.set(ylabel=f"x{index + 1}", ylim=(-2, 12) if index else (1.5, 4))
             side_legend(axes)
@@ -52,9 +45,7 @@ def draw_figures(runs: Runs, folder: Path) -> list[Path]:
             side_legend(axes)
     with figure("comparison_tracking", 3, size=(8, 6)) as panels:
         for index in range(2):
-            panels[index].plot(
-                full_run.t, full_run.x_r[:, index], "--", color=REFERENCE, label="reference"
-            )
+            _reference(panels[index], full_run, index)
         _compare(
             panels,
             runs,
@@ -69,6 +60,11 @@ def draw_figures(runs: Runs, folder: Path) -> list[Path]:
             *left.get_legend_handles_labels(), loc="outside right center", frameon=False
         )
     return paths
+
+
+def _reference(axes: Axes, run: Run, state: int, until: float = np.inf) -> None:
+    shown = run.t <= until
+    axes.plot(run.t[shown], run.x_r[shown, state], "--", color=REFERENCE, label="reference")
 
 
 def _phase(axes: Axes, full_run: Run, sweep: list[Run], nominal: Run | None = None) -> None:

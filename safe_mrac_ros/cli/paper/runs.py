@@ -34,7 +34,7 @@ class Run:
 
     @property
     def edge_distance(self) -> float:
-        return float(self.problem.safety.safe_set.distance(np.eye(2))(self.x).min())
+        return float(self.problem.safety.edge_distance(self.x).min())
 
 
 @dataclass(frozen=True)

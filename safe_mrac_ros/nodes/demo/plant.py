@@ -167,8 +167,7 @@ class PlantNode(Node, LoopCallbacks):
         sample = self._inputs.sample(now)
         if not isinstance(sample, MissingInput):
             if self._origin is not None or self._in_demo:  # only then is it this run's reference
-                self._plant.judge(
-                    sample.x_r, sample.c, sample.epsilon or constant_bound(self._problem)
-                )
+                epsilon = sample.epsilon or constant_bound(self._problem)
+                self._plant.judge(sample.x_r, sample.c, epsilon)
         elif self._plant.t > self._problem.ros.timeout:
             self._gap = f"part of the run could not be judged: {sample.reason}"

@@ -29,9 +29,8 @@ def expand_joints(root: Entry) -> Entry:
             if name in constants:
                 raise value.error(f"the constant '{name}' is declared twice")
             constants[name] = value
-    return expanded.holding(
-        expanded.mapping() | {"constants": root["constants"].holding(constants)}
-    )
+    declared = root["constants"].holding(constants)
+    return expanded.holding(expanded.mapping() | {"constants": declared})
 
 
 class _Expander:
