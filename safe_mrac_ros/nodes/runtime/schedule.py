@@ -14,7 +14,7 @@ class Schedule:
         self._origin: int | None = None
         self._index = 0
         self.deadline = 0
-        self.ticks = self.overruns = self.missed = 0
+        self.overruns = self.missed = 0
 
     def restart(self) -> None:
         self._origin, self.deadline = None, 0
@@ -29,7 +29,7 @@ class Schedule:
         if index > self._index + 1:
             self.overruns += 1
             self.missed += index - self._index - 1
-        self._index, self.ticks = index, self.ticks + 1
+        self._index = index
         self.deadline = self._origin + round((index + 1) * self._period)
         return True
 
