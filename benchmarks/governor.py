@@ -4,8 +4,9 @@ import numpy as np
 
 from safe_mrac_ros import load_problem
 from safe_mrac_ros.simulation.conditions import drawn_conditions
+from safe_mrac_ros.simulation.operators import random_steps
 from safe_mrac_ros.simulation.parallel import in_parallel
-from safe_mrac_ros.simulation.path import random_steps, reference_pieces
+from safe_mrac_ros.simulation.path import reference_pieces
 from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for
 
 SEQUENCES, SECONDS = 1_000, 12.0

@@ -53,6 +53,17 @@ controller:
   input_limits:
     torque_$j: [-most_$j, most_$j]
 
+# A rough guess at gravity, friction and a load, with each joint on its own. For the coupled arm
+# itself, with the arm extra: --set 'plant={simulator: jaco}'
+plant:
+  uncertainty:
+    torque_$j: -0.25*most_$j*cos(q_$j - home_$j)*(1 + 0.5*step(t - 10)) - 0.5*v_$j
+
+campaign:
+  effectiveness: [0.8, 1.25]
+  uncertainty: [0, 1.2]
+  duration: 20
+
 ros:
   state:
     topic: joint_states

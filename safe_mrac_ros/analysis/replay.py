@@ -61,8 +61,9 @@ class Replay:
             commanded = not math.isnan(self._last_u[0])
             memory.u[:] = self._last_u if commanded else Fallback(self._problem)(row.x, None)
             self._in_step = follows_on
-        if row.gamma != self._law.gamma:
-            self._law = self._law._replace(gamma=row.gamma)
+        # A bag replays with the law that wrote it, whatever the problem's defaults are today.
+        if row.gamma != self._law.gamma or row.anti_drift != self._law.anti_drift:
+            self._law = self._law._replace(gamma=row.gamma, anti_drift=bool(row.anti_drift))
         step(self._law, memory, row.t, row.x, row.x_r, row.c, row.epsilon)
         if self._in_step and row.step != STEP_FROM_NEW_WEIGHTS:
             difference = max(abs(ours - theirs) for ours, theirs in zip(memory.u, row.u))

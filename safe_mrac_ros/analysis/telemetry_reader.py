@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from ..errors import ProblemError
 from ..problem.problem import Problem
-from ..supervision.telemetry import Layout
+from ..supervision.telemetry import ANTI_DRIFT, Layout
 from .bags.decoding import Decoder, NamedRows, Undecodable
 from .bags.storage import Topic
 from .judge import SILENCE, Remarks
@@ -85,6 +87,10 @@ class TelemetryReader:
         judge = self.judges[-1] if self.judges else None
         names = judge.layout.names if judge and judge.problem is problem else Layout(problem).names
         place = {name: index for index, name in enumerate(rows.names[: rows.positions.shape[1]])}
+        positions = rows.positions
+        if ANTI_DRIFT not in place:  # bag format 1, whose law had none
+            place[ANTI_DRIFT] = positions.shape[1]
+            positions = np.column_stack([positions, np.zeros(len(positions))])
         if absent := [name for name in names if name not in place]:
             self.missing.add(f"the telemetry does not fit the problem: it has no '{absent[0]}'")
             return
@@ -93,4 +99,4 @@ class TelemetryReader:
             self.judges.append(judge)
         elif judge.problem is not problem:
             judge.follow(problem)
-        judge.add(rows.stamps, rows.positions[:, [place[name] for name in names]])
+        judge.add(rows.stamps, positions[:, [place[name] for name in names]])

@@ -43,15 +43,18 @@ def _needs(tube: Tube) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     for course in tube.courses:
         ticks = list(zip(course.times.tolist(), course.states.tolist(), course.commands.tolist()))
         nominal, delta = np.array([terms(t, x, x, c) for t, x, c in ticks]).transpose(1, 0, 2)
-        inverse = np.eye(size)
+        inverse = None
         if problem.input_gain:
             gains = [problem.input_gain(t, x, x, c) for t, x, c in ticks]
             inverse = np.linalg.pinv(np.nan_to_num(gains, posinf=0.0, neginf=0.0))
-        for strength in {1.0, *ranges.effectiveness}:
-            for factor in {1.0, *ranges.uncertainty}:
-                gained = (nominal - factor * delta) / strength / problem.plant.effectiveness
-                u = (inverse @ gained[..., None])[..., 0]
-                least, most = np.minimum(least, u.min(axis=0)), np.maximum(most, u.max(axis=0))
-                changes = np.abs(np.diff(u, axis=0)).max(axis=0) * problem.loop.rate
-                fastest = np.maximum(fastest, changes)
+        strengths = np.outer([1.0, *ranges.effectiveness], problem.plant.effectiveness)
+        options = np.array(
+            [(nominal - f * delta) / s for s in strengths for f in (1.0, *ranges.uncertainty)]
+        )
+        # Each input has factors of its own, so each term of H^-1 v takes its own extreme.
+        parts = options[..., None] if inverse is None else inverse * options[:, :, None, :]
+        least = np.minimum(least, parts.min(axis=0).sum(axis=2).min(axis=0))
+        most = np.maximum(most, parts.max(axis=0).sum(axis=2).max(axis=0))
+        changes = np.abs(np.diff(parts.sum(axis=3), axis=1)).max(axis=(0, 1), initial=0.0)
+        fastest = np.maximum(fastest, changes * problem.loop.rate)
     return least, most, fastest

@@ -12,7 +12,7 @@ from scipy.linalg import expm
 from ..control.damping import damping_gain, loop_delay, predicted_lever, rate_cap
 from ..problem.problem import Problem
 from ..symbolic.algebra import jacobian
-from .corners import longest_latency
+from .space import longest_latency
 
 _MOST_DELAYED_COMMANDS = 300  # a longer delay is taken in coarser steps, to bound the matrix
 

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from enum import Enum
 
+from ..simulation.case import Case
+
 
 class Evidence(str, Enum):
     PROVED = "proved"  # by algebra or by construction, for all states and times
-    SAMPLED = "sampled"  # at many points of the tube, over `safety.horizon`
+    SAMPLED = "sampled"  # at many points of the tube, over the horizon
     SIMULATED = "simulated"  # in runs of the sampled loop
-    ASSUMED = "assumed"  # the file gives nothing to test it with
+    ASSUMED = "assumed"  # the file declares it, or gives nothing to test it with
 
     def __str__(self) -> str:
         return self.value
@@ -21,6 +23,16 @@ class Finding:
     passed: bool
     detail: str  # with the number that was found
     advice: str = ""  # what to change if it has not passed
+    case: Case | None = None  # the run that did not hold
+
+    def to_json(self) -> dict[str, object]:
+        return {
+            "name": self.name,
+            "evidence": self.evidence,
+            "passed": self.passed,
+            "detail": self.detail,
+            "advice": "" if self.passed else self.advice,
+        }
 
     def __str__(self) -> str:
         return f"{self.name}: {self.detail}" + ("" if self.passed else f". {self.advice}")

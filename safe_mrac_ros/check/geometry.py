@@ -24,7 +24,8 @@ def start(tube: Tube) -> Finding:
     h, worst = margin(k1, epsilon, value), margin(k1, epsilon, farthest**2)
     return Finding(
         "Start: h(0) > 0",
-        Evidence.PROVED,
+        # Only for a quadratic V does the formula give the worst of the initial errors.
+        Evidence.SAMPLED if spread and problem.lyapunov.P is None else Evidence.PROVED,
         bool(worst > 0),
         f"h(0) = {h:.4g}" + (f", and {worst:.4g} with the largest initial error" if spread else ""),
         "Start the reference nearer the plant, or raise safety.bound",
@@ -39,15 +40,13 @@ def fit(tube: Tube) -> Iterator[Finding]:
         yield Finding(FIT, Evidence.ASSUMED, True, detail)
     elif problem.reference.rest:
         detail = f"the governor keeps the reference {epsilon:.4g} from the edge, for any command"
-        # A nonlinear reference is forecast by integration, which proves nothing.
-        evidence = Evidence.PROVED if problem.reference_is_linear else Evidence.SAMPLED
-        yield Finding(FIT, evidence, True, detail)
+        yield Finding(FIT, Evidence.SAMPLED, True, f"{detail}, by a forecast at sample times")
     elif safety.bound == "preview":
         detail = f"the preview bound stays under the distance; {horizon} its least is {epsilon:.6g}"
-        yield Finding(FIT, Evidence.PROVED, True, detail)
+        yield Finding(FIT, Evidence.SAMPLED, True, detail)
     elif safety.reference_set is not None:
         distance = gap(safety.reference_set, safety.safe_set, safety.metric)
-        yield _fits(Evidence.PROVED, epsilon, distance, "from the reference set")
+        yield _fits(Evidence.PROVED, epsilon, distance, "from any point of reference.set")
         outside = np.flatnonzero(
             ~(safety.reference_set.distance(safety.metric)(course.states) >= 0)
         )
@@ -70,5 +69,8 @@ def fit(tube: Tube) -> Iterator[Finding]:
 
 def _fits(evidence: Evidence, epsilon: float, distance: float, where: str) -> Finding:
     detail = f"the bound is {epsilon:.6g}, and the distance to the edge {distance:.6g} {where}"
-    advice = "Lower safety.bound to that distance, or set it to constant or preview"
+    advice = (
+        "Lower safety.bound to that distance, or set it to preview. "
+        "If it is constant, raise safety.horizon"
+    )
     return Finding(FIT, evidence, bool(epsilon <= distance * (1 + 1e-12)), detail, advice)

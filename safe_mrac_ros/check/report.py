@@ -5,9 +5,14 @@ from dataclasses import dataclass
 
 from ..errors import UnsafeReferenceError
 from ..problem.problem import Problem
+from ..simulation.case import Case
+from ..simulation.path import reference_pieces
+from ..symbolic.backend import PYTHON
 from ..verdict import Verdict
-from . import actuators, geometry, stability, timing, uncertainty
+from . import actuators, coverage, geometry, stability, timing, uncertainty
+from .durations import durations_of
 from .finding import Evidence, Finding
+from .search import Search
 from .tube import Tube
 
 _SAMPLES = 4_000
@@ -19,18 +24,40 @@ _QUICK_TICKS = 4_000
 class CheckReport:
     problem: Problem
     findings: tuple[Finding, ...]
+    horizon: float  # s that the verdict covers
+    missing: tuple[str, ...] = ()  # evidence without which nothing is certified
+    caveats: tuple[str, ...] = ()  # what a user might take to be covered, and is not
     epsilon_min: float | None = None
     lowest_rate: float | None = None
 
     @property
     def verdict(self) -> Verdict:
-        passed = all(finding.passed for finding in self.findings)
-        return Verdict.CERTIFIED if passed else Verdict.NOT_CERTIFIED
+        if not all(finding.passed for finding in self.findings):
+            return Verdict.NOT_CERTIFIED
+        return Verdict.INCOMPLETE if self.missing else Verdict.CERTIFIED
+
+    @property
+    def counterexample(self) -> Case | None:
+        return next((finding.case for finding in self.findings if finding.case), None)
+
+    def summary(self) -> str:
+        """The verdict, with what it covers."""
+        if self.verdict is Verdict.NOT_CERTIFIED:
+            failed = sum(not finding.passed for finding in self.findings)
+            scope = [f"{failed} of {len(self.findings)} findings fail, over {self.horizon:g} s"]
+        elif self.missing:
+            scope = [*self.missing, f"what could be tested holds for {self.horizon:g} s"]
+        else:
+            declared = "for the plant, the ranges and the latency that the file declares"
+            scope = [f"for {self.horizon:g} s, by simulation, and only {declared}"]
+        return f"{self.verdict}: {'; '.join([*scope, *self.caveats])}"
 
     def to_json(self) -> dict[str, object]:
         lyapunov = self.problem.lyapunov
         return {
             "verdict": self.verdict,
+            "summary": self.summary(),
+            "horizon": self.horizon,
             "P": lyapunov.P,
             "A_e": lyapunov.error_matrix,
             "k0": lyapunov.k0,
@@ -38,28 +65,39 @@ class CheckReport:
             "k2": lyapunov.k2,
             "epsilon_min": self.epsilon_min,
             "lowest_rate": self.lowest_rate,
-            "findings": [vars(f) | ({"advice": ""} if f.passed else {}) for f in self.findings],
+            "findings": [finding.to_json() for finding in self.findings],
         }
 
 
 def check(problem: Problem, search_rate: bool = True) -> CheckReport:
+    durations = durations_of(problem)
     try:
-        horizon = max(problem.safety.horizon, problem.campaign.duration)
-        tube = Tube.of(problem, horizon, random_commands=True)
+        own = list(reference_pieces(problem, PYTHON, durations.horizon))
+        search = Search(problem, durations)
+        tube = Tube.of(problem, [own, *list(search.courses.values())[1:]])
         findings = list(_theorem(tube, _SAMPLES))
-        search = search_rate and all(f.passed or f.name == geometry.FIT for f in findings)
-        simulated, lowest = timing.sampled_loop(problem, search)
+        result = search.run()
+        find_rate = search_rate and all(f.passed or f.name == geometry.FIT for f in findings)
+        simulated, lowest = timing.search_findings(problem, durations, result, find_rate)
     except UnsafeReferenceError as error:
         finding = Finding(geometry.FIT, Evidence.SAMPLED, False, error.reason, error.advice)
-        return CheckReport(problem, (finding,))
-    return CheckReport(problem, (*findings, *simulated), tube.courses[0].epsilons.min(), lowest)
+        return CheckReport(problem, (finding,), durations.horizon)
+    return CheckReport(
+        problem=problem,
+        findings=(*findings, *simulated, *coverage.declared(problem)),
+        horizon=durations.horizon,
+        missing=tuple(coverage.missing(problem, durations)),
+        caveats=tuple(coverage.caveats(problem, durations, result)),
+        epsilon_min=tube.courses[0].epsilons.min(),
+        lowest_rate=lowest,
+    )
 
 
 def design_warnings(problem: Problem) -> list[str]:
     """The failures among the quick checks, which see less than `check` and take far less time."""
     try:
         horizon = min(problem.safety.horizon, _QUICK_TICKS * problem.loop.period)
-        tube = Tube.of(problem, horizon, random_commands=False)
+        tube = Tube.of(problem, [reference_pieces(problem, PYTHON, horizon)])
         findings = [*_theorem(tube, _QUICK_SAMPLES), *timing.quick_findings(problem)]
     except UnsafeReferenceError as error:
         return [f"not certified: {error}"]

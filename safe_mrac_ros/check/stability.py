@@ -103,8 +103,9 @@ def _uncontrolled_decay(tube: Tube, samples: int) -> float:
 
 def bound_rate(problem: Problem) -> Finding:
     allowed = f"{problem.lyapunov.shrink_rate:.4g}/s"
-    if problem.safety.bound == "preview":
+    name = "Assumption 4: rate of the bound"
+    if problem.safety.bound == "preview":  # it exists only while the reference stays inside
         detail = f"the preview bound shrinks by at most {allowed}, by construction"
-    else:
-        detail = f"the bound is constant; it could shrink by {allowed}"
-    return Finding("Assumption 4: rate of the bound", Evidence.PROVED, True, detail)
+        return Finding(name, Evidence.SAMPLED, True, detail)
+    detail = f"the bound is constant; it could shrink by {allowed}"
+    return Finding(name, Evidence.PROVED, True, detail)

@@ -1,16 +1,14 @@
 """Seeded sample points in the tube around the reference."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..problem.problem import Problem
-from ..simulation.campaign import reference_paths
 from ..simulation.conditions import tube_axes
-from ..simulation.path import ReferencePath, reference_pieces
-from ..symbolic.backend import PYTHON
+from ..simulation.path import ReferencePath
 from ..symbolic.expressions import Vector
 
 
@@ -40,12 +38,8 @@ class Tube:
     courses: tuple[Course, ...]  # the first follows the file's commands
 
     @classmethod
-    def of(cls, problem: Problem, horizon: float, random_commands: bool) -> "Tube":
-        if random_commands:
-            runs = reference_paths(problem, PYTHON, horizon, seed=0)
-        else:
-            runs = [list(reference_pieces(problem, PYTHON, horizon))]
-        return cls(problem, tuple(_joined(pieces) for pieces in runs))
+    def of(cls, problem: Problem, paths: Iterable[Iterable[ReferencePath]]) -> "Tube":
+        return cls(problem, tuple(_joined(list(pieces)) for pieces in paths))
 
     def points(self, count: int) -> list[Point]:
         return [point for point, _ in self.points_with_bounds(count)]

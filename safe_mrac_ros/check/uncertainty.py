@@ -35,7 +35,8 @@ def effectiveness(tube: Tube, samples: int) -> Finding:
     if not problem.plant.declared:
         return Finding(name, Evidence.ASSUMED, True, "each input pushes the way that D says")
     least = min(problem.plant.effectiveness) * problem.campaign.effectiveness[0]
-    return Finding(name, Evidence.PROVED, True, f"Lambda is diagonal and at least {least:.4g}")
+    detail = f"the file declares a diagonal Lambda of at least {least:.4g}"
+    return Finding(name, Evidence.ASSUMED, True, detail)
 
 
 def true_weights(tube: Tube, samples: int) -> Iterator[Finding]:
@@ -44,7 +45,9 @@ def true_weights(tube: Tube, samples: int) -> Iterator[Finding]:
     sizes, misses = _fit(tube, samples)
     has_formulas = make_plant(problem).structure is Structure.MATCHED
     if not problem.plant.declared:
-        detail = "there is no plant section, so only the model itself was tested"
+        detail = (
+            "there is no plant section with an uncertainty, so only the model itself was tested"
+        )
         yield Finding(_FORM, Evidence.ASSUMED, True, detail)
     elif not has_formulas:
         detail = (

@@ -85,7 +85,7 @@ def _plot(problem: Problem, campaign: Campaign, path: Path) -> None:
     shares = np.maximum(campaign.least_shares[shown], -0.1)
     causes = {
         "least effectiveness factor": [min(draw.effectiveness) for draw in draws],
-        "uncertainty factor": [draw.uncertainty for draw in draws],
+        "uncertainty factor": [np.max(draw.uncertainty) for draw in draws],
         "log10 gamma": [np.log10(draw.gamma) for draw in draws],
         "latency and jitter (ms)": [1e3 * (draw.latency + draw.jitter) for draw in draws],
         "initial error / epsilon": [np.linalg.norm(draw.initial_error) for draw in draws],

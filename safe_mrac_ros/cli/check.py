@@ -1,5 +1,6 @@
 """`safe-mrac check`."""
 
+import shlex
 import textwrap
 from argparse import Namespace
 
@@ -10,28 +11,34 @@ from .output import conclude
 
 _HEADINGS = {
     Evidence.PROVED: "Proved, for all states and times",
-    Evidence.SAMPLED: "Tested at sample points",
+    Evidence.SAMPLED: "Tested at sample points, up to the horizon",
     Evidence.SIMULATED: "Only simulated: the theorem does not cover a sampled loop",
-    Evidence.ASSUMED: "Not tested: you must know that these hold",
+    Evidence.ASSUMED: "Not tested, only declared: you must know that these hold",
 }
 
 
 def run(arguments: Namespace) -> int:
     report = check(load_problem(arguments.problem, parse_overrides(arguments.set)))
-    return conclude(arguments, report.to_json(), _table(report))
+    replay = None
+    if case := report.counterexample:
+        options = [word for assignment in arguments.set for word in ("--set", assignment)]
+        options += ["--case", case.to_text(report.problem)]
+        replay = shlex.join(["safe-mrac", "simulate", arguments.problem, *options])
+    return conclude(arguments, report.to_json() | {"replay": replay}, _table(report, replay))
 
 
-def _table(report: CheckReport) -> str:
+def _table(report: CheckReport, replay: str | None) -> str:
     lines = []
     for evidence, heading in _HEADINGS.items():
         rows = [_row(finding) for finding in report.findings if finding.evidence is evidence]
         lines += [heading, *rows, ""] if rows else []
-    failed = sum(not finding.passed for finding in report.findings)
-    if failed:
-        closing = f"{failed} of {len(report.findings)} findings fail"
-    else:
-        closing = "only for the plant and the ranges that the file declares"
-    return "\n".join([*lines, f"{report.problem.name}: {report.verdict}: {closing}"])
+    if replay:
+        lines += [
+            "To replay the run that fails (add --report run.html to see it):",
+            f"  {replay}",
+            "",
+        ]
+    return "\n".join([*lines, f"{report.problem.name}: {report.summary()}"])
 
 
 def _row(finding: Finding) -> str:

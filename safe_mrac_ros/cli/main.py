@@ -77,6 +77,7 @@ def _parser() -> argparse.ArgumentParser:
     add = command("simulate", "run the closed loop without ROS", *everything)
     add("--duration", type=_seconds, default=30.0, metavar="S", help="default: 30")
     add("--continuous", action="store_true", help="integrate the paper's differential equations")
+    add("--case", metavar="JSON", help="the conditions of the run, as check prints them")
 
     command("check", "test the theorem's assumptions and the sampled loop", *everything[:3])
 

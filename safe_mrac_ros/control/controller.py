@@ -38,6 +38,7 @@ class Controller:
         self.problem = problem
         self._bound = make_bound(problem)
         self._law, self._memory = make_law(problem), new_memory(problem)
+        self._largest_epsilon = min(EPSILON_RANGE[1], math.nextafter(problem.bound_limit, 0.0))
         self._sizes = len(problem.names.states), len(problem.names.commands)
 
     def step(
@@ -46,8 +47,8 @@ class Controller:
         """The command for the state x and the reference x_r, c, all at time t of the reference.
 
         `epsilon` overrides the problem's bound. The status is `active`, `saturated`, `violated`,
-        or `fallback` if an argument or the result is not finite. Then the weights stay as they
-        were, and u repeats the last command. A wrong size raises ValueError.
+        or `fallback` if an argument is unusable or the result is not finite. Then the weights stay
+        as they were, and u repeats the last command. A wrong size raises ValueError.
         """
         states, commands = self._sizes
         x, x_r, c = _floats(x, states, "x"), _floats(x_r, states, "x_r"), _floats(c, commands, "c")
@@ -59,7 +60,7 @@ class Controller:
             if usable and epsilon != epsilon:
                 epsilon = bound_off_the_clock(self.problem, x_r)
         epsilon = float(epsilon)
-        if usable and EPSILON_RANGE[0] <= epsilon <= EPSILON_RANGE[1]:
+        if usable and EPSILON_RANGE[0] <= epsilon <= self._largest_epsilon:
             h, rate, code = step(self._law, memory, t, x, x_r, c, epsilon)
             status = STATUSES[code]
         else:

@@ -1,6 +1,7 @@
 """One step of the sampled law. The node, the simulator, campaigns and replays all run `step`.
 
-`paper` steps the equations of `equations.py` as they stand, and `damped` adds `damping.py`.
+`paper` steps the equations of `equations.py` as they stand, and `damped` adds `damping.py` and
+`drift.py`.
 """
 
 import itertools
@@ -13,6 +14,7 @@ from ..problem.problem import LawTerms, Problem, StateFunction
 from ..symbolic.backend import Buffer, compilable, copy_into
 from ..symbolic.expressions import Vector
 from .damping import damping_gain, loop_delay, predicted_lever, predicted_margin, rate_cap
+from .drift import leak_rate, noise_pull
 from .equations import barrier_rate, command, largest_margin, margin, weight_rate
 from .input_gain import InputGain, input_gain
 from .limiter import InputLimits, apply_limits, input_limits
@@ -29,12 +31,15 @@ class Law(NamedTuple):
     gain: InputGain
     limits: InputLimits
     first_weights: tuple[int, ...]  # where each input's weights begin, and where the last end
+    initial_weights: Buffer
     k1: float
     gamma: float
     weight_limit: float
     nu: float
     adapts: bool
     damped: bool
+    anti_drift: bool
+    error_decay: float  # 1/s, of the slowest mode of the nominal error dynamics
     period: float
     latency: float
 
@@ -48,6 +53,7 @@ class Memory(NamedTuple):
     last_time: Buffer  # one entry; infinite before the first sample
     last_h: Buffer  # one entry; NaN before the first step
     last_lever: Buffer
+    last_sigma: Buffer
     proposed_weights: Buffer  # they replace `weights`, unless a limit is in their way
     proposed_v: Buffer  # H u, before the limits
     proposed_u: Buffer
@@ -71,12 +77,15 @@ def make_law(problem: Problem) -> Law:
         gain=input_gain(problem),
         limits=input_limits(problem),
         first_weights=tuple(itertools.accumulate(map(len, problem.regressors), initial=0)),
+        initial_weights=list(adaptation.initial_weights),
         k1=problem.lyapunov.k1,
         gamma=adaptation.gamma,
         weight_limit=adaptation.weight_limit,
         nu=adaptation.projection_margin,
         adapts=adaptation.law != "nominal",
         damped=adaptation.law == "damped",
+        anti_drift=adaptation.anti_drift,
+        error_decay=problem.lyapunov.slowest_decay,
         period=problem.loop.period,
         latency=problem.loop.latency,
     )
@@ -91,6 +100,7 @@ def new_memory(problem: Problem) -> Memory:
         last_time=[math.inf],
         last_h=[math.nan],
         last_lever=[0.0] * inputs,
+        last_sigma=[0.0] * len(weights),
         proposed_weights=list(weights),
         proposed_v=[0.0] * inputs,
         proposed_u=[0.0] * inputs,
@@ -133,6 +143,7 @@ def step(
         copy_into(memory.weights, memory.proposed_weights)
     memory.last_h[0] = h
     copy_into(memory.last_lever, terms.lever)
+    copy_into(memory.last_sigma, terms.sigma)
     return StepResult(h, rate, status if safe else VIOLATED)
 
 
@@ -162,20 +173,30 @@ def _propose(
         h = predicted_margin(h, last_h, samples_per_delay)
     barrier = barrier_rate(law.gamma, h, largest_margin(law.k1, epsilon)) if law.adapts else 0.0
     weights, proposed, sigma = memory.weights, memory.proposed_weights, terms.sigma
+    initial, last_sigma = law.initial_weights, memory.last_sigma
     limit, nu, fastest = law.weight_limit, law.nu, 0.0
     for j, lever in enumerate(terms.lever):
-        rate, damping = barrier, 0.0
-        if samples_per_delay:
-            lever = predicted_lever(lever, memory.last_lever[j], samples_per_delay)
-        if damps:
-            squared_frequency = barrier * terms.sigma_squared[j] * terms.stiffness[j]
-            cap = rate_cap(squared_frequency, delay)
-            rate, damping = barrier * cap, damping_gain(squared_frequency * cap, terms.stiffness[j])
         own = range(law.first_weights[j], law.first_weights[j + 1])
+        rate, damping, pull, leak = barrier, 0.0, 0.0, 0.0
+        if damps:
+            stiffness = terms.stiffness[j]
+            squared_frequency = barrier * terms.sigma_squared[j] * stiffness
+            cap = rate_cap(squared_frequency, delay)
+            rate, damping = barrier * cap, damping_gain(squared_frequency * cap, stiffness)
+            if samples_per_delay and law.anti_drift:
+                change = lever - memory.last_lever[j]
+                pull = noise_pull(
+                    weights, initial, sigma, last_sigma, own, change, stiffness * delay
+                )
+                pull *= dt * rate * samples_per_delay
+                leak = dt * leak_rate(squared_frequency * cap, law.error_decay)
+            if samples_per_delay:
+                lever = predicted_lever(lever, memory.last_lever[j], samples_per_delay)
         rate_dt = dt * rate
         for i in own:
             weight = weights[i]
-            weight += weight_rate(weight, rate_dt, lever, sigma[i], limit, nu)
+            unlearned = pull * (sigma[i] - last_sigma[i]) + leak * (weight - initial[i])
+            weight += weight_rate(weight, rate_dt, lever, sigma[i], limit, nu) - unlearned
             # A finite step can cross the face that the continuous law only approaches.
             proposed[i] = limit if weight > limit else -limit if weight < -limit else weight
         v = command(proposed, sigma, own, -damping * lever) if law.adapts else terms.nominal[j]

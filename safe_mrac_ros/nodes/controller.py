@@ -9,6 +9,7 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from std_srvs.srv import Trigger
 
 from ..problem.problem import Problem
+from ..reference.bound import too_wide
 from ..supervision.inputs import Inputs, MissingInput, Sample
 from ..supervision.supervisor import Decision, Supervisor
 from . import tuning
@@ -193,6 +194,8 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
 
     def _reason_to_refuse_bound(self, bound: float) -> str:
         sample = self._sample
+        if reason := too_wide(self._problem, bound):
+            return reason
         if isinstance(sample, MissingInput) or not self._active:
             return ""
         h = self._supervisor.assess(sample, bound).h

@@ -12,6 +12,7 @@ from ..control.controller import EPSILON_RANGE
 from ..errors import NotForUs, Unusable
 from ..message_type import Message
 from ..problem.problem import Problem
+from ..reference.bound import too_wide
 from ..reference.point import ReferencePoint
 from ..supervision.fields import field_reader, stamp_of
 from ..supervision.inputs import Inputs, Stream
@@ -138,6 +139,8 @@ def reference_listener(loop: MainLoop, problem: Problem, inputs: Inputs, demo: s
             raise Unusable("a value is not finite")
         if epsilon is not None and not EPSILON_RANGE[0] <= epsilon <= EPSILON_RANGE[1]:
             raise Unusable("epsilon is not a positive number")
+        if epsilon is not None and (reason := too_wide(problem, epsilon)):
+            raise Unusable(reason)
         point = ReferencePoint(stamp, values[:states], values[states:], epsilon, t)
         inputs.put_reference(point, _arrival(loop, stamp))
 

@@ -88,6 +88,7 @@ class Reporter:
             u=decision.command or self._no_input,
             u_n=output.u_n if output else self._no_input,
             weights=output.weights if output else controller.weights.tolist(),
+            anti_drift=self._problem.adaptation.anti_drift,
         )
         self._send(self._thinner.add(sample.instant, row))
         self._ticks += 1

@@ -111,6 +111,8 @@ ADAPTATION = {
         "latency; `paper` steps the paper's law unchanged; `nominal` does not adapt"),
     "gamma": Key(Type("number", _GAMMA), "1", "The adaptation rate. A higher one keeps the error "
         "deeper inside the tube, and passes on more noise"),
+    "anti_drift": Key(FLAG, "true", "For `damped`: keeps noise and vibration from driving the "
+        "weights away while the robot holds still. Turn it off only to compare"),
     "weight_limit": Key(POSITIVE, REQUIRED, "Each weight stays within ± this"),
     "projection_margin": Key(POSITIVE, Described("a tenth of `weight_limit`"),
         "Within this distance of its limit, a weight's outward rate fades to zero"),

@@ -1,5 +1,6 @@
 """A checked problem, and its equations compiled to functions on floats."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -9,7 +10,7 @@ import sympy
 
 from ..symbolic.algebra import dot, linear_part
 from ..symbolic.codegen import Function, Nested, compile_function
-from ..symbolic.expressions import TIME, Expressions, Vector
+from ..symbolic.expressions import TIME, Expressions, Vector, expression
 from ..symbolic.functions import call
 from ..symbolic.integration import runge_kutta
 from .design.lyapunov import Lyapunov
@@ -126,6 +127,33 @@ class Problem:
     @cached_property
     def margins(self) -> StateFunction[Margins]:
         return self.compile({"lyapunov_value": self.lyapunov.V, "slack": self._slack}, Margins)
+
+    @cached_property
+    def turns_apart(self) -> tuple[float, ...]:
+        """The whole turns, in rad, from the reference's start to the plant's. They are no error."""
+        starts = enumerate(zip(self.plant.initial, self.simulated_reference_start))
+        return tuple(
+            math.tau * round((x - x_r) / math.tau) if index in self.model.angles else 0.0
+            for index, (x, x_r) in starts
+        )
+
+    @cached_property
+    def true_margins(self) -> StateFunction[Margins]:
+        """As `margins`, for a simulated plant, whose angles are known with their whole turns."""
+        names = self.names
+        terms = zip(names.e, names.x, names.x_r, self.turns_apart)
+        errors = {e: x - x_r - expression(turns) for e, x, x_r, turns in terms}
+        result = {"lyapunov_value": self.lyapunov.V, "slack": self._slack}
+        return compile_function([TIME, names.x, names.x_r, names.c], result, errors, Margins)
+
+    @cached_property
+    def bound_limit(self) -> float:
+        """The epsilon at which the tube reaches pi in a wrapped angle; infinite without one.
+
+        In a wider tube the robot could slip a whole turn, and h would not show it.
+        """
+        reach = self.lyapunov.reach
+        return min((math.pi / float(reach[index]) for index in self.model.angles), default=math.inf)
 
     @cached_property
     def input_gain(self) -> StateFunction[tuple[Vector, ...]] | None:

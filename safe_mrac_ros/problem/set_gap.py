@@ -19,6 +19,15 @@ def gap(inner: ConvexSet, outer: ConvexSet, metric: np.ndarray) -> float:
     return min(max(_part_gap(i, o, metric) for i in inner.parts) for o in outer.parts)
 
 
+def bounding_box(convex_set: ConvexSet, states: int) -> np.ndarray:
+    """[low, high] for each state, around the whole set; infinite where it leaves a state free."""
+
+    def end(direction: np.ndarray) -> float:
+        return min((_support(part, direction) for part in convex_set.parts), default=np.inf)
+
+    return np.array([(-end(-axis), end(axis)) for axis in np.eye(states)])
+
+
 def _part_gap(
     inner: Halfspaces | Ellipsoid, outer: Halfspaces | Ellipsoid, metric: np.ndarray
 ) -> float:

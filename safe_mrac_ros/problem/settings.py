@@ -20,6 +20,7 @@ RATE_RANGE = keys.CONTROLLER["rate"].type.range
 class Adaptation:
     law: str
     gamma: float
+    anti_drift: bool
     weight_limit: float  # each weight stays in [-limit, limit]
     projection_margin: float  # nu
     initial_weights: tuple[float, ...]  # input after input
@@ -50,7 +51,7 @@ class LoopSettings:
 class PlantSettings:
     """The truth, for simulators. Without the section, it is the model itself."""
 
-    declared: bool
+    declared: bool  # whether the file says how the truth differs from the model
     initial: tuple[float, ...]
     effectiveness: tuple[float, ...]  # the diagonal of Lambda
     uncertainty: Expressions  # delta(t, x)
@@ -90,7 +91,8 @@ def read_adaptation(section: Section, names: Names, model: Model) -> Adaptation:
         raise section["weight_limit"].error(
             f"the initial weights reach {max(map(abs, weights)):g}, outside the limit {limit:g}"
         )
-    return Adaptation(section.text("law"), section.number("gamma"), limit, margin, weights)
+    law, gamma = section.text("law"), section.number("gamma")
+    return Adaptation(law, gamma, section.flag("anti_drift"), limit, margin, weights)
 
 
 def _initial_weights(
@@ -133,7 +135,7 @@ def read_plant(
     if simulator == "jaco" and (len(names.states), len(names.inputs)) != (12, 6):
         raise section["simulator"].error("the Jaco has six angles, six speeds and six torques")
     return PlantSettings(
-        declared=bool(section.entry),
+        declared=any(section[key] for key in ("simulator", "effectiveness", "uncertainty")),
         initial=section.vector("initial", names.states, "state", start),
         effectiveness=section.vector("effectiveness", names.inputs, "input"),
         uncertainty=section.formulas("uncertainty", scope, names.inputs, "input"),

@@ -18,6 +18,7 @@ Bound = Callable[[float], float]
 _LONGEST_STEP = 0.005  # s
 _BLOCK = 256  # points of the preview that are computed at a time
 _FLOOR = 1e-3  # of the first distance: a reference that comes nearer to the edge has left
+_FIT_TOLERANCE = 0.99  # of epsilon, for a reference that was integrated on another grid
 _LONGEST_PREVIEW = 600.0  # s
 _LONGEST_LEAP = 3600.0  # s; a time further ahead is not on the reference's clock
 
@@ -32,9 +33,54 @@ def make_bound(problem: Problem) -> Bound:
 @lru_cache(maxsize=4)
 def constant_bound(problem: Problem) -> float:
     """The file's number, or else the least distance to the edge over `safety.horizon`."""
-    if isinstance(problem.safety.bound, float):
-        return problem.safety.bound
-    return float(Clearance(problem).over(problem.safety.horizon).min())
+    bound = problem.safety.bound
+    if not isinstance(bound, float):
+        bound = float(Clearance(problem).over(problem.safety.horizon).min())
+    if reason := too_wide(problem, bound):
+        advice = f"Set safety.bound to a number below {problem.bound_limit:.4g}"
+        raise UnsafeReferenceError(reason, f"{advice}, or take the state out of model.angles")
+    return bound
+
+
+def too_wide(problem: Problem, epsilon: float) -> str:
+    """Why this bound cannot be used with the problem's wrapped angles; empty if it can."""
+    if epsilon < problem.bound_limit:
+        return ""
+    name = problem.names.states[max(problem.model.angles, key=problem.lyapunov.reach.__getitem__)]
+    return (
+        f"with a bound of {epsilon:.4g}, the tube reaches past pi in the angle '{name}', "
+        "so the robot could slip whole turns with h > 0"
+    )
+
+
+def required_clearance(problem: Problem, epsilon: float) -> float:
+    """The distance from the reference to the edge below which the tube is no longer trusted.
+
+    That is epsilon, with one exception. A file may give a number that its own reference has no
+    space for, as the paper's example does. `check` and the nodes report that from the start, and
+    it is tolerated for as long as the fit gets no worse.
+    """
+    return _FIT_TOLERANCE * min(epsilon, _own_clearance(problem))
+
+
+@lru_cache(maxsize=4)
+def _own_clearance(problem: Problem) -> float:
+    if problem.reference.rest or not isinstance(problem.safety.bound, float):
+        return math.inf
+    try:
+        least = float(Clearance(problem).over(problem.safety.horizon).min())
+    except UnsafeReferenceError:
+        return math.inf
+    return least if least < problem.safety.bound else math.inf
+
+
+def first_misfit(problem: Problem, states: np.ndarray, epsilons: np.ndarray) -> int | None:
+    """The first of these references whose tube is no longer trusted to lie in the safe set."""
+    distances = problem.safety.largest_bound(states)
+    suspects = np.flatnonzero(distances < _FIT_TOLERANCE * epsilons).tolist()
+    return next(
+        (i for i in suspects if distances[i] < required_clearance(problem, epsilons[i])), None
+    )
 
 
 def bound_off_the_clock(problem: Problem, x_r: Vector) -> float:
@@ -120,6 +166,8 @@ class Preview:
                 f"safety.bound: Assumption 4 lets the bound shrink by only {self._rate:.2g}/s, so "
                 f"preview would look more than {_LONGEST_PREVIEW:g} s ahead. Use constant"
             )
+        if problem.model.angles:
+            constant_bound(problem)  # refuses a tube that is too wide for the angles at all times
         self._rewind()
 
     def at(self, t: float) -> float:
@@ -165,4 +213,5 @@ class Preview:
     def _look_ahead(self, points: int) -> None:
         if len(self._ahead) < points:
             more = self._clearance.take(max(points - len(self._ahead), _BLOCK))
-            self._ahead = np.concatenate([self._ahead, np.log(more)])
+            widest = _FIT_TOLERANCE * self._problem.bound_limit
+            self._ahead = np.concatenate([self._ahead, np.log(np.minimum(more, widest))])

@@ -11,9 +11,10 @@ from ..reference.generator import CommandSource
 from ..symbolic.backend import PYTHON, Backend
 from ..verdict import Verdict
 from .conditions import Conditions, drawn_conditions
+from .operators import random_steps
 from .outcome import Outcome
 from .parallel import in_parallel
-from .path import ReferencePath, random_steps, reference_pieces
+from .path import ReferencePath, reference_pieces
 from .sampled import Recorder, SampledLoop, backend_for
 
 CONFIDENCE = 0.95

@@ -11,7 +11,7 @@ from ..problem.problem import Problem
 @dataclass(frozen=True)
 class Conditions:
     effectiveness: tuple[float, ...]  # factors on the plant's, for each input
-    uncertainty: float  # a factor on the plant's
+    uncertainty: float | tuple[float, ...]  # a factor on the plant's: one for all, or one for each
     initial_error: tuple[float, ...]  # added to the plant's start, in units of the first epsilon
     gamma: float
     latency: float
@@ -24,10 +24,14 @@ class Conditions:
         extras = {"jitter": self.jitter, "dropped": self.dropped}
         extras["initial error"] = math.hypot(*self.initial_error)
         return (
-            f"effectiveness x{'/'.join(f'{factor:.3g}' for factor in self.effectiveness)}, "
-            f"uncertainty x{self.uncertainty:.3g}, gamma {self.gamma:.3g}, "
+            f"effectiveness x{_factors(self.effectiveness)}, "
+            f"uncertainty x{_factors(self.uncertainty)}, gamma {self.gamma:.3g}, "
             f"latency {self.latency * 1e3:.3g} ms"
         ) + "".join(f", {name} {value:.2g}" for name, value in extras.items() if value)
+
+
+def _factors(values: float | tuple[float, ...]) -> str:
+    return "/".join(f"{factor:.3g}" for factor in np.atleast_1d(values))
 
 
 def declared_conditions(problem: Problem) -> Conditions:

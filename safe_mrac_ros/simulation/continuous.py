@@ -136,6 +136,7 @@ class _Equations:
             c=c,
             u=control.u,
             u_n=control.u_n,
+            anti_drift=False,
             **parts._asdict(),
         ).flat()
 

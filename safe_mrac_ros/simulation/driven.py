@@ -6,6 +6,7 @@ from ..plants.choice import make_plant
 from ..problem.problem import Problem
 from ..symbolic.backend import PYTHON
 from ..symbolic.expressions import Vector
+from ..symbolic.functions import wrap
 from .outcome import Outcome, floats
 from .path import reference_pieces
 from .rig import Truth, make_rig
@@ -68,6 +69,13 @@ class FreePlant(DrivenPlant):
     @property
     def timed_out(self) -> bool:
         return self.t >= self._expiry
+
+    def judge(self, x_r: Vector, c: Vector, epsilon: float) -> None:
+        """A reference from a topic may be wrapped, so its angles are taken nearest to ours."""
+        problem, x, x_r = self._problem, self.x, list(x_r)
+        for index in problem.model.angles:
+            x_r[index] = x[index] - problem.turns_apart[index] - wrap(x[index] - x_r[index])
+        super().judge(x_r, c, epsilon)
 
     def command(self, u: list[float]) -> None:
         self._u, self._expiry = u, self.t + self._problem.plant.command_timeout

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ..verdict import Verdict
 from .scoring import Score
 
+_MISFIT = "the tube stops fitting the safe set, so a node would fall back"
 _FALLBACK = "no finite command or no sample in time, so a node would fall back"
 
 
@@ -19,6 +20,7 @@ class Outcome:
     weights: tuple[float, ...]  # empty if the controller ran in another process
     saturated: float = 0.0  # s
     fallback_time: float = math.nan  # when a node would have fallen back
+    misfit_time: float = math.nan  # when the tube stopped fitting the safe set
     cut_short: str = ""  # why the run ended early, if not for a violation
 
     @property
@@ -44,7 +46,7 @@ class Outcome:
 
     @property
     def fell_back(self) -> bool:
-        return not math.isnan(self.fallback_time)
+        return not (math.isnan(self.fallback_time) and math.isnan(self.misfit_time))
 
     @property
     def badness(self) -> tuple[bool, bool, float]:
@@ -69,6 +71,7 @@ class Outcome:
                 ("left the safe set", self.score.left_safe_set),
                 ("escaped to infinity", self.score.escaped),
                 (_FALLBACK, self.fallback_time),
+                (_MISFIT, self.misfit_time),
             )
             if not math.isnan(time)
         ]

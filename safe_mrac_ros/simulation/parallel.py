@@ -20,22 +20,24 @@ def available_cores() -> int:
 
 
 def in_parallel(
-    task: Callable[[int], Result], count: int, jobs: int | None
+    task: Callable[[int], Result], count: int, jobs: int | None, warm_up: bool = True
 ) -> Generator[Result, None, None]:
-    """task(0), task(1) and so on. The first runs here, so that all workers get it compiled."""
+    """task(0), task(1) and so on. With `warm_up`, the first runs here, so that all workers get
+    its compiled code."""
     global _task
-    jobs = min(jobs or available_cores(), count - 1)
+    jobs = min(jobs or available_cores(), count - warm_up)
     if jobs < 2 or "fork" not in multiprocessing.get_all_start_methods():
         yield from map(task, range(count))
         return
-    yield task(0)
+    if warm_up:
+        yield task(0)
     _task = task
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # about threads that no worker uses
         ignore_interrupt = signal.SIGINT, signal.SIG_IGN
         pool = multiprocessing.get_context("fork").Pool(jobs, signal.signal, ignore_interrupt)
     with pool:
-        results = pool.imap(_run, range(1, count), chunksize=min(1 + count // 200, 16))
+        results = pool.imap(_run, range(warm_up, count), chunksize=min(1 + count // 200, 16))
         yield from cast(Iterator[Result], results)
 
 

@@ -1,12 +1,14 @@
 """The reference at each tick of a run, in pieces, so that a long run needs no more memory."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import UnsafeReferenceError
 from ..problem.problem import Problem
+from ..reference.bound import first_misfit
 from ..reference.generator import CommandSource, ReferenceGenerator
 from ..symbolic.backend import Backend
 from ..symbolic.expressions import Vector
@@ -23,6 +25,7 @@ class ReferencePath(NamedTuple):
     epsilons: Vector
     leaving: Sequence[Vector]  # x_r' just after the tick
     arriving: Sequence[Vector]  # x_r' just before it
+    misfit_time: float  # when the tube first reaches outside the safe set; NaN if it never does
 
 
 def tick_count(duration: float, period: float) -> int:
@@ -32,36 +35,46 @@ def tick_count(duration: float, period: float) -> int:
 def reference_pieces(
     problem: Problem, backend: Backend, duration: float, source: CommandSource | None = None
 ) -> Iterator[ReferencePath]:
+    """From the file's start. Raises UnsafeReferenceError if the reference leaves the safe set."""
     reference = ReferenceGenerator(problem, problem.simulated_reference_start, source)
+    return map(backend.convert, pieces_of(problem, reference, duration))
 
-    def row(previous: tuple[float, ...]) -> tuple[float | Vector, ...]:
-        slopes = reference.slope(reference.command), reference.slope(previous)
-        return reference.time, reference.state, reference.command, reference.epsilon, *slopes
 
-    rows = [row(reference.command)]
-    endless = math.isinf(duration)
-    last = math.inf if endless else tick_count(duration, problem.loop.period)
-    while reference.tick < last:
+def pieces_of(
+    problem: Problem,
+    reference: ReferenceGenerator,
+    duration: float,
+    ends_early: Callable[[], bool] | None = None,
+) -> Iterator[ReferencePath]:
+    """As arrays. With `ends_early`, the path ends when that says so, or its tube stops fitting."""
+
+    def row(previous: Vector) -> tuple[float | Vector, ...]:
+        leaving = reference.slope(reference.command)
+        jumps = problem.reference.rest and previous != reference.command
+        arriving = reference.slope(previous) if jumps else leaving
+        now = reference.time, reference.state, reference.command, reference.epsilon
+        return *now, leaving, arriving
+
+    rows, ended, broke_off = [row(reference.command)], False, False
+    last = math.inf if math.isinf(duration) else tick_count(duration, problem.loop.period)
+    while not ended:
         previous = reference.command
-        reference.advance()
-        rows.append(row(previous))
-        if len(rows) > TICKS_PER_PIECE or reference.tick == last:
-            columns = (np.array(column, float) for column in zip(*rows))
-            yield backend.convert(ReferencePath._make(columns))
+        try:
+            reference.advance()
+            rows.append(row(previous))
+        except UnsafeReferenceError:
+            if ends_early is None or reference.tick == 1:
+                raise
+            broke_off = True
+        ended = broke_off or reference.tick == last or (ends_early is not None and ends_early())
+        if len(rows) > TICKS_PER_PIECE or ended:
+            columns = [np.array(column, float) for column in zip(*rows)]
+            times, states, _, epsilons, _, _ = columns
+            misfit = first_misfit(problem, states, epsilons)
+            if misfit is None and broke_off:
+                misfit = len(rows) - 1
+            if misfit is not None and ends_early is not None:
+                columns, ended = [column[: max(misfit, 1) + 1] for column in columns], True
+            misfit_time = math.nan if misfit is None else float(times[misfit])
+            yield ReferencePath._make([*columns, misfit_time])
             rows = rows[-1:]
-
-
-def random_steps(problem: Problem, seed: tuple[int, ...]) -> CommandSource:
-    """Steps of all sizes, far outside the safe set too, and silences: a careless operator."""
-    size = len(problem.names.commands)
-
-    def wanted(t: float) -> list[float] | None:
-        # Each step has a generator of its own, so that the sequence does not depend on the rate.
-        block = int(t // 2.0)
-        step = int(t % 2.0 // 0.5) if block % 2 else 0
-        random = np.random.default_rng([*seed, block, step])
-        if random.random() < 0.1:
-            return None
-        return (random.normal(size=size) * 10 ** random.uniform(-1, 2)).tolist()
-
-    return wanted

@@ -13,6 +13,7 @@ from ..plants.choice import make_plant
 from ..problem.problem import Problem
 from ..supervision.telemetry import NEXT_STEP, Row
 from ..symbolic.backend import PYTHON, Backend, Buffer, compilable, fastest_backend
+from .case import Case, motion_pieces
 from .conditions import Conditions, declared_conditions
 from .outcome import Outcome, floats
 from .path import ReferencePath, reference_pieces
@@ -55,6 +56,11 @@ def simulate(problem: Problem, duration: float, record: Recorder | None = None) 
     return SampledLoop(problem, PYTHON).run(pieces, declared_conditions(problem), record)
 
 
+def simulate_case(problem: Problem, case: Case, record: Recorder | None = None) -> Outcome:
+    pieces = map(PYTHON.convert, motion_pieces(problem, case.motion))
+    return SampledLoop(problem, PYTHON).run(pieces, case.conditions, record)
+
+
 def backend_for(problem: Problem, simulated_seconds: float = math.inf) -> Backend:
     """Numba if it can run this problem, and so much work pays for compiling."""
     size = len(problem.weight_labels) + 4 * len(problem.names.states)
@@ -82,12 +88,17 @@ class SampledLoop:
         rig = make_rig(problem, plant, conditions.latency + conditions.jitter)
         law, measured = self._law._replace(gamma=conditions.gamma), [0.0] * len(problem.names.x)
         loop = backend.convert(_Loop(law, new_memory(problem), rig, measured, problem.ros.timeout))
-        random, progress = np.random.default_rng(conditions.seed), None
+        random, progress, misfit_time = np.random.default_rng(conditions.seed), None, math.nan
         for path in pieces:
             if progress is None:
                 error = np.multiply(conditions.initial_error, path.epsilons[0])
-                progress = _Progress(rig.start(floats(problem.plant.initial + error), path))
+                measured_start = problem.reference.from_measured_state
+                start = path.states[0] if measured_start else problem.plant.initial
+                progress = _Progress(rig.start(floats(start + error), path))
+            if math.isnan(misfit_time):
+                misfit_time = path.misfit_time
             faults = backend.convert(self._faults(len(path.times) - 1, conditions, random))
+            progress = progress._replace(tick=0)
             if record:
                 progress = _record_piece(loop, progress, path, faults, record)
             else:
@@ -104,6 +115,7 @@ class SampledLoop:
             weights=floats(loop.memory.weights),
             saturated=progress.saturated_ticks * problem.loop.period,
             fallback_time=float(progress.fell_back),
+            misfit_time=misfit_time,
         )
 
     def _faults(self, ticks: int, conditions: Conditions, random: np.random.Generator) -> _Faults:
@@ -172,9 +184,11 @@ def _record_piece(
             u=memory.u,
             u_n=memory.u_n,
             weights=memory.weights,
+            anti_drift=law.anti_drift,
         )
         rows.append(row.flat())
         if not math.isnan(progress.truth.score.escaped):
             break
-    record(np.array(rows))
+    if rows:
+        record(np.array(rows))
     return progress

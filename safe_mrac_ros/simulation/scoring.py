@@ -49,7 +49,7 @@ class Scorer(NamedTuple):
 
 
 def make_scorer(problem: Problem) -> Scorer:
-    return Scorer(problem.margins, problem.lyapunov.k1)
+    return Scorer(problem.true_margins, problem.lyapunov.k1)
 
 
 @compilable

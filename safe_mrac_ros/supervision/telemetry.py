@@ -9,7 +9,7 @@ from ..symbolic.expressions import Vector
 
 
 class Row(NamedTuple):
-    """One tick. On the topic, the numbers come in this order and then the vectors."""
+    """One tick. On the topic, the values come in this order."""
 
     h: float
     epsilon: float
@@ -27,11 +27,13 @@ class Row(NamedTuple):
     u: Vector
     u_n: Vector
     weights: Vector
+    anti_drift: float  # 1 or 0. It comes last, and bags of format 1 lack it
 
     def flat(self) -> list[float]:
         """The values that go with `Layout.names`."""
         numbers = cast("tuple[float, ...]", self[: len(SCALARS)])
-        return [*numbers, *self.x, *self.x_r, *self.c, *self.u, *self.u_n, *self.weights]
+        vectors = *self.x, *self.x_r, *self.c, *self.u, *self.u_n, *self.weights
+        return [*numbers, *vectors, self.anti_drift]
 
 
 SCALARS = Row._fields[: Row._fields.index("x")]
@@ -39,6 +41,7 @@ SCALARS = Row._fields[: Row._fields.index("x")]
 H, EPSILON, STATUS = map(SCALARS.index, ("h", "epsilon", "status"))
 EFFECTIVE_RATE, GAMMA, STATE_AGE = map(SCALARS.index, ("effective_rate", "gamma", "state_age"))
 LAW_TIME, STEP, TICK, TICKS = map(SCALARS.index, ("t", "step", "tick", "ticks"))
+ANTI_DRIFT = "adaptation.anti_drift"  # with its dot, no name of a user can be the same
 NO_STEP, NEXT_STEP, FIRST_STEP, STEP_FROM_NEW_WEIGHTS = 0.0, 1.0, 2.0, 3.0
 
 
@@ -60,11 +63,12 @@ class Layout:
                 for index in range(len(regressor))
             ]
         )
+        self.names.append(ANTI_DRIFT)
 
     def row(self, flat: list[float]) -> Row:
         """The inverse of `Row.flat`."""
         vectors = self.x, self.x_r, self.c, self.u, self.u_n, self.weights
-        return Row._make([*flat[: len(SCALARS)], *(flat[part] for part in vectors)])
+        return Row._make([*flat[: len(SCALARS)], *(flat[part] for part in vectors), flat[-1]])
 
     def _add(self, names: Sequence[str]) -> slice:
         start = len(self.names)

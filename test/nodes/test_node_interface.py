@@ -137,7 +137,8 @@ def test_weights_are_saved_and_loaded(robot, tmp_path):
     assert not robot.call("load_weights").success
     assert robot.call("save_weights").success
     saved = json.loads(file.read_text())
-    assert 0 < saved["weights"][0] <= robot.more(rows, 20)[-1]["W_torque_0"]
+    assert saved["weights"][0] > 0
+    wait_for(lambda: rows and rows[-1]["W_torque_0"] >= saved["weights"][0])
     file.write_text(json.dumps(saved | {"weights": [3, 0, 0, 0, 0, -1]}))
     assert robot.call("load_weights").success
     wait_for(lambda: abs(robot.commands[-1].data[0] + 3) < 0.3)

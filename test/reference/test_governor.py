@@ -9,7 +9,8 @@ from support import joint, two_inputs, vdp
 from safe_mrac_ros import ProblemError
 from safe_mrac_ros.reference.generator import ReferenceGenerator
 from safe_mrac_ros.simulation.conditions import declared_conditions
-from safe_mrac_ros.simulation.path import random_steps, reference_pieces
+from safe_mrac_ros.simulation.operators import random_steps
+from safe_mrac_ros.simulation.path import reference_pieces
 from safe_mrac_ros.simulation.sampled import SampledLoop
 from safe_mrac_ros.symbolic.backend import PYTHON
 

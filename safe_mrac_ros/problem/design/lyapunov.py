@@ -26,11 +26,19 @@ class Candidate:
     k1: float
     k2: float
 
+    @property
+    def reach(self) -> np.ndarray:
+        """The tube's half-width along each state, for epsilon = 1."""
+        if self.P is None:
+            return np.ones(len(self.gradient))
+        return np.sqrt(self.k1 * np.linalg.inv(self.P).diagonal())
+
 
 @dataclass(frozen=True)
 class Lyapunov(Candidate):
     k0: float
     error_matrix: np.ndarray | None  # A_e, where e' = A_e e holds exactly
+    slowest_decay: float  # 1/s, of the error under the nominal law, near e = 0
     decay: float | None = None  # the V' / V that a minimum-norm law enforces, in 1/s
 
     @property
@@ -137,4 +145,9 @@ def _for_error_matrix(task: Task, error_matrix: np.ndarray, exact: bool) -> Lyap
         if not exact:
             k0 /= 2  # the other half is for the nonlinear terms; `check` tests whether it is enough
     k0 = given_or_derived(task.k0, k0, "lyapunov.k0")
-    return Lyapunov(**vars(candidate), k0=k0, error_matrix=error_matrix if exact else None)
+    return Lyapunov(
+        **vars(candidate),
+        k0=k0,
+        error_matrix=error_matrix if exact else None,
+        slowest_decay=float(-np.linalg.eigvals(error_matrix).real.max()),
+    )

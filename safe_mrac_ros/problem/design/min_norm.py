@@ -27,4 +27,7 @@ def minimum_norm(task: Task, decay: float | None) -> Design:
     size = excess / call("max", dot(lever, lever), sympy.Float(1e-100))
     law = tuple(forward - size * arm for forward, arm in zip(feedforward, lever))
     k0 = given_or_derived(task.k0, decay * candidate.k1, "lyapunov.k0")
-    return law, Lyapunov(**vars(candidate), k0=k0, error_matrix=None, decay=decay)
+    # V is quadratic in the error, so the error decays half as fast.
+    return law, Lyapunov(
+        **vars(candidate), k0=k0, error_matrix=None, slowest_decay=decay / 2, decay=decay
+    )

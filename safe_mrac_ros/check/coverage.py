@@ -1,0 +1,51 @@
+"""What a verdict does not cover, so that nobody takes it for more than it is."""
+
+from collections.abc import Iterator
+
+from ..plants.choice import make_plant
+from ..plants.interface import Structure
+from ..problem.problem import Problem
+from .durations import Durations
+from .finding import Evidence, Finding
+from .search import SearchResult
+from .space import longest_latency
+from .starts import Starts
+
+
+def missing(problem: Problem, durations: Durations) -> Iterator[str]:
+    """Each of these makes the verdict `incomplete`."""
+    if not problem.plant.declared:
+        yield (
+            "the file declares no plant, so only the model itself was tested: "
+            "give plant.uncertainty or plant.effectiveness"
+        )
+    if durations.unreached_event is not None:
+        yield f"a formula changes at t = {durations.unreached_event:.6g} s, too late to simulate"
+
+
+def caveats(problem: Problem, durations: Durations, result: SearchResult) -> Iterator[str]:
+    """For the verdict's own line."""
+    inputs = len(problem.names.inputs)
+    if make_plant(problem).structure is Structure.COUPLED:
+        yield "the plant is coupled, which the theorem does not cover"
+    elif inputs > 1:
+        yield f"coupling of the {inputs} inputs was not tested, as the plant has no model of it"
+    if result.failure is None and result.long_run < durations.hold * (1 - 1e-6):
+        yield f"past the horizon, at {result.long_run:.4g} s, the tube stops fitting the safe set"
+
+
+def declared(problem: Problem) -> Iterator[Finding]:
+    """What the search took from the file on trust."""
+    ranges = problem.campaign
+    noise = f"noise of up to {max(ranges.noise):g}" if any(ranges.noise) else "no noise"
+    detail = (
+        f"as declared: effectiveness x{ranges.effectiveness[0]:.3g} to "
+        f"x{ranges.effectiveness[1]:.3g}, uncertainty x{ranges.uncertainty[0]:.3g} to "
+        f"x{ranges.uncertainty[1]:.3g}, a delay of up to {longest_latency(problem) * 1e3:.3g} ms, "
+        f"and {noise}"
+    )
+    yield Finding("Ranges", Evidence.ASSUMED, True, detail)
+    if problem.reference.from_measured_state and len(free := Starts(problem).open_states):
+        names = ", ".join(problem.names.states[index] for index in free)
+        detail = f"the safe set leaves {names} open, so starts that way are at plant.initial"
+        yield Finding("Measured start", Evidence.ASSUMED, True, detail)

@@ -1,0 +1,271 @@
+"""The search for a counterexample: a run inside the declared ranges that does not hold.
+
+It takes the least h as a function of all that the file leaves open, and minimises it. Corners and a
+Sobol sample come first, for each motion of the reference. An optimiser then refines the worst.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..problem.problem import Problem
+from ..simulation.case import Case, Motion, motion_pieces
+from ..simulation.outcome import Outcome
+from ..simulation.parallel import in_parallel
+from ..simulation.path import ReferencePath
+from ..simulation.sampled import SampledLoop, backend_for
+from .durations import Durations
+from .motions import live_motions, long_motion
+from .space import Space, short, sobol_points
+from .starts import Starts
+
+RESERVE = 1.02  # on effectiveness, uncertainty and latency, for what the optimiser may miss
+NOISE_RESERVE = 1.3  # a campaign of a hundred times as many samples meets peaks about 20% higher
+_LOSS_RESERVE = 0.7  # an exponent on the chance of a loss, for longer bursts of them likewise
+_REFINED = 4  # motions whose worst run is refined
+_CALM = 0.9  # of k1 epsilon^2: a run that stays above this gives an optimiser little to follow
+_RUNS_IN_A_SEARCH = 150  # roughly, to choose the back end
+
+Job = TypeVar("Job")
+
+
+class Plan(NamedTuple):
+    """A run, as the search varies it."""
+
+    motion: Motion
+    point: np.ndarray  # in the Space
+    bad_start: bool = False
+    start: np.ndarray | None = None  # in Starts; None for the motion's own
+    seed: int = 0
+
+
+class Trial(NamedTuple):
+    plan: Plan
+    case: Case
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    runs: int
+    worst: Trial  # inside the ranges. If it did not hold, it is the counterexample
+    near_miss: Trial | None  # a run just outside the ranges that did not hold
+    hardest: tuple[Case, ...]  # the worst of each kind, to try first on a changed design
+    long_run: float  # s; less than planned if the tube stops fitting past the horizon
+
+    @property
+    def failure(self) -> Trial | None:
+        return self.near_miss if self.worst.outcome.held else self.worst
+
+
+class _Round(NamedTuple):
+    """What one worker reports."""
+
+    worst: Trial
+    runs: int
+
+
+class _Found(Exception):
+    """Ends an optimiser at the first counterexample."""
+
+
+class Search:
+    def __init__(self, problem: Problem, durations: Durations) -> None:
+        self._problem, self._durations, self._space = problem, durations, Space(problem)
+        self._starts = Starts(problem) if problem.reference.from_measured_state else None
+        self._backend = backend_for(problem, _RUNS_IN_A_SEARCH * durations.horizon)
+        self._loop = SampledLoop(problem, self._backend)
+        self._short, self._long = Motion(short(durations.settling)), long_motion(problem, durations)
+        self._paths: dict[Motion, list[ReferencePath]] = {}
+        self._runs = 0
+
+    @cached_property
+    def courses(self) -> dict[Motion, list[ReferencePath]]:
+        """The file's commands over the horizon, and then what an operator may do; as arrays."""
+        motions = [Motion(self._durations.horizon), *live_motions(self._problem, self._durations)]
+
+        def generate(index: int) -> list[ReferencePath]:
+            return list(motion_pieces(self._problem, motions[index]))
+
+        return dict(zip(motions, in_parallel(generate, len(motions), None, warm_up=False)))
+
+    def holds(self, case: Case) -> bool:
+        return self._outcome(case).held
+
+    def run(self) -> SearchResult:
+        """Each stage runs only if all runs before it held."""
+        trials = self._in_parallel(self._try_all, self._short_plans())
+        if _all_held(trials):
+            for motion, pieces in self.courses.items():
+                self._paths[motion] = list(map(self._backend.convert, pieces))
+            trials += self._in_parallel(self._try_all, self._whole_plans())
+        if _all_held(trials):
+            trials += self._in_parallel(self._refine, _worst_of_each_motion(trials)[:_REFINED])
+        if _all_held(trials):
+            trials += self._in_parallel(self._try_all, self._last_plans(trials))
+        near_miss = None
+        if _all_held(trials):
+            closest = _worst_of_each_motion(trials)[: 2 * _REFINED]
+            beyond = self._in_parallel(self._beyond_the_ranges, closest)
+            near_miss = None if _all_held(beyond) else beyond[-1]
+        if near_miss and self._space.is_random:  # the same may happen inside them, only seldom
+            batches = [range(first, first + 16) for first in range(1_000, 1_096, 16)]
+            again = [[near_miss.plan._replace(seed=seed) for seed in seeds] for seeds in batches]
+            trials += self._in_parallel(self._try_all, again)
+        worst = _worst_of_each_motion(trials)
+        ends = [trial.outcome.time for trial in trials if trial.plan.motion == self._long]
+        hardest = tuple(trial.case for trial in worst if trial.plan.motion != self._long)
+        return SearchResult(
+            self._runs, worst[0], near_miss, hardest[:_REFINED], min(ends, default=0)
+        )
+
+    def _short_plans(self) -> list[list[Plan]]:
+        """Most designs that fail do so at once: from a bad start, or from a bad place."""
+        space = self._space
+        points = [*space.with_bad_starts(space.corners(32), 160), *sobol_points(space.size, 32, 0)]
+        plans = [Plan(self._short, point, True, seed=i) for i, point in enumerate(points)]
+        batches = [plans[:1], plans[1::2], plans[2::2]]
+        for start in self._starts.samples(16) if self._starts else ():
+            points = space.with_bad_starts(space.corners(8), 12)
+            batches.append([Plan(self._short, p, True, start, i) for i, p in enumerate(points)])
+        return batches
+
+    def _whole_plans(self) -> list[list[Plan]]:
+        space, (own, *live) = self._space, self.courses
+        points = [*space.corners(24), *sobol_points(space.size, 8, 1)]
+        plans = [Plan(own, point, seed=i) for i, point in enumerate(points)]
+        batches = [plans[::2], plans[1::2]]
+        for motion in live:
+            batches.append([Plan(motion, p, seed=i) for i, p in enumerate(space.corners(12))])
+        return batches
+
+    def _last_plans(self, trials: list[Trial]) -> list[list[Plan]]:
+        """The long run; the worst runs with other noise; and those with the worst start too."""
+        worst = _worst_of_each_motion(trials)
+        bad_start = next(trial.plan for trial in worst if trial.plan.bad_start)
+        whole = next(trial.plan for trial in worst if trial.plan.motion in self.courses)
+        # Drift bursts first where the inputs are strongest and gamma is highest.
+        batches = [[Plan(self._long, point)] for point in (np.ones(self._space.size), whole.point)]
+        if self._space.has_bad_starts:
+            point = self._space.with_start_of(whole.point, bad_start.point)
+            batches.append([Plan(whole.motion, p, True) for p in (point, bad_start.point)])
+        for trial in worst[:_REFINED] if self._space.is_random else ():
+            batches.append([trial.plan._replace(seed=seed) for seed in range(500, 508)])
+        return batches
+
+    def _refine(self, first: Trial) -> _Round:
+        """The worst lies in a corner as a rule, so each coordinate tries its ends first."""
+        plan, size, trials = first.plan, self._space.size, [first]
+        free = self._space.free(plan.bad_start)
+        origin = plan.point
+        if plan.start is not None:
+            origin = np.concatenate([plan.point, plan.start])
+            free += range(size, len(origin))
+        # What comes after the least h need not be run again.
+        until = first.outcome.score.h_min_time + self._durations.settling
+
+        def least_share(values: np.ndarray) -> float:
+            point = origin.copy()
+            point[free] = np.clip(values, 0, 1)
+            start = None if plan.start is None else point[size:]
+            trials.append(self._try(plan._replace(point=point[:size], start=start), until))
+            if not trials[-1].outcome.held:
+                raise _Found
+            return trials[-1].outcome.least_share
+
+        with suppress(_Found):
+            best, least = origin[free], first.outcome.least_share
+            for index, end in itertools.product(range(len(free)), (0.0, 1.0)):
+                moved = np.where(np.arange(len(free)) == index, end, best)
+                if best[index] != end and (share := least_share(moved)) < least:
+                    best, least = moved, share
+            if free and least < _CALM:
+                simplex = np.vstack([best, best + np.diag(np.where(best > 0.5, -0.3, 0.3))])
+                options = {"initial_simplex": simplex, "maxfev": 30 + 3 * len(free), "fatol": 1e-3}
+                bounds = [(0, 1)] * len(free)
+                minimize(least_share, best, method="Nelder-Mead", bounds=bounds, options=options)
+        return _Round(max(trials, key=_badness), len(trials) - 1)
+
+    def _beyond_the_ranges(self, trial: Trial) -> _Round:
+        conditions, inputs = trial.case.conditions, len(self._problem.names.inputs)
+        weak = trial.plan.point[:inputs] < 0.5
+        effectiveness = np.where(weak, 1 / RESERVE, RESERVE) * conditions.effectiveness
+        harder = replace(
+            conditions,
+            effectiveness=tuple(map(short, effectiveness)),
+            uncertainty=tuple(map(short, np.multiply(RESERVE, conditions.uncertainty))),
+            latency=short(conditions.latency * RESERVE + conditions.jitter / 4),
+            dropped=short(conditions.dropped**_LOSS_RESERVE),
+            noise=conditions.noise * NOISE_RESERVE,
+        )
+        seeds = 3 if self._space.is_random and trial.plan.motion != self._long else 1
+        cases = [Case(trial.case.motion, replace(harder, seed=(seed,))) for seed in range(seeds)]
+        return _until_failure(Trial(trial.plan, case, self._outcome(case)) for case in cases)
+
+    def _try_all(self, plans: list[Plan]) -> _Round:
+        return _until_failure(map(self._try, plans))
+
+    def _try(self, plan: Plan, until: float = math.inf) -> Trial:
+        motion = plan.motion
+        if self._starts and plan.start is not None:
+            motion = replace(motion, start=self._starts.at(tuple(plan.start)))
+        if plan.motion == self._short and motion not in self._paths:  # several runs share it
+            self._paths = {m: path for m, path in self._paths.items() if not m.start}
+            self._paths[motion] = list(self._new_pieces(motion))
+        case = Case(motion, self._space.conditions(plan.point, plan.seed, plan.bad_start))
+        return Trial(plan, case, self._outcome(case, until))
+
+    def _outcome(self, case: Case, until: float = math.inf) -> Outcome:
+        motion, pieces = case.motion, self._paths.get(case.motion) or self._new_pieces(case.motion)
+        wanted = itertools.takewhile(lambda piece: piece.times[0] < until, pieces)
+        outcome = self._loop.run(wanted, case.conditions, stop_at_violation=True)
+        if motion == self._long and outcome.misfit_time > self._durations.horizon:
+            return replace(outcome, misfit_time=math.nan)  # the verdict does not reach so far
+        return outcome
+
+    def _new_pieces(self, motion: Motion) -> Iterator[ReferencePath]:
+        return map(self._backend.convert, motion_pieces(self._problem, motion))
+
+    def _in_parallel(self, task: Callable[[Job], _Round], jobs: list[Job]) -> list[Trial]:
+        """The worst run of each job, up to the first that does not hold."""
+        trials, compiled = [], self._runs > 0
+        rounds = in_parallel(lambda index: task(jobs[index]), len(jobs), None, not compiled)
+        with closing(rounds):
+            for worst, runs in rounds:
+                trials.append(worst)
+                self._runs += runs
+                if not worst.outcome.held:
+                    break
+        return trials
+
+
+def _badness(trial: Trial) -> tuple[bool, bool, float]:
+    return trial.outcome.badness
+
+
+def _all_held(trials: Iterable[Trial]) -> bool:
+    return all(trial.outcome.held for trial in trials)
+
+
+def _until_failure(trials: Iterable[Trial]) -> _Round:
+    done = []
+    for trial in trials:
+        done.append(trial)
+        if not trial.outcome.held:
+            break
+    return _Round(max(done, key=_badness), len(done))
+
+
+def _worst_of_each_motion(trials: Iterable[Trial]) -> list[Trial]:
+    """Worst first. All starts across the safe set count as one motion."""
+    worst: dict[tuple[Motion, bool], Trial] = {}
+    for trial in sorted(trials, key=_badness, reverse=True):
+        worst.setdefault((trial.plan.motion, trial.plan.start is None), trial)
+    return list(worst.values())

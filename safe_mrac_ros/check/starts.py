@@ -1,0 +1,77 @@
+"""With `start: measured`, the reference may start wherever the controller would engage."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..errors import UnsafeReferenceError
+from ..problem.problem import Problem
+from ..problem.set_gap import bounding_box
+from ..reference.bound import constant_bound
+from ..reference.generator import ReferenceGenerator
+from .space import short, sign_patterns, sobol_points
+
+
+class Starts:
+    """The box around the safe set, as a unit cube."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._own = problem, np.array(problem.plant.initial)
+        self._box = bounding_box(problem.safety.safe_set, len(self._own))
+        # Where the safe set leaves a side open, only an angle has a natural end.
+        reach = np.pi * np.isin(range(len(self._own)), problem.model.angles)
+        open_ends = self._own[:, None] + np.outer(reach, (-1, 1))
+        self.open_states = np.flatnonzero(~np.isfinite(self._box).all(axis=1) & (reach == 0))
+        self._box = np.where(np.isfinite(self._box), self._box, open_ends)
+        self.size = len(self._own)
+        self.at = lru_cache(maxsize=1)(self._at)
+
+    def _at(self, point: tuple[float, ...]) -> tuple[float, ...]:
+        """That point of the box around the safe set; or else as far towards it as is possible."""
+        target = self._box[:, 0] + np.array(point) * (self._box[:, 1] - self._box[:, 0])
+
+        def towards(share: float) -> tuple[float, ...]:
+            return tuple(map(short, self._own + share * (target - self._own)))
+
+        # The fit of the tube is cheap to test, and the governor is not.
+        shares = np.linspace(1, 0, 201)
+        clearance = self._problem.safety.largest_bound(
+            self._own + np.outer(shares, target - self._own)
+        )
+        fitting = shares[clearance >= 1.02 * constant_bound(self._problem)]
+        tried = (
+            fitting[:1] * np.array([1.0, 0.97, 0.9, 0.8, 0.65, 0.5, 0.3]) if len(fitting) else ()
+        )
+        return next(filter(self._engages, map(towards, tried)), self._problem.plant.initial)
+
+    def samples(self, count: int) -> list[np.ndarray]:
+        """Corners and points all over the box. Most are at rest, as a robot is when it engages."""
+        names, dynamics = self._problem.names, self._problem.reference.dynamics
+        speeds = [x_r in dynamics for x_r in names.x_r]
+        width = np.maximum(self._box[:, 1] - self._box[:, 0], 1e-300)
+        still = np.clip((self._own - self._box[:, 0]) / width, 0, 1)
+        poses = np.flatnonzero(np.logical_not(speeds))
+        corners = np.tile(still, (min(2 ** len(poses), count // 2), 1))
+        patterns = sign_patterns(len(poses), len(corners))
+        corners = corners[: len(patterns)]
+        corners[:, poses] = patterns
+        spread = np.where(speeds, still, sobol_points(self.size, 256, 0))
+        moving = (
+            [*sign_patterns(self.size, 4), *sobol_points(self.size, 2, 1)] if any(speeds) else []
+        )
+        return [*corners, *self._heaviest(spread), *spread[: count // 4], *moving]
+
+    def _heaviest(self, points: np.ndarray) -> np.ndarray:
+        """Those at which the uncertainty is the largest or the least, for the first inputs."""
+        problem = self._problem
+        uncertainty, c = problem.compile(problem.plant.uncertainty[:4]), problem.commands(0.0)
+        states = (self._box[:, 0] + points * (self._box[:, 1] - self._box[:, 0])).tolist()
+        values = np.nan_to_num([uncertainty(0.0, x, x, c) for x in states])
+        return points[np.unique([values.argmin(axis=0), values.argmax(axis=0)])]
+
+    def _engages(self, start: tuple[float, ...]) -> bool:
+        try:
+            ReferenceGenerator(self._problem, start)
+        except UnsafeReferenceError:
+            return False
+        return True

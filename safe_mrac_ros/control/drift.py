@@ -1,0 +1,45 @@
+"""What keeps the weights of the `damped` law from drifting while the robot holds still.
+
+The same noise, or the same vibration, enters both the regressor and the lever. Their product then
+has a mean, and the update law integrates it into ever more feedback gain, until the loop bursts.
+docs/guarantee.md gives the formulas, and what they do to the paper's energy function.
+"""
+
+from ..symbolic.backend import compilable
+from ..symbolic.expressions import Vector
+
+NOISE_PENALTY = 40.0  # noise teaches a feedback gain of about 1 / (2 NOISE_PENALTY delay), no more
+LARGEST_PULL = 2.0  # times the change of the lever: four times what cancels the mean of white noise
+LEAK = 1e-3  # of the rate at which the error decays, or the weights learn if that is slower
+
+
+@compilable
+def noise_pull(
+    weights: Vector,
+    initial_weights: Vector,
+    sigma: Vector,
+    last_sigma: Vector,
+    own: range,
+    lever_change: float,
+    stiffness_delay: float,
+) -> float:
+    """How hard to unlearn, along the change of sigma, what makes the input jump between samples.
+
+    Noise moves the lever as well as sigma. A step of the reference moves only sigma, so the limit
+    keeps it from undoing what was rightly learned.
+    """
+    jump = 0.0
+    for i in own:
+        jump += (weights[i] - initial_weights[i]) * (sigma[i] - last_sigma[i])
+    pull, limit = NOISE_PENALTY * stiffness_delay * jump, LARGEST_PULL * abs(lever_change)
+    return limit if pull > limit else -limit if pull < -limit else pull
+
+
+@compilable
+def leak_rate(squared_frequency: float, error_decay: float) -> float:
+    """In 1/s, towards the initial weights. It ends the drift that is too slow to look like noise.
+
+    It slows down with the learning, so it costs about LEAK of what was learned, at any gamma.
+    """
+    learning = squared_frequency / error_decay
+    return LEAK * (learning if learning < error_decay else error_decay)

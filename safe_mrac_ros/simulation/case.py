@@ -1,0 +1,134 @@
+"""One run, written down in full, so that `simulate --case` can repeat what `check` found."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+
+from ..errors import SafeMracError
+from ..problem.problem import Problem
+from ..problem.settings import GAMMA_RANGE
+from ..problem.syntax.entry import nearest
+from ..reference.generator import CommandSource, ReferenceGenerator
+from ..symbolic.expressions import Vector
+from .conditions import Conditions, declared_conditions
+from .operators import Tour, random_steps
+from .path import ReferencePath, pieces_of
+
+
+@dataclass(frozen=True)
+class Motion:
+    """What the reference does. All but `duration` and `start` need live commands."""
+
+    duration: float  # s; a tour may end sooner
+    start: tuple[float, ...] = ()  # the measured start; by default the file's
+    random_steps: int = 0  # the seed of random commands; 0 for none
+    towards: tuple[float, ...] = ()  # a tour, with -1, 0 or 1 for each command
+    dwell: float = 1.0  # s that a tour stands still before it turns round
+    longest_leg: float = 1e9  # s after which it turns round anyway
+    pause: tuple[float, ...] = (0.0, 0.0)  # when the commands cease, and for how long
+
+    def __str__(self) -> str:
+        parts = [f"starting at {_listed(self.start)}"] if self.start else []
+        if self.towards:
+            parts.append(f"commands held fully towards {_listed(self.towards)} and back")
+        if self.random_steps:
+            parts.append("random steps as commands")
+        if self.pause[1]:
+            parts.append(f"a hold of {self.pause[1]:.4g} s")
+        return ", ".join(parts)
+
+
+@dataclass(frozen=True)
+class Case:
+    motion: Motion
+    conditions: Conditions
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, map(str, (self.conditions, self.motion))))
+
+    def to_text(self, problem: Problem) -> str:
+        """JSON, with only what differs from a plain `simulate`."""
+        plain = vars(Motion(math.nan)) | vars(declared_conditions(problem))
+        values = vars(self.motion) | vars(self.conditions)
+        return json.dumps({key: value for key, value in values.items() if value != plain[key]})
+
+
+def motion_pieces(problem: Problem, motion: Motion) -> Iterator[ReferencePath]:
+    """As arrays. They end where the tube stops fitting the safe set."""
+    source: CommandSource = problem.commands
+    tour = None
+    if motion.towards:
+        tour = Tour(problem, motion.towards, motion.dwell, motion.longest_leg)
+        source = tour.wanted
+    elif motion.random_steps:
+        source = random_steps(problem, (0, motion.random_steps))
+    pause_start, pause_length = motion.pause
+
+    def with_pause(t: float) -> Vector | None:
+        if t < pause_start:
+            return source(t)
+        return source(t - pause_length) if t >= pause_start + pause_length else None
+
+    start = motion.start or problem.simulated_reference_start
+    reference = ReferenceGenerator(problem, start, with_pause)
+    if tour:
+        tour.state = lambda: reference.state
+    return pieces_of(problem, reference, motion.duration, lambda: bool(tour and tour.finished))
+
+
+def parse_case(problem: Problem, text: str, duration: float) -> Case:
+    """The inverse of `Case.to_text`. `duration` applies if the text gives none."""
+    try:
+        given = json.loads(text)
+    except (ValueError, RecursionError):
+        given = None
+    if not isinstance(given, dict):
+        raise SafeMracError("--case: expected a JSON object, as `safe-mrac check` prints it")
+    values = {key: _checked(problem, key, value) for key, value in given.items()}
+    of_motion = {f.name: values.pop(f.name) for f in fields(Motion) if f.name in values}
+    if of_motion.keys() - {"duration", "start"} and not problem.reference.rest:
+        raise SafeMracError("--case: its commands need a problem with reference.rest")
+    if "start" in of_motion and not problem.reference.from_measured_state:
+        raise SafeMracError("--case: its start needs a problem with reference.start: measured")
+    motion = replace(Motion(duration), **of_motion)  # type: ignore[arg-type]
+    return Case(motion, replace(declared_conditions(problem), **values))  # type: ignore[arg-type]
+
+
+def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, ...]:
+    states, inputs, commands = map(len, (problem.names.x, problem.names.u, problem.names.c))
+    huge = 1e30
+    shapes = {  # the number of entries, or None for a plain number; and their range
+        "duration": (None, 1e-9, 1e9),
+        "start": (states, -huge, huge),
+        "random_steps": (None, 0, 2**53),
+        "towards": (commands, -1, 1),
+        "dwell": (None, 0, 1e9),
+        "longest_leg": (None, 0, 1e9),
+        "pause": (2, 0, 1e9),
+        "effectiveness": (inputs, 1e-9, 1e9),
+        "uncertainty": (inputs, -1e9, 1e9),
+        "initial_error": (states, -1, 1),
+        "gamma": (None, *GAMMA_RANGE),
+        "latency": (None, 0, 20),
+        "jitter": (None, 0, 20),
+        "dropped": (None, 0, 1),
+        "noise": (None, 0, 1e9),
+        "seed": (1, 0, 2**53),
+    }
+    if key not in shapes:
+        raise SafeMracError(f"--case: unknown key {key!r}. {nearest(key, shapes)}")
+    size, low, high = shapes[key]
+    items = value if isinstance(value, list) and size else [value]
+    kind = int if key in ("seed", "random_steps") else float
+    numbers = [
+        kind(item) for item in items if isinstance(item, int | float) and low <= item <= high
+    ]
+    if numbers != items or len(numbers) != (size or 1):
+        what = f"a list of {size} numbers" if size else "a number"
+        raise SafeMracError(f"--case: {key} must be {what} from {low:g} to {high:g}")
+    return tuple(numbers) if size else numbers[0]
+
+
+def _listed(values: Vector) -> str:
+    return f"[{', '.join(f'{value:.3g}' for value in values)}]"
