@@ -39,18 +39,31 @@ def loop_messages(problem, rows, namespace=""):
     ]
 
 
-def write(path, messages, storage="MCAP", compression=None):
+def write(path, messages, storage="MCAP", compression=None, alter=lambda topic, data: data):
     writer, connections = Writer(path, version=8, storage_plugin=StoragePlugin[storage]), {}
     if compression:
         writer.set_compression(CompressionMode[compression], CompressionFormat.ZSTD)
     with writer:
         for time, topic, message in sorted(messages, key=lambda item: item[0]):
             kind = message.__msgtype__
+            data = alter(topic, bytes(TYPES.serialize_cdr(message, kind)))
             if topic not in connections:
                 connections[topic] = writer.add_connection(topic, kind, typestore=TYPES)
-            writer.write(connections[topic], time, TYPES.serialize_cdr(message, kind))
+            writer.write(connections[topic], time, data)
     return path
 
 
 def storage_file(bag):
     return next(file for file in bag.iterdir() if file.name != "metadata.yaml")
+
+
+def at(seconds):
+    return EPOCH + round(seconds * 1e9)
+
+
+def states(times, q, topic="/arm/joint_states", name="shoulder", slowness=1):
+    """(time, topic, message), as the joint example's driver publishes them."""
+    return [
+        (at(t * slowness), topic, joint_state(at(t), [name], [value], [0]))
+        for t, value in zip(times, np.broadcast_to(q, len(times)))
+    ]

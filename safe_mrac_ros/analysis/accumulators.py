@@ -34,10 +34,30 @@ class Intervals:
                 self.spans[-1] = Span(self.spans[-1].start, float(times[after - 1]))
         self._open = bool(holds[-1]) if len(holds) else self._open
 
+    def shifted(self, seconds: float) -> "Intervals":
+        moved = Intervals()
+        moved.spans = [Span(start + seconds, end + seconds) for start, end in self.spans]
+        moved.count = self.count
+        return moved
+
     def __str__(self) -> str:
         shown = [f"{start:.3f} to {end:.3f} s" for start, end in self.spans[:5]]
         more = f", and {self.count - len(shown)} more" if self.count > len(shown) else ""
         return ", ".join(shown) + more or "none"
+
+
+class Streak:
+    """How long a condition has held without a break."""
+
+    def __init__(self) -> None:
+        self._length = 0.0
+
+    def add(self, holds: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The length at each sample, as a sum of steps that are not negative."""
+        total = self._length + np.cumsum(steps)
+        lengths = total - np.maximum.accumulate(np.where(holds, 0.0, total))
+        self._length = float(lengths[-1])
+        return np.asarray(lengths)
 
 
 class Least:

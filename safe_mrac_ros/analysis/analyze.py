@@ -1,22 +1,25 @@
 """From a bag to a verdict."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+
+import numpy as np
 
 from ..problem.keys import JOINT_STATE
 from ..problem.load import Overrides, parse_problem
 from ..problem.problem import Problem
 from ..verdict import Verdict
 from .bags.bag import Bag
-from .bags.decoding import Decoder, Undecodable
-from .bags.storage import Topic
-from .judge import Export, Fact, Judge, Remarks
+from .bags.decoding import Decoder
+from .bags.storage import Record, Topic
+from .judge import Export, Fact, Judge
 from .loop_judge import LoopJudge
+from .robots import Robot, Robots, Watch
 from .state_judge import StateJudge
 from .telemetry_reader import TelemetryReader
 
-Handler = Callable[[int, Topic, bytes], None]
 _WORST_FIRST = (Verdict.VIOLATED, Verdict.NOT_CERTIFIED, Verdict.INCOMPLETE, Verdict.HELD)
 
 
@@ -69,56 +72,82 @@ def analyze(
     progress: Callable[[float], object] = float,
 ) -> Analysis:
     """`problem` replaces the bag's own, and `overrides` change that."""
-    router = _Router(problem, overrides, replay, export)
-    handlers: dict[Topic, list[Handler]] = {}
-    for batch in bag.batches(progress):
-        for time, topic, data in batch:
-            if topic not in handlers:
-                handlers[topic] = router.handlers(topic)
-            for handler in handlers[topic]:
-                handler(time, topic, data)
-        router.flush()
+    new_router = partial(_Router, problem, overrides, replay, export)
+    router = new_router([], {})
+    router.read(bag, progress)
+    # Memory stays constant, so what is learned too late for the state topics takes another pass:
+    # a problem that was recorded long after them, and then the turn that an angle started on.
+    if router.watches != router.robots.watches:
+        router = new_router(router.watches, {})
+        router.read(bag, progress)
+    if turns := router.turns_behind_telemetry():
+        router = new_router(router.robots.watches, turns)
+        router.read(bag, progress)
     judges, missing = router.finish(bag)
-    return Analysis(bag.name, judges, bag.damage + missing, bag.notes, dict(bag.counts))
+    notes = [*bag.notes, *(router.robots.wrong_types if judges else ())]
+    return Analysis(bag.name, judges, bag.damage + missing, notes, dict(bag.counts))
 
 
 class _Router:
-    """Finds each loop's namespace by its topics."""
+    """One pass over a bag. Finds each loop's namespace by its topics."""
 
     def __init__(
-        self, problem: Problem | None, overrides: Overrides, replay: bool, export: Export | None
+        self,
+        problem: Problem | None,
+        overrides: Overrides,
+        replay: bool,
+        export: Export | None,
+        watches: Sequence[Watch],
+        extra_turns: Mapping[Robot, np.ndarray],
     ) -> None:
+        """Without `watches`, state topics are judged by the problems at the start of the bag."""
         self._problem, self._replay, self._export = problem, replay, export
         self._parse = partial(parse_problem, source="the bag's problem", overrides=overrides)
         imposed = problem is not None or bool(overrides)
         self._new_judge = partial(LoopJudge, export=export, replay=replay, imposed=imposed)
         self._decoder = Decoder()
         self._loops: dict[str, TelemetryReader] = {}
-        self._robots: dict[str, StateJudge] = {}
-        self._missing = Remarks()
+        self.robots = Robots(watches, self._decoder, self._export_robot, extra_turns)
 
-    def handlers(self, topic: Topic) -> list[Handler]:
-        namespace, _, name = topic.name.rpartition("/")
-        if (name, topic.type) == ("telemetry", JOINT_STATE):
-            return [self._loop(namespace or "/").add_telemetry]
-        if (name, topic.type) == ("problem", "std_msgs/msg/String"):
-            return [self._loop(namespace or "/").add_problem]
-        handlers: list[Handler] = []
-        for index, link in enumerate(self._problem.ros.state if self._problem else ()):
-            suffix = "/" + link.topic.lstrip("/")
-            if topic.name == suffix or (topic.name.endswith(suffix) and link.topic[0] != "/"):
-                if topic.type == link.type:
-                    robot = topic.name.removesuffix(suffix) or "/"
-                    handlers.append(partial(self._add_state, robot, index))
+    @property
+    def watches(self) -> list[Watch]:
+        """As far as the bag has been read."""
+        loops = sorted(self._loops.items())
+        if self._problem is None:
+            return [watch for _, loop in loops for watch in loop.watches]
+        return [Watch(name, self._problem) for name, _ in loops] or [Watch(None, self._problem)]
+
+    def read(self, bag: Bag, progress: Callable[[float], object]) -> None:
+        handlers: dict[Topic, Callable[[Record], None] | None] = {}
+        others: dict[Topic, list[Record]] = defaultdict(list)
+        for number, batch in enumerate(bag.batches(progress)):
+            for record in batch:
+                topic = record[1]
+                if topic not in handlers:
+                    handlers[topic] = self._handler(topic)
+                if handler := handlers[topic]:
+                    handler(record)
                 else:
-                    self._missing.add(f"{topic.name} carries {topic.type}, not {link.type}")
-        return handlers
-
-    def flush(self) -> None:
+                    others[topic].append(record)
+            for loop in self._loops.values():
+                loop.flush()
+            if number == 0:
+                self.robots.watches = self.robots.watches or self.watches
+            self.robots.add(others)
+            others.clear()
         for loop in self._loops.values():
-            loop.flush()
-        for robot in self._robots.values():
-            robot.flush()
+            loop.judge_waiting()
+
+    def turns_behind_telemetry(self) -> dict[Robot, np.ndarray]:
+        """For the robots whose angles were started on another turn than their controller's."""
+        turns = {}
+        for robot, judge in self.robots.judges.items():
+            loop = self._loops.get(robot.namespace)
+            for other in loop.judges if loop else ():
+                alike = other.problem.names.states == judge.problem.names.states
+                if alike and (behind := judge.track.turns_behind(other.track)).any():
+                    turns[robot] = behind
+        return turns
 
     def finish(self, bag: Bag) -> tuple[list[Judge], list[str]]:
         judges: list[Judge] = []
@@ -130,13 +159,11 @@ class _Router:
                 missing.append(f"the controller in {namespace} has no telemetry in this bag")
             judges += loop.judges
             missing += loop.missing
+        if not judges and self._replay:
+            missing.append("there is no telemetry to replay")
+        judges += self._finish_robots(bag, beside_telemetry=bool(judges))
         if not judges:
-            missing += self._missing
-            for _, robot in sorted(self._robots.items()):
-                robot.finish(bag.first_time, bag.last_time)
-                judges.append(robot)
-            if self._replay:
-                missing.append("there is no telemetry to replay")
+            missing += self.robots.wrong_types
         if not judges and not missing:
             hint = "for a robot's own topics, give --problem"
             if self._problem:
@@ -144,21 +171,46 @@ class _Router:
             missing.append(f"there is nothing to judge: the bag has no telemetry, and {hint}")
         return judges, missing
 
+    def _finish_robots(self, bag: Bag, beside_telemetry: bool) -> list[StateJudge]:
+        """Gives those without telemetry. The others become part of their loop's verdict."""
+        alone: list[StateJudge] = []
+        strangers: list[StateJudge] = []
+        for robot, judge in sorted(self.robots.judges.items()):
+            loop = self._loops.get(robot.namespace)
+            if loop and loop.judges:
+                judge.finish_beside_telemetry()
+                names = judge.problem.names.states
+                fitting = [j for j in loop.judges if j.problem.names.states == names]
+                (fitting or loop.judges)[-1].include(judge)
+            elif judge.problem.safety.safe_set.parts or not beside_telemetry:
+                watch = self.robots.watches[robot.watch]
+                start, end = max(bag.first_time, watch.start), min(bag.last_time, watch.end)
+                judge.finish(int(start), int(end), rate_matters=not beside_telemetry)
+                # A gripper has none of our joints, and a camera's IMU is only one of our topics.
+                own = [s for s in judge.streams if not s.topic.startswith("/")] or judge.streams
+                ours = [stream.is_ours for stream in own]
+                is_robot = all(ours) or (
+                    any(ours) and (judge.violation.count or not beside_telemetry)
+                )
+                (alone if is_robot else strangers).append(judge)
+        return alone if alone or beside_telemetry else strangers  # which then say what they lack
+
+    def _export_robot(self, judge: Judge, names: list[str], rows: np.ndarray) -> None:
+        loop = self._loops.get(judge.namespace)
+        if self._export and not (loop and loop.judges):  # a loop's file holds its telemetry
+            self._export(judge, names, rows)
+
+    def _handler(self, topic: Topic) -> Callable[[Record], None] | None:
+        namespace, _, name = topic.name.rpartition("/")
+        if (name, topic.type) == ("telemetry", JOINT_STATE):
+            return self._loop(namespace or "/").add_telemetry
+        if (name, topic.type) == ("problem", "std_msgs/msg/String"):
+            return self._loop(namespace or "/").add_problem
+        return None
+
     def _loop(self, namespace: str) -> TelemetryReader:
         if namespace not in self._loops:
             self._loops[namespace] = TelemetryReader(
                 namespace, self._decoder, self._parse, self._new_judge, self._problem
             )
         return self._loops[namespace]
-
-    def _add_state(self, namespace: str, link: int, time: int, topic: Topic, data: bytes) -> None:
-        if any(loop.has_telemetry for loop in self._loops.values()):
-            self._robots.clear()
-            return
-        if namespace not in self._robots:
-            assert self._problem is not None
-            self._robots[namespace] = StateJudge(namespace, self._problem, self._export)
-        try:
-            self._robots[namespace].add(link, time, self._decoder.message(topic, data))
-        except Undecodable as error:
-            self._missing.add(str(error))

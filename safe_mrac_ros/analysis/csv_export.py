@@ -37,4 +37,6 @@ class CsvExport:
             ):
                 source.seek(0)
                 shutil.copyfileobj(source, target)
+        for file in self._files.values():
+            file.close()
         return paths

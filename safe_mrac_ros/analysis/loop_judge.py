@@ -1,23 +1,40 @@
 """Judges one loop from its telemetry. h is computed again from x and x_r, and not trusted."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..control.equations import largest_margin, margin
 from ..control.status import STATUSES, VIOLATED, WAITING
 from ..problem.problem import Problem
-from ..supervision.telemetry import STATE_AGE, STATUS, TICK, TICKS, H, Layout
+from ..supervision.telemetry import STATE_AGE, STATUS, H, Layout
 from ..symbolic.codegen import on_arrays
-from ..symbolic.functions import wrap
 from .accumulators import Points
+from .angles import LoopUnwrapper, Track
+from .backlog import backlog_length
 from .judge import Export, Fact, Judge
 from .loop_events import LoopEvents
 from .loop_samples import Columns, Margins, Samples
-from .loop_timing import LoopTiming
+from .loop_timing import LOWEST_RATE, LoopTiming
 from .replay import Replay
+from .state_judge import StateJudge
 
 _ROUNDING = 1e-9  # relative: how far the published h may be from ours
+_SAME_RATE = 1.01  # relative: how far a median may be from the true interval
+
+
+def _without_wrapping(problem: Problem) -> Problem:
+    return replace(problem, model=replace(problem.model, angles=()))
+
+
+def _margin(
+    problem: Problem, rows: Columns, x: np.ndarray, x_r: np.ndarray, epsilon: np.ndarray
+) -> np.ndarray:
+    value = np.asarray(on_arrays(problem.margins)(rows.t, x.T, x_r.T, rows.c.T).lyapunov_value)
+    h = margin(problem.lyapunov.k1, epsilon, value)
+    overflowed = np.isnan(h) & np.isfinite(x + x_r).all(axis=1) & np.isfinite(epsilon)
+    return np.where(overflowed, -np.inf, h)
 
 
 class LoopJudge(Judge):
@@ -34,31 +51,37 @@ class LoopJudge(Judge):
         tube = [f"{name} {side}" for side in ("low", "high") for name in problem.names.states]
         columns = [*self.layout.names, "h published", "edge distance", "interval", *tube]
         super().__init__(namespace, problem, columns, export)
-        self.starts_late = False  # the controller had ticks before the first sample
         self.ends_waiting = False  # as a controller does that stops in good order
-        self._timing, self._events = LoopTiming(self.gaps), LoopEvents(len(problem.weight_labels))
+        self.track = Track(problem)
+        self.timing, self._events = LoopTiming(self.gaps), LoopEvents(len(problem.weight_labels))
         self._replay = Replay(problem) if replay else None
         self._imposed, self._engaged, self._h_difference = imposed, False, 0.0
-        self._first_tick, self._last_row, self._last_stamp = 0.0, np.empty(0), 0
+        self._last_row, self._last_stamp, self._last_tick_time = np.empty(0), 0, 0
+        self._first_tick_time = self._first_recorded = 0
+        self._unwrapper, self._robots = LoopUnwrapper(), list[StateJudge]()
+        self._without_wrapping = _without_wrapping(problem)
 
     def follow(self, problem: Problem) -> None:
         """Go on under a changed problem with the same names."""
-        self.problem = problem
+        self.problem, self._without_wrapping = problem, _without_wrapping(problem)
         if self._replay:
             self._replay.follow(problem)
 
-    def add(self, stamps: np.ndarray, table: np.ndarray) -> None:
-        """Rows in the order of `layout`, with their stamps in ns."""
-        samples = self._next_samples(stamps, table)
+    def add(
+        self, stamps: np.ndarray, table: np.ndarray, recorded: np.ndarray | None = None
+    ) -> None:
+        """Rows in the order of `layout`, with their stamps and times of recording in ns."""
+        samples = self._next_samples(stamps, table, stamps if recorded is None else recorded)
         with np.errstate(all="ignore"):
             margins = self._margins(samples.rows)
-            self._compare_with_published(samples.rows, margins.h)
             self._find_violations(samples, margins)
-            interval = self._timing.add(self.problem, samples)
+            interval = self.timing.add(self.problem, samples)
             self._events.add(self.problem, samples)
             self._keep_for_plots(samples, margins, interval)
         if self._replay:
             self._replay.add(table)
+        if recorded is not None:
+            self.track.add(recorded, margins.x)
         self._engaged = self._engaged or bool(samples.rows.controlling.any())
 
     def finish(self) -> None:
@@ -68,11 +91,33 @@ class LoopJudge(Judge):
             self.missing.add(f"the samples have {self.gaps.count} gap(s)")
         if self._events.fallback.count:
             self.missing.add("the bound was not enforced while the fallback was active")
-        self._timing.compare_with_design(self.problem, self.missing, self.notes)
-        if self.starts_late:
-            self.notes.add(f"the recording starts at the controller's tick {self._first_tick:.0f}")
+        self.timing.compare_with_design(self.problem, self.missing, self.notes)
+        if tick := self.timing.first_tick:
+            self.notes.add(f"the recording starts at the controller's tick {tick:.0f}")
         if self._replay and (reason := self._replay.shortcoming()):
             self.missing.add(reason)
+
+    def include(self, robot: StateJudge) -> None:
+        """Take up what the state topics of this loop's robot show."""
+        self._robots.append(robot)
+        self.missing.update(robot.missing)
+        self.notes.update(robot.notes)
+        if not robot.samples:
+            return
+        start = self._start_of(robot)
+        if robot.edge.value < self.edge.value:
+            self.edge.value, self.edge.time = robot.edge.value, robot.edge.time + start
+        if robot.violation.count and not self.violation.count:
+            self.violation = robot.violation.shifted(start)
+            topics = ", ".join(stream.topic for stream in robot.heard)
+            self.notes.add(f"the state is outside the safe set on {topics}, not in the telemetry")
+        loop = self.problem.loop
+        for stream in robot.heard:
+            slow = stream.intervals.quantile(0.5) * LOWEST_RATE > loop.period * _SAME_RATE
+            if slow and self.problem.ros.telemetry_every > 1:  # which may hide repeated states
+                design = f"the design is for {loop.rate:g} Hz"
+                rate = f"{stream.intervals.rate:.4g} Hz"
+                self.missing.add(f"{stream.topic} comes at {rate}, and {design}")
 
     def facts(self) -> list[Fact]:
         smallest = f"{self.margin.value:.6g} at t = {self.margin.time:.3f} s"
@@ -80,7 +125,8 @@ class LoopJudge(Judge):
             Fact("Smallest margin h", smallest if self.margin.value < math.inf else "not seen"),
             *super().facts(),
             *self._events.facts(self.problem),
-            *self._timing.facts(self.problem),
+            *self.timing.facts(self.problem),
+            *(stream.fact() for robot in self._robots for stream in robot.heard),
             Fact("Published h differs by", f"{self._h_difference:.3g}"),
             *([Fact("Replay", str(self._replay))] if self._replay else []),
         ]
@@ -88,41 +134,63 @@ class LoopJudge(Judge):
     def to_json(self) -> dict[str, object]:
         return super().to_json() | {
             **self._events.to_json(self.problem),
-            **self._timing.to_json(),
+            **self.timing.to_json(),
+            "streams": {s.topic: s.to_json() for robot in self._robots for s in robot.heard},
             "h_difference": self._h_difference,
             "replay": self._replay.to_json() if self._replay else None,
         }
 
-    def _next_samples(self, stamps: np.ndarray, table: np.ndarray) -> Samples:
+    def _start_of(self, robot: StateJudge) -> float:
+        """The time of the robot's first sample: by the stamps, if both are on one clock."""
+        stream = robot.heard[0]
+        first, last = self._first_tick_time, self._last_tick_time
+        if stream.stamped and stream.first_stamp <= last and first <= stream.last_stamp:
+            return (stream.first_stamp - first) * 1e-9
+        return (stream.first_recorded - self._first_recorded) * 1e-9
+
+    def _next_samples(self, stamps: np.ndarray, table: np.ndarray, recorded: np.ndarray) -> Samples:
         """Join the rows to those that came before."""
         # A row is stamped with its state's instant, and the tick came later by the state's age.
         ages = np.clip(np.nan_to_num(table[:, STATE_AGE]), -1e6, 1e6)
-        stamps = stamps + np.round(ages * 1e9).astype(np.int64)
+        tick_times = stamps + np.round(ages * 1e9).astype(np.int64)
         if not self.samples:
-            self._first_tick, self._last_row, self._last_stamp = table[0, TICK], table[0], stamps[0]
-            self.starts_late = table[0, TICK] >= table[0, TICKS]
-        elapsed = np.maximum(np.diff(stamps, prepend=self._last_stamp) * 1e-9, 0.0)
+            self._last_row, self._last_stamp = table[0], stamps[0]
+            self._first_tick_time = self._last_tick_time = int(tick_times[0])
+            self._first_recorded = int(recorded[0])
+        elapsed = np.maximum(np.diff(tick_times, prepend=self._last_tick_time) * 1e-9, 0.0)
+        times = self.duration + np.cumsum(elapsed)  # rises even if the clock jumps back
+        backlog = 0
+        if not self.samples:
+            interval = self.problem.ros.telemetry_every * self.problem.loop.period
+            backlog = backlog_length((recorded - recorded[0]) * 1e-9, times, interval)
+        numbers = np.arange(len(table)) + self.samples
         samples = Samples(
-            times=self.duration + np.cumsum(elapsed),  # rises even if the clock jumps back
+            times=times,
             elapsed=elapsed,
             rows=Columns(table, self.layout),
             before=Columns(np.vstack([self._last_row, table[:-1]]), self.layout),
-            has_before=np.arange(len(table)) + self.samples > 0,
+            has_before=numbers > 0,
+            new_stamp=np.diff(stamps, prepend=self._last_stamp) != 0,
+            after_backlog=numbers <= backlog,
         )
         self._last_row, self._last_stamp = table[-1], stamps[-1]
+        self._last_tick_time = int(tick_times[-1])
         self.ends_waiting = table[-1, STATUS] == WAITING
         return samples
 
     def _margins(self, rows: Columns) -> Margins:
-        problem, x, x_r, epsilon = self.problem, rows.x.copy(), rows.x_r, rows.epsilon
-        for index in problem.model.angles:
-            x[:, index] = x_r[:, index] + wrap(x[:, index] - x_r[:, index])
+        problem, epsilon = self.problem, rows.epsilon
         if self._imposed and isinstance(problem.safety.bound, float):
             epsilon = np.minimum(epsilon, problem.safety.bound)
-        value = np.asarray(on_arrays(problem.margins)(rows.t, x.T, x_r.T, rows.c.T).lyapunov_value)
-        h = margin(problem.lyapunov.k1, epsilon, value)
-        overflowed = np.isnan(h) & np.isfinite(x + x_r).all(axis=1) & np.isfinite(epsilon)
-        return Margins(np.where(overflowed, -np.inf, h), epsilon, problem.safety.edge_distance(x))
+        h = _margin(problem, rows, rows.x, rows.x_r, epsilon)
+        self._compare_with_published(rows, h)
+        x, x_r = self._unwrapper.unwrap(problem, rows.x, rows.x_r, rows.controlling)
+        # The controller wraps the error, and so cannot see that it has slipped by a turn.
+        slipped = (np.abs(x - x_r)[:, list(problem.model.angles)] > math.pi).any(axis=1)
+        if slipped.any():
+            true_h = _margin(self._without_wrapping, rows, x, x_r, epsilon)
+            h = np.where(slipped, np.minimum(h, true_h), h)
+        return Margins(h, epsilon, x, problem.safety.edge_distance(x))
 
     def _find_violations(self, samples: Samples, margins: Margins) -> None:
         times, rows, h, distance = samples.times, samples.rows, margins.h, margins.edge_distance

@@ -17,6 +17,7 @@ class Columns:
         self.status, self.gamma = table[:, telemetry.STATUS], table[:, telemetry.GAMMA]
         self.t, self.state_age = table[:, telemetry.LAW_TIME], table[:, telemetry.STATE_AGE]
         self.tick, self.ticks = table[:, telemetry.TICK], table[:, telemetry.TICKS]
+        self.stepped = table[:, telemetry.STEP] != telemetry.NO_STEP
         self.x, self.x_r, self.c = table[:, layout.x], table[:, layout.x_r], table[:, layout.c]
         self.u, self.weights = table[:, layout.u], table[:, layout.weights]
         self.controlling = np.isin(self.status, (ACTIVE, SATURATED, VIOLATED))
@@ -31,6 +32,8 @@ class Samples(NamedTuple):
     rows: Columns
     before: Columns  # the sample before each; the recording's first stands in for its own
     has_before: np.ndarray  # false for the recording's first sample alone
+    new_stamp: np.ndarray  # whether the state's stamp differs from the one before
+    after_backlog: np.ndarray  # whether the sample before was sent before the recorder listened
 
 
 class Margins(NamedTuple):
@@ -38,4 +41,5 @@ class Margins(NamedTuple):
 
     h: np.ndarray
     epsilon: np.ndarray  # the bound that h is for
+    x: np.ndarray  # with its angles unwrapped
     edge_distance: np.ndarray  # Euclidean, and negative outside the safe set

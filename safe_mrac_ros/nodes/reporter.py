@@ -34,7 +34,7 @@ class Reporter:
         self._node = node = loop.node
         self._problem, self._supervisor, self._schedule = problem, supervisor, loop.schedule
         self._h = node.create_publisher(Float64, "h", qos.sending(demo))
-        self._telemetry = node.create_publisher(JointState, "telemetry", qos.KEPT)
+        self._telemetry = node.create_publisher(JointState, "telemetry", qos.telemetry(demo))
         self._problem_topic = node.create_publisher(String, "problem", qos.LATCHED)
         self._status = node.create_publisher(String, "status", qos.LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)

@@ -19,7 +19,7 @@ _SEGMENT = re.compile(r"(.*)_(\d+)\.(?:mcap|db3)(?:\.zstd)?")
 
 
 class Bag:
-    """`batches` reads it. After that, `counts`, `damage` and `notes` are complete."""
+    """`batches` reads it. After each reading, `counts`, `damage` and `notes` are complete."""
 
     def __init__(self, path: Path) -> None:
         if path.name == "metadata.yaml":
@@ -42,9 +42,12 @@ class Bag:
         if not self._files and not self.damage:
             raise SafeMracError(f"{path}: not a rosbag2: found no MCAP or SQLite storage file")
         self.size = sum(file.stat().st_size for file in self._files)
+        self._folder_damage, self._folder_notes = tuple(self.damage), tuple(self.notes)
 
     def batches(self, progress: Callable[[float], object] = float) -> Iterator[list[Record]]:
         """Messages in the order of their recording. `progress` is told the bytes read so far."""
+        self.counts.clear()
+        self.damage, self.notes = list(self._folder_damage), list(self._folder_notes)
         with tempfile.TemporaryDirectory() as scratch:
             done = 0
             for path in self._in_time_order(Path(scratch)):

@@ -1,0 +1,184 @@
+"""One state topic of a robot: its values, and its timing."""
+
+import math
+from collections.abc import Iterator, Sequence
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import NotForUs, Unusable
+from ..problem.keys import JOINT_STATE
+from ..problem.problem import Problem
+from ..problem.wiring import Link
+from ..supervision.fields import field_reader, stamp_of
+from .accumulators import Durations, Streak
+from .angles import ReadingUnwrapper
+from .bags.decoding import JOINT_ARRAYS, Decoder, JointStates, Undecodable
+from .bags.storage import Record, Topic
+from .judge import Fact, Remarks
+
+_REFUSALS = (NotForUs, Unusable, AttributeError, TypeError)
+# The rows, stamps and values of messages that are ours. A value of NaN marks a refusal.
+_Decoded = tuple[np.ndarray | int, np.ndarray | int, np.ndarray | list[float] | float]
+
+
+class Readings(NamedTuple):
+    """Usable messages. Each array has a row for each."""
+
+    recorded: np.ndarray  # ns
+    x: np.ndarray  # NaN for the states of other topics
+    times: np.ndarray  # s since the topic's first message
+    interval: np.ndarray  # s since the message before
+    after_gap: np.ndarray
+
+
+class StateStream:
+    def __init__(self, problem: Problem, link: Link, extra_turns: np.ndarray) -> None:
+        self.topic, self.places = link.topic, link.places(problem.names.states)
+        self.count = self.refused = 0
+        self.refused_at_start = 0  # before the first usable message, as while a driver starts
+        self.refusal, self.damage = "", Remarks()
+        self.first_recorded = self.last_recorded = self.first_stamp = self.last_stamp = 0
+        self.frozen = self.silent = False  # for longer than the timeout
+        self._problem, self._paths = problem, list(link.fields.values())
+        self._read = field_reader(self._paths)
+        self._as_arrays = link.type == JOINT_STATE and all(
+            path.steps[0].attribute in JOINT_ARRAYS for path in self._paths
+        )
+        self._unwrapper = ReadingUnwrapper(problem, self.places, extra_turns)
+        self._by_log, self._by_stamp, self._same_stamp = Durations(), Durations(), Streak()
+        self._odd_stamps, self._time = 0, 0.0
+        self._last_values, self._last_new_recorded = np.empty(0), 0
+
+    def read(self, decoder: Decoder, records: Sequence[Record]) -> Readings | None:
+        """None if no message is usable."""
+        times, topics, messages = zip(*records)
+        stamps = np.zeros(len(records), np.int64)
+        values = np.full((len(records), len(self.places)), np.nan)
+        ours = np.zeros(len(records), bool)
+        decode = self._from_arrays if self._as_arrays else self._from_messages
+        for rows, stamp, numbers in decode(decoder, topics[0], messages):
+            ours[rows], stamps[rows], values[rows] = True, stamp, numbers
+        usable = np.isfinite(values).all(axis=1)
+        self.refused += int((ours & ~usable).sum())
+        if not self.count:
+            self.refused_at_start += int((ours & (np.cumsum(usable) == 0)).sum())
+        if not usable.any():
+            return None
+        x = np.full((int(usable.sum()), len(self._problem.names.states)), np.nan)
+        x[:, self.places] = values[usable]
+        self._unwrapper.unwrap(x)
+        recorded, stamps = np.array(times)[usable], stamps[usable] * self._problem.ros.trust_stamps
+        return Readings(recorded, x, *self._add_timing(recorded, stamps, values[usable]))
+
+    @property
+    def is_ours(self) -> bool:
+        """False if it was not recorded, or names none of our joints."""
+        return bool(self.count or self.refused or self.damage)
+
+    @property
+    def stamped(self) -> bool:
+        return self._odd_stamps <= 0.01 * self._by_stamp.count
+
+    @property
+    def intervals(self) -> Durations:
+        """Between new samples."""
+        return self._by_stamp if self.stamped else self._by_log
+
+    @property
+    def slowness(self) -> float:
+        """Seconds of recording for each second of the stamps: above 1 for a slow simulator."""
+        usual = self.intervals.quantile(0.5)
+        return max(self._by_log.quantile(0.5) / usual, 1.0) if usual > 0 else 1.0
+
+    def fact(self) -> Fact:
+        intervals, clock = self.intervals, "stamp" if self.stamped else "time of recording"
+        return Fact(
+            f"Stream {self.topic}",
+            f"{intervals.rate:.1f} Hz by {clock}, jitter {intervals.deviation * 1e3:.3f} ms, "
+            f"longest interval {intervals.longest * 1e3:.3f} ms",
+        )
+
+    def to_json(self) -> dict[str, object]:
+        intervals = self.intervals
+        return {"rate": intervals.rate, "interval": intervals.to_json(), "refused": self.refused}
+
+    def _from_messages(
+        self, decoder: Decoder, topic: Topic, messages: Sequence[bytes]
+    ) -> Iterator[_Decoded]:
+        for row, data in enumerate(messages):
+            try:
+                message = decoder.message(topic, data)
+                yield row, stamp_of(message), self._read(message)
+            except Undecodable as error:
+                self.damage.add(str(error))
+            except _REFUSALS as reason:
+                if self._refuses(reason):
+                    yield row, 0, math.nan
+
+    def _from_arrays(
+        self, decoder: Decoder, topic: Topic, messages: Sequence[bytes]
+    ) -> Iterator[_Decoded]:
+        for group in decoder.joint_states(topic, messages):
+            if isinstance(group, Undecodable):
+                self.damage.add(str(group))
+                continue
+            try:
+                values = self._values_of(group)
+            except _REFUSALS as reason:
+                if self._refuses(reason):
+                    yield group.indices, 0, math.nan
+                continue
+            for row, column in np.argwhere(~np.isfinite(values))[:1]:
+                self.refusal = f"{self._paths[column]} is {values[row, column]}"
+            yield group.indices, group.stamps, values
+
+    def _values_of(self, group: JointStates) -> np.ndarray:
+        # Read from a message that holds the numbers of the columns, each field gives its column.
+        arrays = [getattr(group, name) for name in JOINT_ARRAYS]
+        ends = np.cumsum([0, *(array.shape[1] for array in arrays)]).tolist()
+        numbers = dict(zip(JOINT_ARRAYS, map(range, ends, ends[1:])))
+        columns = self._read(SimpleNamespace(name=group.names, **numbers))
+        return np.hstack(arrays)[:, np.array(columns, int)]
+
+    def _refuses(self, reason: Exception) -> bool:
+        """A message that names none of our joints is ignored instead."""
+        refuses = not isinstance(reason, NotForUs)
+        if refuses or not self.refused:
+            self.refusal = str(reason)
+        return refuses
+
+    def _add_timing(
+        self, recorded: np.ndarray, stamps: np.ndarray, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Goes by the stamps, and by the time of recording where they are zero or jump back."""
+        has_before = np.arange(len(stamps)) + self.count > 0
+        if not self.count:
+            self.first_recorded = self.last_recorded = self._last_new_recorded = int(recorded[0])
+            self.first_stamp = self.last_stamp = int(stamps[0])
+            self._last_values = values[0]
+        stamps_before = np.append(self.last_stamp, stamps[:-1])
+        by_stamp = (stamps - stamps_before) * 1e-9
+        by_log = np.maximum(np.diff(recorded, prepend=self.last_recorded) * 1e-9, 0.0)
+        # A simulator's first stamp may well be zero.
+        after_zero = (stamps_before == 0) & (by_stamp > 1e6)
+        stamped = (stamps != 0) & (by_stamp >= 0) & ~after_zero
+        interval = np.where(stamped, by_stamp, by_log)
+
+        same_stamp = has_before & stamped & (by_stamp == 0)
+        changed = (values != np.vstack([self._last_values, values[:-1]])).any(axis=1)
+        new = has_before & (changed | ~same_stamp)
+        self._by_stamp.add(np.where(stamped, by_stamp, 0.0)[new])
+        self._by_log.add(np.diff(recorded[new], prepend=self._last_new_recorded) * 1e-9)
+        self._odd_stamps += int((new & (same_stamp | ~stamped)).sum())
+
+        timeout = self._problem.ros.timeout
+        frozen, silent = self._same_stamp.add(same_stamp, by_log) > timeout, interval > timeout
+        self.frozen |= bool(frozen.any())
+        self.silent |= bool(silent.any())
+        times = self._time + np.cumsum(interval)
+        self.count, self._time, self._last_values = self.count + len(times), times[-1], values[-1]
+        self.last_recorded, self.last_stamp = int(recorded[-1]), int(stamps[-1])
+        self._last_new_recorded = int(recorded[new].max(initial=self._last_new_recorded))
+        return times, np.where(has_before, interval, np.nan), frozen | silent
