@@ -12,6 +12,7 @@ _ROUNDING = 1e-3  # rad by which a wrapped reading may lie outside its range
 _MOST_TURNS = 16  # from a first reading to the safe set
 _MOMENT = 100_000_000  # ns in which no angle moves by half a turn
 _MOST_MOMENTS = 10_000
+_ADJOINING = 10  # moments
 
 
 def _wrapped(angles: np.ndarray) -> np.ndarray:
@@ -68,10 +69,14 @@ class Track:
 
     def turns_behind(self, other: "Track") -> np.ndarray:
         """For each state: by how many turns the other is ahead, at most of the shared moments."""
-        turns = np.zeros(self._states)
-        if shared := self._moments.keys() & other._moments.keys():
-            ahead = np.array([np.subtract(other._moments[m], self._moments[m]) for m in shared])
-            turns[self._angles] = np.round(np.median(np.nan_to_num(ahead), 0) / TURN)[self._angles]
+        turns, ours, theirs = np.zeros(self._states), self._moments, other._moments
+        pairs = [(moment, moment) for moment in ours.keys() & theirs.keys()]
+        if ours and theirs and not pairs:  # one may begin just as the other ends
+            ends = (min(ours), max(theirs)), (max(ours), min(theirs))
+            pairs = [(a, b) for a, b in ends if abs(a - b) <= _ADJOINING]
+        if pairs:
+            ahead = np.nan_to_num([np.subtract(theirs[b], ours[a]) for a, b in pairs])
+            turns[self._angles] = np.round(np.median(ahead, axis=0) / TURN)[self._angles]
         return turns
 
 

@@ -9,6 +9,7 @@ from .loop_samples import Samples
 
 _NOTED_RATE = 0.9  # of the design's rate: below it, the report has a note
 LOWEST_RATE = 0.5  # and below this, evidence is missing
+_OFTEN = 0.1  # of the thinned rows
 
 
 class _NewSamples:
@@ -18,6 +19,7 @@ class _NewSamples:
         self._ticks = self._new = 0.0  # in rows that stand for one tick
         self._thinned_ticks = 0.0
         self._lives = Durations()  # for each thinned row: the least ticks that its state served
+        self._long_lives = Durations()  # those of them that jitter does not explain
         self._fresh_ages = Durations()  # of the states on which the law stepped
 
     def add(self, problem: Problem, samples: Samples, counted: np.ndarray) -> np.ndarray:
@@ -34,13 +36,19 @@ class _NewSamples:
         # A thinned row shows one of its ticks. If that repeated a state, its age says how often.
         fresh_age = self._fresh_ages.mean if has_steps else problem.loop.latency
         repeats = np.fmax(np.round((rows.state_age - fresh_age) / period), 1.0)
-        self._lives.add(np.where(new, 1.0, 1.0 + repeats)[thinned])
+        lives = np.where(new, 1.0, 1.0 + repeats)[thinned]
+        self._lives.add(lives)
+        self._long_lives.add(lives[lives > 2])
         self._thinned_ticks += rows.ticks[thinned].sum()
         return np.asarray(new)
 
     @property
     def share(self) -> float:
-        new = self._new + (self._thinned_ticks / self._lives.mean if self._lives.count else 0.0)
+        # Of ticks with the same h, thinning keeps the first. So most repeats are hidden, and if
+        # long ones still show often, they are the rule.
+        often = self._long_lives.count > max(_OFTEN * self._lives.count, 2)
+        lives = self._long_lives if often else self._lives
+        new = self._new + (self._thinned_ticks / lives.mean if lives.count else 0.0)
         ticks = self._ticks + self._thinned_ticks
         return float(new / ticks) if ticks else 1.0
 

@@ -1,11 +1,13 @@
 """Angles are followed through whole turns, on state topics and in telemetry."""
 
+import math
+
 import numpy as np
 import pytest
-from support import joint, sets
+from support import cli, joint, sets
 
 pytest.importorskip("rosbags")
-from bag_files import loop_messages, simulated_rows, states
+from bag_files import at, loop_messages, simulated_rows, states
 
 from safe_mrac_ros.control.status import ACTIVE, WAITING
 from safe_mrac_ros.supervision.telemetry import EPSILON, LAW_TIME, STATUS, TICK, TICKS, H, Layout
@@ -98,3 +100,29 @@ def test_a_state_topic_starts_on_the_turn_of_the_telemetry(analyzed, reading):
     q = -4 + 8 * RAMP
     result = analyzed(loop(reading(q), q, [-5, 5]) + states(TIMES, reading(q)))
     assert (result["verdict"], result["loops"][0]["edge_distance"]) == ("held", pytest.approx(1))
+
+
+def test_a_state_topic_that_begins_as_the_telemetry_ends_goes_on_from_its_turn(analyzed):
+    later = states(TIMES + 25.3, wrapped(4 + 2 * RAMP))
+    result = analyzed(loop(wrapped(4 * RAMP), 4 * RAMP, [-5, 5]) + later)
+    assert result["loops"][0]["edge_distance"] == pytest.approx(-1)
+
+
+@pytest.mark.parametrize(("end", "verdict"), [(2.8, "held"), (-9, "violated")])
+def test_the_yaw_of_odometry_as_rclpy_serializes_it(tmp_path, end, verdict):
+    serialize = pytest.importorskip("rclpy.serialization").serialize_message
+    from nav_msgs.msg import Odometry
+
+    from safe_mrac_ros.analysis.bags.writer import BagWriter
+
+    bag = BagWriter(tmp_path / "bag")
+    channel = bag.add_topic("/odom", "nav_msgs/msg/Odometry")
+    for t, yaw in zip(TIMES, np.linspace(3.5, end, 200)):
+        message = Odometry()
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(at(t), 10**9)
+        message.pose.pose.orientation.z = math.sin(yaw / 2)
+        message.pose.pose.orientation.w = math.cos(yaw / 2)
+        bag.write(channel, at(t), serialize(message) + b"spare bytes")
+    bag.close()
+    options = ["--problem", "mobile_base", *sets("safety.box={yaw: [2, 4]}"), "--json"]
+    assert cli("analyze", tmp_path / "bag", *options).json["verdict"] == verdict

@@ -7,7 +7,16 @@ from support import joint
 pytest.importorskip("rosbags")
 from bag_files import at, loop_messages, simulated_rows, states, text
 
-from safe_mrac_ros.supervision.telemetry import LAW_TIME, NO_STEP, STATE_AGE, STEP, TICKS
+from safe_mrac_ros.supervision.telemetry import (
+    LAW_TIME,
+    NO_STEP,
+    STATE_AGE,
+    STEP,
+    TICK,
+    TICKS,
+    Layout,
+    Thinner,
+)
 
 PROBLEM = joint()
 ROWS = simulated_rows(PROBLEM, 16)
@@ -16,8 +25,8 @@ TICK_NUMBERS = np.arange(len(ROWS))
 
 def repeating(ages):
     """Each tick's state is so many ticks old."""
-    rows = ROWS.copy()
-    rows[:, LAW_TIME] -= ages / 200
+    rows = ROWS[TICK_NUMBERS - ages]
+    rows[:, TICK] = TICK_NUMBERS
     rows[:, STATE_AGE] = ages / 200 + 0.001
     rows[ages > 0, STEP] = NO_STEP
     return rows
@@ -50,6 +59,17 @@ def test_thinning_does_not_hide_repeated_states(analyzed, every, first):
     loop = analyzed(messages)["loops"][0]
     assert loop["verdict"] == "incomplete"
     assert "the design is for 200 Hz" in loop["missing"][0]
+
+
+@pytest.mark.parametrize("every", [2, 7, 10, 20, 50])
+@pytest.mark.parametrize(("life", "verdict"), [(5, "incomplete"), (1, "held")])
+def test_repeated_states_behind_the_controllers_own_thinning(analyzed, every, life, verdict):
+    late = np.random.default_rng(0).random(len(ROWS)) < 0.2  # jitter repeats a state once
+    ages = TICK_NUMBERS % life if life > 1 else 1 * (late & (TICK_NUMBERS % 2 == 1))
+    thinner, layout = Thinner(every), Layout(PROBLEM)
+    ticks = map(layout.row, repeating(ages)[3:].tolist())
+    rows = np.array([row.flat() for tick in ticks for _, row in thinner.add(0, tick)])
+    assert analyzed(loop_messages(joint(ros__telemetry_every=every), rows))["verdict"] == verdict
 
 
 def test_a_stamp_that_stands_still_is_a_gap(analyzed):
