@@ -12,6 +12,7 @@ from .input_geometry import InputGeometry
 from .keys import RADIAL
 from .names import Names
 from .syntax import limits
+from .syntax.commas import DigitComma, omits_spaces
 from .syntax.entry import Entry
 from .syntax.scope import Scope, matrix_cells
 from .syntax.section import Section
@@ -85,7 +86,9 @@ def _basis(entry: Entry, names: Names, scope: Scope) -> Basis:
     if callable(entry.value):
         return tuple((f"basis {i}", f) for i, f in enumerate(scope.python_function(entry, None)))
     functions: list[tuple[str, sympy.Expr]] = []
-    for index, item in enumerate(entry.items() if entry else []):
+    items = entry.items() if entry else []
+    _refuse_cut_numbers(items, scope)
+    for index, item in enumerate(items):
         if item.is_mapping:
             functions += _radial(Section(item, RADIAL, scope), names)
         else:
@@ -94,6 +97,20 @@ def _basis(entry: Entry, names: Names, scope: Scope) -> Basis:
         if len(functions) > limits.RADIAL_FUNCTIONS:
             raise entry.error(f"more than the limit of {limits.RADIAL_FUNCTIONS} functions")
     return tuple(functions)
+
+
+def _refuse_cut_numbers(items: list[Entry], scope: Scope) -> None:
+    """A basis has no fixed length, but a decimal comma leaves a constant that nobody means."""
+    if not any(isinstance(item.separator, DigitComma) for item in items):
+        return
+    values = [scope.formula(item) if isinstance(item.value, str) else None for item in items]
+    constants = {i: float(f) for i, f in enumerate(values) if f is not None and f.is_Number}
+    unspaced = omits_spaces([(item.separator, item.value) for item in items])
+    for index, item in enumerate(items):
+        beside = [constants[i] for i in (index - 1, index) if i in constants]
+        odd = any(c == 0 or len(constants) > 1 or (c != 1 and not unspaced) for c in beside)
+        if odd and isinstance(item.separator, DigitComma):
+            raise item.error(item.separator.advice)
 
 
 def _radial(section: Section, names: Names) -> list[tuple[str, sympy.Expr]]:

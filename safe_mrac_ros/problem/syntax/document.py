@@ -3,17 +3,20 @@
 import codecs
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import yaml
 
 from ...errors import ProblemError
 from . import limits
+from .commas import DigitComma, Gap, Separator, separator_before
 from .entry import Entry, shorten
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TOO_LARGE = f"larger than the limit of {limits.FILE_BYTES} bytes"
 _TOO_DEEP = f"nested deeper than the limit of {limits.NESTING} levels"
+_LINE_BREAK = re.compile("\r\n|[\r\n\x85\u2028\u2029]")  # as YAML counts lines
 _NULLS = ("", "~", "null")
 # What word processors and PDFs put in place of spaces and quotes.
 _TYPOGRAPHY = str.maketrans(
@@ -55,7 +58,7 @@ def parse(text: str, source: str) -> Entry:
         raise ProblemError(_TOO_LARGE, source)
     text = text.translate(_TYPOGRAPHY)
     try:
-        return _Builder(yaml.parse(text, _LOADER), source).document()
+        return _Builder(text, source).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         hint = ""
@@ -82,8 +85,9 @@ def parse(text: str, source: str) -> Entry:
 class _Builder:
     """Builds from parser events, so that no YAML tag can construct an object."""
 
-    def __init__(self, events: Iterator[yaml.Event], source: str) -> None:
-        self._events = events
+    def __init__(self, text: str, source: str) -> None:
+        self._events: Iterator[yaml.Event] = yaml.parse(text, _LOADER)
+        self._lines = _LINE_BREAK.split(text)
         self._source = source
         self._anchors: dict[str, tuple[Entry, int]] = {}
         self._count = 0
@@ -125,7 +129,13 @@ class _Builder:
 
     def _members(self, path: tuple[str, ...]) -> Iterator[Entry]:
         while isinstance(event := next(self._events), yaml.NodeEvent):
-            yield self._node(event, (*path, ""))
+            yield replace(self._node(event, (*path, "")), separator=self._separator(event))
+
+    def _separator(self, event: yaml.NodeEvent) -> Separator:
+        mark = event.start_mark
+        if mark is None or mark.line >= len(self._lines):
+            return Gap.NOTHING
+        return separator_before(self._lines[mark.line], mark.column)
 
     def _mapping(self, path: tuple[str, ...]) -> dict[str, Entry]:
         own: dict[str, Entry] = {}
@@ -138,6 +148,11 @@ class _Builder:
                 raise value.error(
                     f"{shorten(value.text())} has an unclosed bracket. Inside {{...}} YAML cuts a "
                     "formula at its comma: put quotes around it"
+                )
+            if isinstance(key.separator, DigitComma) and not value and any(own.values()):
+                cut = list(own)[-1]
+                raise replace(key, key=".".join(filter(None, (*path, cut)))).error(
+                    key.separator.advice
                 )
             if name in own:
                 raise key.error(f"repeated key {shorten(name)}, first on line {own[name].line}")

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 from ...errors import ProblemError
+from . import commas
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
@@ -15,7 +16,12 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     close = get_close_matches(word[:100].lower(), by_lower_case, n=1, cutoff=0.5)
     if close:
         return f"Did you mean '{by_lower_case[close[0]]}'?"
-    return f"Valid here: {', '.join(list(by_lower_case.values())[:20]) or 'nothing'}."
+    return valid_words(by_lower_case.values())
+
+
+def valid_words(choices: Iterable[str]) -> str:
+    words = list(choices)
+    return f"Valid here: {', '.join(words[:30]) or 'nothing'}{', ..' if words[30:] else ''}."
 
 
 def shorten(text: str) -> str:
@@ -33,6 +39,7 @@ class Entry:
     source: str
     line: int = 0
     key: str = ""
+    separator: commas.Separator = field(default=commas.Gap.NOTHING, compare=False)  # before it
 
     def __bool__(self) -> bool:
         return self.value is not None
@@ -43,7 +50,7 @@ class Entry:
         return child._under(self._path(name))
 
     def holding(self, value: Content) -> Entry:
-        return Entry(value, self.source, self.line, self.key)
+        return Entry(value, self.source, self.line, self.key, self.separator)
 
     def error(self, message: str) -> ProblemError:
         return ProblemError(message, self.source, self.line, self.key)
@@ -68,6 +75,9 @@ class Entry:
         """The entries of a list; `each` names what there must be one entry for."""
         if not isinstance(self.value, list):
             raise self._expected("a list such as [a, b]")
+        if length is not None:
+            self._refuse_other_separators(self.value, length)
+        self._refuse_decimal_comma(self.value, length)
         if length is not None and len(self.value) != length:
             reason = f", one for each {each}" if each else ""
             raise self.error(f"expected {length} entries{reason}, found {len(self.value)}")
@@ -87,6 +97,17 @@ class Entry:
     def flag(self) -> bool:
         return self.holding(self.text().lower()).choice(["true", "false"]) == "true"
 
+    def _refuse_other_separators(self, items: list[Entry], length: int) -> None:
+        texts = [(item.separator, item.value) for item in items if isinstance(item.value, str)]
+        misread = len(items) < length or any(";" in text for _, text in texts)
+        if misread and len(texts) == len(items) and (advice := commas.respelled(texts)):
+            raise self.error(f"commas separate entries, and each row has brackets: write {advice}")
+
+    def _refuse_decimal_comma(self, items: list[Entry], length: int | None) -> None:
+        index = commas.suspect_comma([(item.separator, item.value) for item in items], length)
+        if index is not None and isinstance(comma := items[index].separator, commas.DigitComma):
+            raise items[index]._under(self.key).error(comma.advice)
+
     def _children(self) -> dict[str, Entry]:
         if self.value is None:
             return {}
@@ -98,7 +119,7 @@ class Entry:
         return f"{self.key}.{name}" if self.key else name
 
     def _under(self, key: str) -> Entry:
-        return Entry(self.value, self.source, self.line, key)
+        return Entry(self.value, self.source, self.line, key, self.separator)
 
     def _expected(self, what: str) -> ProblemError:
         if self.value is None:

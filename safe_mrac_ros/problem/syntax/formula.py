@@ -4,26 +4,33 @@ import ast
 import math
 import re
 from collections.abc import Callable, Mapping
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias
 
 import sympy
 
 from ...symbolic.expressions import expression
 from ...symbolic.functions import FUNCTIONS, RealPower, call
-from . import limits
-from .entry import Entry, nearest, shorten
+from . import hints, limits
+from .entry import Entry, shorten
 
 Value: TypeAlias = float | sympy.Expr  # a float for as long as the formula is constant
-_Known = TypeVar("_Known")
 
 _SPELLINGS = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
     | dict.fromkeys("\u00d7\u00b7\u22c5\u2217", "*")
-    | {"\u03c0": "pi", "^": "**"}
+    | {"\u03c0": "pi", "^": "**", "\u00f7": "/"}
 )
+_RAISED = "\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207a\u207b"
+_LOWERED = str.maketrans(_RAISED, "0123456789+-")
+# Before another power, a superscript is left to be refused: it would bind the wrong way round.
+_SUPERSCRIPT = re.compile(rf"(?<![{_RAISED}])[{_RAISED}]+(?![{_RAISED}]|\s*\*\*)")
+_SYNONYMS = {"ln": "log", "sgn": "sign", "fabs": "abs"} | {
+    f"arc{word}": f"a{word}" for word in ("sin", "cos", "tan", "tan2")
+}
+_LOGARITHM_BASES = {"log10": 10.0, "log2": 2.0}
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*)|(?P<operator>\*\*|[-+*/(),])|(?P<other>\S)"
+    rf"|(?P<name>[^\W\d{_RAISED}][^\W{_RAISED}]*)|(?P<operator>\*\*|[-+*/(),])|(?P<other>\S)"
 )
 
 
@@ -52,14 +59,16 @@ class _Parser:
         self._names = names
 
     def parse(self, text: str) -> Value:
-        tokens = [self._token(match) for match in _TOKEN.finditer(text.translate(_SPELLINGS))]
+        text = text.translate(_SPELLINGS).replace("\u221a(", " sqrt(")
+        text = _SUPERSCRIPT.sub(lambda raised: f"**({raised[0].translate(_LOWERED)})", text)
+        tokens = [self._token(match) for match in _TOKEN.finditer(text)]
         return self._value(ast.parse(" ".join(tokens), mode="eval").body, 0)
 
     def _token(self, match: re.Match[str]) -> str:
         """Python's parser sees names in hexadecimal, so that a state may be called `lambda`."""
         word = match.group()
         if match.lastgroup == "other":
-            hint = " ($j needs `joints`, and a list entry or key to repeat)" if word == "$" else ""
+            hint = " (write powers with ^)" if word in _RAISED else hints.for_character(word)
             raise self._entry.error(f"{word!r} is not allowed in a formula{hint}")
         if match.lastgroup == "number":
             return repr(self._finite(float(word)))
@@ -72,7 +81,7 @@ class _Parser:
             case ast.Constant(value=float(number)):
                 return number
             case ast.Name(id=coded):
-                return self._look_up(coded, self._names, "name")
+                return self._name(_decoded(coded))
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 return -self._value(operand, depth + 1)
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
@@ -83,9 +92,12 @@ class _Parser:
                 a, b = self._value(left, depth + 1), self._value(right, depth + 1)
                 return self._finite(self._binary(a, operator, b))
             case ast.Call(func=ast.Name(id=coded), args=arguments, keywords=[]):
-                return self._call(coded, [self._value(item, depth + 1) for item in arguments])
+                values = [self._value(item, depth + 1) for item in arguments]
+                return self._call(_decoded(coded), values)
             case ast.Tuple():
-                raise self._entry.error("a comma outside a function; the decimal mark is a point")
+                raise self._entry.error(
+                    "a comma outside a function; the decimal mark is a point, not a decimal comma"
+                )
         raise SyntaxError
 
     def _sum(self, node: ast.expr, depth: int) -> Value:
@@ -110,21 +122,34 @@ class _Parser:
             return expression(a) / b
         return self._real(math.pow, a, b) if constant else power(expression(a), expression(b))
 
-    def _call(self, coded: str, arguments: list[Value]) -> Value:
-        function = self._look_up(coded, FUNCTIONS, "function")
-        if len(arguments) != function.arity:
-            raise self._entry.error(
-                f"{function.word} takes {function.arity} argument(s), found {len(arguments)}"
-            )
+    def _call(self, word: str, arguments: list[Value]) -> Value:
+        if word == "pow":
+            self._require_arity(word, 2, len(arguments))
+            return self._finite(self._binary(arguments[0], ast.Pow(), arguments[1]))
+        if word in _LOGARITHM_BASES:
+            self._require_arity(word, 1, len(arguments))
+            natural = self._call("log", arguments)
+            return self._binary(natural, ast.Div(), math.log(_LOGARITHM_BASES[word]))
+        function = FUNCTIONS.get(_SYNONYMS.get(word, word))
+        if function is None:
+            hint = hints.for_function(word, self._names)
+            raise self._entry.error(f"unknown function {shorten(word)}. {hint}")
+        self._require_arity(word, function.arity, len(arguments))
         if all(isinstance(argument, float) for argument in arguments):
             return self._finite(self._real(function.scalar, *arguments))
         return call(function.word, *map(expression, arguments))
 
-    def _look_up(self, coded: str, known: Mapping[str, _Known], kind: str) -> _Known:
-        word = bytes.fromhex(coded[1:]).decode()
-        if word not in known:
-            raise self._entry.error(f"unknown {kind} {shorten(word)}. {nearest(word, known)}")
-        return known[word]
+    def _require_arity(self, word: str, arity: int, found: int) -> None:
+        if found != arity:
+            cut = found > arity and re.search(r"\b[0-9]+, ?[0-9]", self._entry.text())
+            hint = ". A decimal comma separates arguments: write a point" if cut else ""
+            raise self._entry.error(f"{word} takes {arity} argument(s), found {found}{hint}")
+
+    def _name(self, word: str) -> Value:
+        if word not in self._names:
+            hint = hints.for_name(word, self._names)
+            raise self._entry.error(f"unknown name {shorten(word)}. {hint}")
+        return self._names[word]
 
     def _real(self, function: Callable[..., float], *arguments: float) -> float:
         try:
@@ -143,6 +168,10 @@ class _Parser:
         if not all(map(math.isfinite, numbers)):
             raise OverflowError
         return value
+
+
+def _decoded(coded: str) -> str:
+    return bytes.fromhex(coded[1:]).decode()
 
 
 def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:

@@ -140,16 +140,27 @@ def by_name(entry: Entry, names: Sequence[str], each: str) -> list[Entry]:
 
 
 def matrix_cells(entry: Entry, rows: Sequence[str], columns: Sequence[str]) -> list[list[Entry]]:
-    """A matrix by rows, as lists or by name. A square one may give just its diagonal."""
+    """A matrix by rows, as lists or by name.
+
+    A flat vector is the diagonal of a square matrix, or the matrix's only column or row.
+    """
     if not entry:
         raise entry.error(f"missing: expected a {len(rows)}-by-{len(columns)} matrix")
+    if len(rows) == 1 and isinstance(entry.value, list) and _flat(entry.value):
+        return [by_name(entry, columns, f"of {_some(columns)}")]
     lines = by_name(entry, rows, f"of {_some(rows)}")
-    if rows == columns and not any(line.is_list or line.is_mapping for line in lines):
+    if len(columns) == 1 and _flat(lines):
+        return [[line] for line in lines]
+    if len(rows) == len(columns) and _flat(lines):
         absent = entry.holding(None)
         return [
             [line if i == j else absent for j in range(len(rows))] for i, line in enumerate(lines)
         ]
     return [by_name(line, columns, f"of {_some(columns)}") for line in lines]
+
+
+def _flat(entries: Sequence[Entry]) -> bool:
+    return not any(entry.is_list or entry.is_mapping for entry in entries)
 
 
 def _some(names: Sequence[str]) -> str:
