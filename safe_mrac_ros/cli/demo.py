@@ -17,7 +17,7 @@ import yaml
 
 from ..errors import SafeMracError
 from ..nodes.demo.plan import PLANT, RECORDER, DemoPlan, isolated_environment
-from ..verdict import BAD_INPUT, Verdict
+from ..verdict import BAD_INPUT, INTERNAL_ERROR, Verdict
 from .output import conclude
 from .run_files import RunFiles
 
@@ -82,6 +82,14 @@ def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -
     }
     if summary.exists():
         result = json.loads(summary.read_text())
+    # A node may also crash while it stops. Python gives 1 if it cannot even start the node.
+    crashed = [
+        name
+        for name, process in processes.items()
+        if process.returncode == INTERNAL_ERROR or failed.get(name) == 1
+    ]
+    if crashed and result["verdict"] != Verdict.VIOLATED:
+        raise RuntimeError(f"{' and '.join(crashed)} crashed: see the first traceback above")
     if failed:
         if result["verdict"] == Verdict.HELD:
             result["verdict"] = Verdict.INCOMPLETE

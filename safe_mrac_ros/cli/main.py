@@ -1,6 +1,8 @@
 """The arguments of `safe-mrac`. A command and its libraries load only when it runs."""
 
 import argparse
+import contextlib
+import errno
 import io
 import math
 import os
@@ -10,34 +12,52 @@ from importlib import import_module
 from pathlib import Path
 
 from ..errors import SafeMracError
+from ..json_text import json_text
 from ..threads import use_one_blas_thread
-from ..verdict import BAD_INPUT, Verdict
+from ..verdict import BAD_INPUT, INTERNAL_ERROR, Verdict, report_internal_error
 
-_EPILOG = "Exit status: 0 held, 1 violated or not certified, 2 bad input, 3 incomplete evidence."
+_EPILOG = (
+    "Exit status: 0 held, 1 violated or not certified, 2 bad input, 3 incomplete evidence, "
+    "70 internal error."
+)
 _PROBLEM = "a problem file, or the name of a shipped example such as vdp"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
-    use_one_blas_thread()
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
     try:
+        use_one_blas_thread()
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
         command = import_module(f"{__package__}.{arguments.command}")
         return command.run(arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return Verdict.INCOMPLETE.exit_status
-    except (SafeMracError, OSError) as error:
-        print(f"safe-mrac: {error}", file=sys.stderr)
-        if getattr(arguments, "json", False):
-            import_module(f"{__package__}.output").print_json(
-                {"verdict": "bad input", "error": str(error)}
-            )
+    except Exception as error:
+        if not _is_bad_input(error):
+            _print_failure(arguments, "internal error", report_internal_error("safe-mrac", error))
+            return INTERNAL_ERROR
+        with contextlib.suppress(OSError):
+            print(f"safe-mrac: {error}", file=sys.stderr)
+        _print_failure(arguments, "bad input", str(error))
         return BAD_INPUT
     except KeyboardInterrupt:
         print("safe-mrac: interrupted", file=sys.stderr)
         return Verdict.INCOMPLETE.exit_status
+
+
+def _is_bad_input(error: Exception) -> bool:
+    """A path that cannot be used is. A library that fails to load, or a lack of memory, is not."""
+    if type(error) is OSError:
+        return error.errno not in (None, errno.ENOMEM)
+    return isinstance(error, SafeMracError | OSError)
+
+
+def _print_failure(arguments: argparse.Namespace, verdict: str, error: str) -> None:
+    if getattr(arguments, "json", False):
+        with contextlib.suppress(OSError):  # the output itself may be what failed
+            print(json_text({"verdict": verdict, "error": error}))
 
 
 def _parser() -> argparse.ArgumentParser:

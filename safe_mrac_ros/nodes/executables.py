@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import SafeMracError, require_extra
 from ..threads import use_one_blas_thread
-from ..verdict import BAD_INPUT
+from ..verdict import BAD_INPUT, INTERNAL_ERROR, report_internal_error
 
 if TYPE_CHECKING:
     from ..problem.problem import Problem
@@ -55,6 +55,7 @@ mrac_jaco = _executable(lambda: _run("demo.jaco", "JacoNode", None))
 
 
 def _run(module: str, name: str, args: Sequence[str] | None, *arguments: Problem | None) -> int:
+    program = f"mrac_{module.removeprefix('demo.')}"
     # rclpy's own handlers would shut the context down before the fallback could go out.
     received: list[int] = []
     before = {n: signal.signal(n, lambda number, _: received.append(number)) for n in _STOP_SIGNALS}
@@ -77,8 +78,11 @@ def _run(module: str, name: str, args: Sequence[str] | None, *arguments: Problem
         finally:
             rclpy.try_shutdown()
     except SafeMracError as error:
-        print(f"mrac_{module.removeprefix('demo.')}: {error}", file=sys.stderr)
+        print(f"{program}: {error}", file=sys.stderr)
         return BAD_INPUT
+    except Exception as error:
+        report_internal_error(program, error)
+        return INTERNAL_ERROR
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
