@@ -6,14 +6,15 @@ P = np.array([[29 / 24, 1 / 8], [1 / 8, 5 / 24]])
 D = np.array([0.0, 1.0])
 LEVEL = np.linalg.eigvalsh(P)[0] * 1.1**2
 STIFFNESS = 2 * D @ P @ D
-PERIOD, DELAY = 0.005, 0.0075
+PERIOD, DELAY, DECAY = 0.005, 0.0075, 1.5
+INITIAL_WEIGHTS = np.array([0.0, 0.0, 0.0, -1.0])
 OVERRIDES = {"safety.bound": 1.1}  # the shipped example, made into this one
 
 
 class PlainController:
     def __init__(self) -> None:
-        self.weights = np.array([0.0, 0.0, 0.0, -1.0])
-        self.last: tuple[float, float] | None = None
+        self.weights = INITIAL_WEIGHTS
+        self.last: tuple[float, float, np.ndarray] | None = None
 
     def step(self, t: float, x: np.ndarray, x_r: np.ndarray, c: np.ndarray) -> float:
         if not np.isfinite(np.concatenate([x, x_r, c])).all():
@@ -22,17 +23,26 @@ class PlainController:
         u_n = -3 * e[0] - 3 * e[1] + x[0] * x[1] - x[1] ** 2 + c[0] + x_r[1] * (1 - x_r[0] ** 2)
         sigma = np.array([x[0], x[0] * x[1], x[0] * x[1] ** 2, u_n])
         h, s = LEVEL - e @ P @ e, 2 * D @ P @ e
-        last, self.last = self.last, (h, s)
+        last, self.last = self.last, (h, s, sigma)
         if last is None:
             return u_n
         margin = h - 6 * DELAY / PERIOD * max(last[0] - h, 0)
-        s = s + 0.3 * DELAY / PERIOD * (s - last[1])
+        s_change, sigma_change, learned = (
+            s - last[1],
+            sigma - last[2],
+            self.weights - INITIAL_WEIGHTS,
+        )
+        s = s + 0.3 * DELAY / PERIOD * s_change
         rate = LEVEL / max(margin, 1e-6 * LEVEL) ** 2
         frequency2 = rate * (sigma @ sigma) * STIFFNESS
         cap = 1 / (1 + frequency2 / (0.3 * (0.5 / DELAY) ** 2))
         y = rate * cap * s * sigma
         fade = np.minimum(1, np.where(y > 0, 10 - self.weights, 10 + self.weights))
-        self.weights = np.clip(self.weights + PERIOD * fade * y, -10, 10)
+        most = 2 * abs(s_change)
+        pull = min(max(40 * DELAY * STIFFNESS * (learned @ sigma_change), -most), most)
+        leak = 1e-3 * min(DECAY, frequency2 * cap / DECAY)
+        unlearning = rate * cap * DELAY / PERIOD * pull * sigma_change + leak * learned
+        self.weights = np.clip(self.weights + PERIOD * (fade * y - unlearning), -10, 10)
         return -self.weights @ sigma - np.sqrt(frequency2 * cap / 0.3) * s / STIFFNESS
 
 

@@ -35,6 +35,7 @@ def arm(joints: int) -> Problem:
     overrides = {
         "joints": {f"j{i}": own for i in range(joints)},
         "reference.commands": {"goal_$j": "0.3*sin(t)"},
+        "reference.rest": None,
     }
     return load_problem("jaco", overrides | {"plant.effectiveness": {"torque_$j": 0.9}})
 

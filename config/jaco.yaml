@@ -29,6 +29,7 @@ reference:
     v_$j: 4*(goal_$j - q_$j_r) - 4*v_$j_r
   initial: {q_$j: home_$j}
   start: measured
+  rest: hold                 # the governor keeps the tube inside from any start
 
 nominal:
   control:

@@ -29,6 +29,7 @@ class CheckReport:
     caveats: tuple[str, ...] = ()  # what a user might take to be covered, and is not
     epsilon_min: float | None = None
     lowest_rate: float | None = None
+    near_miss: bool = False  # the run that fails lies just outside the ranges
 
     @property
     def verdict(self) -> Verdict:
@@ -90,6 +91,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         caveats=tuple(coverage.caveats(problem, durations, result)),
         epsilon_min=tube.courses[0].epsilons.min(),
         lowest_rate=lowest,
+        near_miss=result.near_miss is not None and result.worst.outcome.held,
     )
 
 

@@ -76,9 +76,8 @@ def _failed(problem: Problem, case: Case, outcome: Outcome, advice: str) -> Find
         what = "the state leaves the safe set" if outcome.h_min > 0 else "h > 0 is lost"
         detail = f"{what} at t = {outcome.first_violation:.3f} s with {case}"
     elif math.isnan(outcome.fallback_time):
-        detail = (
-            f"the tube stops fitting the safe set at t = {outcome.misfit_time:.3f} s, {case.motion}"
-        )
+        when = ", ".join(filter(None, [f"t = {outcome.misfit_time:.3f} s", str(case.motion)]))
+        detail = f"the tube stops fitting the safe set at {when}"
         advice = "Turn on the governor with reference.rest, or lower safety.bound"
     else:
         detail = f"with {case}: {outcome.summary()}"

@@ -71,16 +71,14 @@ def suspect_comma(entries: Sequence[tuple[Separator, object]], length: int | Non
     if length is not None and 0 < len(entries) - length <= len(commas):
         return min(commas, key=lambda i: (commas[i].whole != "0", commas[i].fraction == "0"))
     spaced = any(before is Gap.SPACE for before, _ in entries) and not omits_spaces(entries)
+    # A list of the right length is what it seems: with a decimal comma it would be too short.
     fits = len(entries) == length
-    in_pairs = fits and 2 * len(commas) == length  # as in [10,1, 10,1]
-    selects = fits and all(value in ("0", "1", "-1") for _, value in entries)  # as in [0,1, 0]
     for index, comma in commas.items():
         if not comma.fraction.strip("0"):
             continue
         if comma.fraction.startswith("0"):
             return index
-        grouped = selects or (in_pairs and comma.whole != "0")
-        if spaced and not grouped and not comma.in_exponent:
+        if spaced and not fits and not comma.in_exponent:
             return index
     return None
 
