@@ -15,18 +15,18 @@ from safe_mrac_ros import Problem
 from safe_mrac_ros.check.report import CheckReport, check
 from safe_mrac_ros.simulation.campaign import run_campaign
 from safe_mrac_ros.simulation.case import motion_pieces, parse_case
-from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for
+from safe_mrac_ros.simulation.sampled import SampledLoop
+from safe_mrac_ros.symbolic.backend import PYTHON
 
 RUNS, LONGER = 1_000, 5
 CAMPAIGN_SEED = 7_000  # `check` uses none so large
 
 
 def replays(problem: Problem, report: CheckReport) -> bool:
-    """Whether the case that `check` prints fails again."""
+    """Whether the case that `check` prints fails again, in plain Python as `simulate` runs it."""
     case = parse_case(problem, report.counterexample.to_text(problem), 0.0)
-    backend = backend_for(problem)
-    pieces = map(backend.convert, motion_pieces(problem, case.motion))
-    return not SampledLoop(problem, backend).run(pieces, case.conditions, None, True).held
+    pieces = map(PYTHON.convert, motion_pieces(problem, case.motion))
+    return not SampledLoop(problem, PYTHON).run(pieces, case.conditions, None, True).held
 
 
 def result_of(problem: Problem, seed: int) -> str:

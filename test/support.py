@@ -31,7 +31,8 @@ def vdp(**overrides):
 
 
 def joint(**overrides):
-    return load_problem("joint", dotted(overrides))
+    """The example, with its model as the plant and the default ranges, unless a test says so."""
+    return load_problem("joint", {"plant": None, "campaign": None} | dotted(overrides))
 
 
 def two_inputs(**overrides):

@@ -18,6 +18,15 @@ def test_a_version_1_problem_and_its_weights():
     )
 
 
+@pytest.mark.parametrize("bag", ["bag_v1", "bag_v2"])
+def test_a_bag_replays_with_the_law_that_wrote_it(bag):
+    pytest.importorskip("rosbags")
+    result = cli("analyze", STORED / bag, "--replay", "--json")
+    replay = result.json["loops"][0]["replay"]
+    assert (result.status, replay["skipped"]) == (0, 0)
+    assert replay["u_difference"] < 1e-13
+
+
 def test_a_version_1_bag():
     pytest.importorskip("rosbags")
     result = cli("analyze", STORED / "bag_v1", "--json")

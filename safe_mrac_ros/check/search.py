@@ -30,6 +30,7 @@ RESERVE = 1.02  # on effectiveness, uncertainty and latency, for what the optimi
 NOISE_RESERVE = 1.3  # a campaign of a hundred times as many samples meets peaks about 20% higher
 _LOSS_RESERVE = 0.7  # an exponent on the chance of a loss, for longer bursts of them likewise
 _REFINED = 4  # motions whose worst run is refined
+_TICKS_FOR_RARE_FAILURES = 4_000_000
 _CALM = 0.9  # of k1 epsilon^2: a run that stays above this gives an optimiser little to follow
 _RUNS_IN_A_SEARCH = 150  # roughly, to choose the back end
 
@@ -112,13 +113,12 @@ class Search:
             trials += self._in_parallel(self._try_all, self._last_plans(trials))
         near_miss = None
         if _all_held(trials):
-            closest = _worst_of_each_motion(trials)[: 2 * _REFINED]
-            beyond = self._in_parallel(self._beyond_the_ranges, closest)
+            # The long run is far beyond the horizon already.
+            closest = [t for t in _worst_of_each_motion(trials) if t.plan.motion != self._long]
+            beyond = self._in_parallel(self._beyond_the_ranges, closest[: 2 * _REFINED])
             near_miss = None if _all_held(beyond) else beyond[-1]
         if near_miss and self._space.is_random:  # the same may happen inside them, only seldom
-            batches = [range(first, first + 16) for first in range(1_000, 1_096, 16)]
-            again = [[near_miss.plan._replace(seed=seed) for seed in seeds] for seeds in batches]
-            trials += self._in_parallel(self._try_all, again)
+            trials += self._in_parallel(self._try_all, self._with_many_seeds(near_miss))
         worst = _worst_of_each_motion(trials)
         ends = [trial.outcome.time for trial in trials if trial.plan.motion == self._long]
         hardest = tuple(trial.case for trial in worst if trial.plan.motion != self._long)
@@ -159,6 +159,14 @@ class Search:
         for trial in worst[:_REFINED] if self._space.is_random else ():
             batches.append([trial.plan._replace(seed=seed) for seed in range(500, 508)])
         return batches
+
+    def _with_many_seeds(self, trial: Trial) -> list[list[Plan]]:
+        runs = min(
+            int(_TICKS_FOR_RARE_FAILURES / (trial.outcome.time * self._problem.loop.rate + 1)),
+            2_000,
+        )
+        plans = [trial.plan._replace(seed=1_000 + seed) for seed in range(max(runs, 8))]
+        return [plans[first::8] for first in range(8)]
 
     def _refine(self, first: Trial) -> _Round:
         """The worst lies in a corner as a rule, so each coordinate tries its ends first."""
@@ -205,7 +213,7 @@ class Search:
             dropped=short(conditions.dropped**_LOSS_RESERVE),
             noise=conditions.noise * NOISE_RESERVE,
         )
-        seeds = 3 if self._space.is_random and trial.plan.motion != self._long else 1
+        seeds = 3 if self._space.is_random else 1
         cases = [Case(trial.case.motion, replace(harder, seed=(seed,))) for seed in range(seeds)]
         return _until_failure(Trial(trial.plan, case, self._outcome(case)) for case in cases)
 

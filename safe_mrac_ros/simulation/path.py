@@ -63,7 +63,7 @@ def pieces_of(
             reference.advance()
             rows.append(row(previous))
         except UnsafeReferenceError:
-            if ends_early is None or reference.tick == 1:
+            if ends_early is None:
                 raise
             broke_off = True
         ended = broke_off or reference.tick == last or (ends_early is not None and ends_early())

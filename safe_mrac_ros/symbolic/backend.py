@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .codegen import Template, template_of
+from .codegen import Template, parts_of
 from .expressions import Vector
 from .functions import OWN_FUNCTIONS
 
@@ -92,10 +92,12 @@ class _Numba(Backend):
 
     def _converted(self, value: Any) -> Any:
         if hasattr(value, "_fields"):
-            templates = tuple(template_of(part) if callable(part) else None for part in value)
+            templates = tuple(
+                parts.template if (parts := parts_of(part)) else None for part in value
+            )
             return self._record_class(type(value), templates)._make(map(self._converted, value))
-        if callable(value):
-            return value.numbers
+        if parts := parts_of(value):
+            return parts.numbers
         return np.asarray(value, order="C") if isinstance(value, list | np.ndarray) else value
 
     def _new_record_class(self, record: Any, templates: tuple[Template | None, ...]) -> Any:
@@ -156,6 +158,6 @@ def _numba_takes(value: object) -> bool:
     if isinstance(value, tuple):
         return all(map(_numba_takes, value))
     if callable(value):
-        template = template_of(value)
-        return template is not None and template.longest_tuple <= _LONGEST_TUPLE
+        parts = parts_of(value)
+        return parts is not None and parts.template.longest_tuple <= _LONGEST_TUPLE
     return isinstance(value, float | int | list | np.ndarray)

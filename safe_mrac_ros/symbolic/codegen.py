@@ -4,8 +4,10 @@ The source holds only numbers, generated names and whitelisted functions: no tex
 """
 
 import math
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -34,6 +36,11 @@ class Template(NamedTuple):
 
     def define(self) -> Function:
         return _define(self.source, _SCALAR | {"Record": self.record})
+
+
+class Parts(NamedTuple):
+    template: Template
+    numbers: np.ndarray
 
 
 def compile_function(
@@ -70,12 +77,19 @@ def compile_function(
         f"    except (ArithmeticError, ValueError):\n        return with_ieee({parameters})\n",
         _SCALAR | names | {"with_ieee": with_ieee},
     )
-    function.on_arrays, function.numbers = ieee, np.array(writer.numbers, dtype=float)
-    if not writer.python_functions:
-        source = f"def formulas(n, {parameters}):\n{body}"
-        source += f"        return {'Record' if record else ''}{returned}\n"
-        slots = (f"n[{index}]" for index in range(len(writer.numbers)))
-        function.template = Template(source.format(*slots), record, writer.longest_tuple)
+
+    @cache
+    def parts() -> Parts:
+        # SymPy orders a sum by its numbers too. In one fixed order, more problems share a template.
+        ordered = _Writer(arguments, definitions or {}, fixed_order=True)
+        lines, returned = ordered.body(result)
+        lines += [f"return {'Record' if record else ''}{returned}"]
+        source = f"def formulas(n, {parameters}):\n" + "".join(f"    {line}\n" for line in lines)
+        slots = (f"n[{index}]" for index in range(len(ordered.numbers)))
+        template = Template(source.format(*slots), record, ordered.longest_tuple)
+        return Parts(template, np.array(ordered.numbers, dtype=float))
+
+    function.on_arrays, function.parts = ieee, None if writer.python_functions else parts
     return function
 
 
@@ -84,9 +98,10 @@ def on_arrays(function: Callable[..., Result]) -> Callable[..., Result]:
     return vars(function)["on_arrays"]
 
 
-def template_of(function: Callable[..., object]) -> Template | None:
+def parts_of(function: object) -> Parts | None:
     """None if the function is not generated, or calls a user's Python function."""
-    return getattr(function, "template", None)
+    parts = getattr(function, "parts", None)
+    return parts() if parts else None
 
 
 def _define(source: str, namespace: Mapping[str, object]) -> Function:
@@ -119,7 +134,9 @@ class _Writer:
         self,
         arguments: Sequence[sympy.Symbol | Symbols],
         definitions: Mapping[sympy.Symbol, sympy.Expr],
+        fixed_order: bool = False,
     ) -> None:
+        self._shape = cache(self._shape_of) if fixed_order else None
         self.numbers: list[float] = []
         self.longest_tuple = 0
         self.python_functions: dict[str, Function] = {}
@@ -195,7 +212,19 @@ class _Writer:
             self.python_functions[name] = node.function
         return f"{name}({', '.join(map(self._code, node.args))})"
 
+    def _shape_of(self, node: sympy.Expr) -> int:
+        """The same for expressions that differ in their numbers alone, in every process."""
+        if node.is_Number:
+            return 0
+        assert self._shape is not None
+        children = [self._shape(child) for child in node.args]
+        name = node.name if node.is_Symbol else type(node).__name__
+        return zlib.crc32(
+            f"{name}{sorted(children) if node.is_Add or node.is_Mul else children}".encode()
+        )
+
     def _chain(self, operator: str, operands: Sequence[sympy.Expr]) -> str:
+        operands = sorted(operands, key=self._shape) if self._shape else operands
         codes = [self._code(operand) for operand in operands]
         while len(codes) > _TERMS_PER_LINE:
             codes[:_TERMS_PER_LINE] = [self._variable(operator.join(codes[:_TERMS_PER_LINE]))]

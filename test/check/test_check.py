@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import VDP_K1, VDP_P, cli, joint, sets, vdp
 
+from safe_mrac_ros import load_problem
 from safe_mrac_ros.check.edge_loop import growth_rate
 from safe_mrac_ros.check.report import check
 from safe_mrac_ros.simulation.sampled import simulate
@@ -89,9 +90,30 @@ def test_the_linearised_loop_predicts_the_loop_at_its_highest_gains(strength, st
     assert (abs(simulate(problem, 3).x[1]) < 1e-9) == stable
 
 
-def test_without_a_plant_it_says_what_it_could_not_test():
-    result = cli("check", "joint", *sets("campaign.duration=2"))
+@pytest.mark.parametrize("plant", ["null", "{initial: [0, 0]}"])
+def test_without_a_plant_the_verdict_is_incomplete(plant):
+    result = cli(
+        "check", "joint", *sets(f"plant={plant}", "campaign.duration=2", "safety.horizon=2")
+    )
+    assert (result.status, "incomplete: the file declares no plant" in result.out) == (3, True)
     assert "no plant section" in result.out.partition("Not tested")[2]
+
+
+def test_only_what_holds_for_all_time_is_proved():
+    ramp = joint(safety__bound="preview", reference__commands={"goal": "0.005*t"})
+    report = check(ramp, search_rate=False)
+    proved = [f.name for f in report.findings if f.evidence == "proved"]
+    assert proved == ["Assumption 3: nominal law", "Start: h(0) > 0"]
+    assert (report.to_json()["horizon"], "for 60 s" in report.summary()) == (60, True)
+    assert "past the horizon" in report.summary()
+
+
+@pytest.mark.parametrize("example", ["joint", "wing_rock", "mobile_base", "jaco"])
+def test_each_example_is_certified_and_says_if_coupling_was_not_tested(example):
+    problem = load_problem(example)
+    report = check(problem, search_rate=False)
+    assert report.verdict == "certified"
+    assert ("coupling" in report.summary()) == (len(problem.names.inputs) > 1)
 
 
 @pytest.mark.parametrize(

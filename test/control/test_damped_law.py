@@ -15,9 +15,10 @@ LEVEL = np.linalg.eigvalsh(P)[0] * 0.8**2
 PERIOD, LIMIT, NU = 0.005, 1.2, 0.3
 
 
-def commands_by_the_formulas(samples, gamma, latency):
+def commands_by_the_formulas(samples, gamma, latency, anti_drift):
     """Yields u and the weights, which have a column for each input."""
-    weights, last = np.vstack([np.zeros((2, 2)), -np.eye(2)]), None
+    initial = np.vstack([np.zeros((2, 2)), -np.eye(2)])
+    weights, last, alpha = initial, None, -np.linalg.eigvals(A_R).real.max()
     curvature = 2 * D.T @ P @ D
     scale = np.sqrt(np.diag(curvature))
     b = (np.abs(curvature) * np.outer(scale, 1 / scale)).sum(axis=1)
@@ -38,9 +39,14 @@ def commands_by_the_formulas(samples, gamma, latency):
             cap = 1 / (1 + omega2 / (0.3 * (0.5 / tau) ** 2))
             y = np.outer(sigma, cap * rho * s)
             fade = np.minimum(1, (LIMIT - np.sign(y) * weights) / NU)
-            weights = np.clip(weights + min(interval, 4 * PERIOD) * fade * y, -LIMIT, LIMIT)
+            learned, jump, most = weights - initial, sigma - last[3], 2 * np.abs(lever - last[2])
+            pull = np.clip(40 * tau * b * (jump @ learned), -most, most)
+            leak = 1e-3 * np.minimum(alpha, cap * omega2 / alpha)
+            unlearning = np.outer(jump, cap * rho * pull * tau / interval) + leak * learned
+            change = min(interval, 4 * PERIOD) * (fade * y - anti_drift * unlearning)
+            weights = np.clip(weights + change, -LIMIT, LIMIT)
             u = -weights.T @ sigma - np.sqrt(cap * omega2 / 0.3) * s / b
-        last = t, h, lever
+        last = t, h, lever, sigma
         yield u, weights
 
 
@@ -57,14 +63,18 @@ def wandering_samples(seed):
 
 @pytest.mark.parametrize("latency", [0.0, 0.004, 0.02])
 @pytest.mark.parametrize("gamma", [0.05, 5])
-def test_damped_gives_what_its_formulas_give(gamma, latency):
+@pytest.mark.parametrize("anti_drift", [True, False])
+def test_damped_gives_what_its_formulas_give(gamma, latency, anti_drift):
     problem = two_inputs(
         adaptation={"gamma": gamma, "weight_limit": LIMIT, "projection_margin": NU},
+        adaptation__anti_drift=anti_drift,
         controller__latency=latency,
     )
     controller, samples = Controller(problem), list(wandering_samples(1))
     outputs = [controller.step(*sample) for sample in samples]
-    for out, (u, weights) in zip(outputs, commands_by_the_formulas(samples, gamma, latency)):
+    for out, (u, weights) in zip(
+        outputs, commands_by_the_formulas(samples, gamma, latency, anti_drift)
+    ):
         np.testing.assert_allclose(out.u, u, rtol=1e-9, atol=1e-9)
         np.testing.assert_allclose(out.weights, weights.T.ravel(), atol=1e-9)
     assert {out.status for out in outputs} == {"active", "violated"}

@@ -9,7 +9,7 @@ from support import joint
 
 from safe_mrac_ros.simulation.sampled import backend_for
 from safe_mrac_ros.symbolic.backend import PYTHON, compilable, fastest_backend
-from safe_mrac_ros.symbolic.codegen import compile_function
+from safe_mrac_ros.symbolic.codegen import compile_function, parts_of
 
 pytest.importorskip("numba")
 X = sympy.Symbol("x")
@@ -37,6 +37,11 @@ def test_formulas_share_compiled_code_only_if_they_differ_in_numbers_alone():
         assert compiled(backend.convert(curve), 2.0) == formula.subs(X, 2) + 0.25
         compilations.append(len(compiled.signatures))
     assert compilations == [1, 1, 2, 2]
+
+
+def test_the_order_of_a_sum_does_not_depend_on_its_numbers():
+    templates = {parts_of(joint(constants__w=w).law_terms).template for w in (0.7, 1.3, 4.1, 9.9)}
+    assert len(templates) == 1
 
 
 def test_python_functions_stay_in_python():

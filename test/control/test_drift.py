@@ -1,0 +1,61 @@
+"""The default law while a robot holds still, against a plant and noise of the test's own."""
+
+import numpy as np
+import pytest
+from support import joint
+
+from safe_mrac_ros import Controller
+
+PERIOD, POSE = 0.005, 0.6
+
+
+def hold(seconds, noise, disturbance=lambda t: 0.0, memory=0.0, **overrides):
+    """The least h over k1 epsilon^2, the last error and the last weights.
+
+    The joint is 1.5 times stronger than its model, and has gravity. `memory` colours the noise.
+    """
+    problem = joint(controller__latency=PERIOD, **overrides)
+    controller, p, random = Controller(problem), problem.lyapunov.P, np.random.default_rng(3)
+    q, v, torque, wrong, least = POSE, 0.0, 0.0, np.zeros(2), 1.0
+    for tick, draw in enumerate(random.normal(size=(round(seconds / PERIOD), 2))):
+        wrong = memory * wrong + np.sqrt(1 - memory**2) * noise * draw * (0.1, 1)
+        out = controller.step(tick * PERIOD, wrong + np.array([q, v]), [POSE, 0], [POSE])
+        acceleration = (1.5 * torque - 2 * np.sin(q) + disturbance(tick * PERIOD)) / 0.3
+        q, v = q + PERIOD * v + PERIOD**2 / 2 * acceleration, v + PERIOD * acceleration
+        torque, e = out.u[0], np.array([q - POSE, v])
+        least = min(least, 1 - e @ p @ e / (problem.lyapunov.k1 * 0.5**2))
+        if least < 0:
+            break
+    return least, q - POSE, controller.weights
+
+
+@pytest.mark.parametrize(
+    ("noise", "gamma", "memory"), [(0.02, 0.5, 0), (0.005, 20, 0), (0.02, 20, 0), (0.02, 5, 0.6)]
+)
+def test_noise_bursts_the_loop_only_without_anti_drift(noise, gamma, memory):
+    common = {"noise": noise, "memory": memory, "adaptation__gamma": gamma}
+    assert hold(100, **common, adaptation__anti_drift=False)[0] < 0
+    least, _, weights = hold(100, **common)
+    assert least > 0.6
+    assert -3 < weights[-1] < 0
+
+
+def test_a_vibration_without_noise_winds_the_gain_up_no_further():
+    def gain_after(seconds):
+        return -hold(seconds, 0, lambda t: 0.5 * np.sin(5 * t), adaptation__gamma=20)[2][-1]
+
+    assert gain_after(600) < 1.1 * gain_after(300)
+
+
+@pytest.mark.parametrize("gamma", [0.01, 1, 100])
+def test_it_costs_next_to_no_error_against_gravity(gamma):
+    without_learning = 2 * np.sin(POSE) / (1.5 * 0.3 * 25)
+    assert abs(hold(60, 0, adaptation__gamma=gamma)[1]) < 0.002 * without_learning
+
+
+def test_loaded_weights_stay_when_gamma_is_tiny():
+    controller, weights = Controller(joint(adaptation__gamma=1e-9)), [3, 0, 0, 0, 0, -1.5]
+    controller.weights = weights
+    for tick in range(2_000):
+        controller.step(tick * PERIOD, [0.01, 0], [0, 0], [0])
+    np.testing.assert_allclose(controller.weights, weights, atol=1e-6)
