@@ -38,7 +38,7 @@ MODEL = {
     "input_gain": Key(Type("matrix of formulas"), IDENTITY, "H(x): square and invertible"),
     "basis": Key(Type("list of formulas, or a list by input", keys=RADIAL), NONE,
         "The functions whose weighted sum describes the uncertainty"),
-    "angles": Key(NAMES, NONE, "The states whose error wraps at ±π"),
+    "angles": Key(NAMES, NONE, "The states whose error wraps at ±π. The tube must be narrower"),
 }
 HALFSPACE = {
     "normal": Key(VECTOR, REQUIRED, "The nonzero a of aᵀx < b"),
@@ -104,7 +104,7 @@ SAFETY = {
     "metric": Key(one_of("lyapunov", "euclidean"), "lyapunov", "How the distance to the edge is "
         "measured. `euclidean` is the paper's, and always applies to a V that is not quadratic"),
     "horizon": Key(Type("number", (0.1, 3600)), "60",
-        "Seconds of the reference that `constant` and `check` look at. `preview` has no end"),
+        "Seconds of the reference that `constant` looks at, and the least that `check` covers"),
 }
 ADAPTATION = {
     "law": Key(one_of("damped", "paper", "nominal"), "damped", "`damped` allows for sampling and "
