@@ -1,5 +1,6 @@
 """The errors that users see as one message, without a traceback."""
 
+from collections.abc import Sequence
 from importlib.util import find_spec
 
 
@@ -50,3 +51,9 @@ def require_extra(extra: str, *modules: str) -> None:
                 f"{module} is missing: run pip install '.[{extra}]' in the checkout of "
                 f"safe_mrac_ros{hint} (the extra is safe_mrac_ros[{extra}])"
             )
+
+
+def which_are(names: Sequence[str], most: int = 20) -> str:
+    """The end of a sentence that says which names a message does have."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return f", which are {', '.join(map(repr, names[:most]))}{more}" if names else ""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..control.status import FALLBACK, SATURATED, VIOLATED, WAITING
 from ..problem.problem import Problem
+from ..supervision.reasons import reason_for
 from .accumulators import Intervals
 from .judge import Fact
 from .loop_samples import Samples
@@ -19,9 +20,17 @@ class Change(NamedTuple):
     value: float
 
 
+class Handover(NamedTuple):
+    """To the fallback."""
+
+    time: float
+    reason: str
+
+
 class LoopEvents:
     def __init__(self, weights: int) -> None:
         self.saturation, self.fallback = Intervals(), Intervals()
+        self.handovers: list[Handover] = []
         self._changes: list[Change] = []
         self._samples, self._samples_at_limit = 0, np.zeros(weights, dtype=int)
 
@@ -34,6 +43,7 @@ class LoopEvents:
         # A controller that waits again sends the fallback too. One such row is an orderly stop.
         waits_again = (rows.status == WAITING) & (before.status == WAITING) & rows.has_input
         self.fallback.add(times, (rows.status == FALLBACK) | waits_again)
+        self._add_handovers(problem, samples)
         inner = problem.adaptation.weight_limit - problem.adaptation.projection_margin
         self._samples += len(times)
         self._samples_at_limit += (np.abs(rows.weights) > inner).sum(axis=0)
@@ -45,9 +55,10 @@ class LoopEvents:
         shares = self._weights_at_limit(problem).items()
         limited = [f"{label} ({share:.1%} of the samples)" for label, share in shares]
         changes = [f"{c.name} to {c.value:g} at {c.time:.3f} s" for c in self._changes]
+        reasons = [f"at {handover.time:.3f} s, {handover.reason}" for handover in self.handovers]
         return [
             Fact("Saturation", str(self.saturation)),
-            Fact("Fallback", str(self.fallback)),
+            Fact("Fallback", "; ".join([str(self.fallback), *reasons[:10]])),
             Fact("Weights at their limit", "; ".join(limited[:10]) or "none"),
             Fact("Parameter changes", "; ".join(changes[:10]) or "none"),
         ]
@@ -56,9 +67,20 @@ class LoopEvents:
         return {
             "saturation": self.saturation.spans,
             "fallback": self.fallback.spans,
+            "fallback_reasons": [handover._asdict() for handover in self.handovers],
             "weights_at_limit": self._weights_at_limit(problem),
             "changes": [change._asdict() for change in self._changes],
         }
+
+    def _add_handovers(self, problem: Problem, samples: Samples) -> None:
+        rows = samples.rows
+        begins = (samples.before.status != FALLBACK) | ~samples.has_before
+        known = np.isfinite(rows.cause) & np.isfinite(rows.suspect)
+        indices = np.flatnonzero((rows.status == FALLBACK) & begins & known)
+        for i in indices[: _MAX_CHANGES - len(self.handovers)]:
+            reason = reason_for(int(rows.cause[i]), int(rows.suspect[i]), problem.names.states)
+            if reason.text:
+                self.handovers.append(Handover(float(samples.times[i]), reason.text))
 
     def _add_changes(self, name: str, times: np.ndarray, new: np.ndarray, old: np.ndarray) -> None:
         changed = np.flatnonzero(np.abs(new - old) > 0)[: _MAX_CHANGES - len(self._changes)]

@@ -91,6 +91,8 @@ class LoopJudge(Judge):
             self.missing.add(f"the samples have {self.gaps.count} gap(s)")
         if self._events.fallback.count:
             self.missing.add("the bound was not enforced while the fallback was active")
+        for handover in self._events.handovers:
+            self.notes.add(f"the fallback took over because {handover.reason}")
         self.timing.compare_with_design(self.problem, self.missing, self.notes)
         if tick := self.timing.first_tick:
             self.notes.add(f"the recording starts at the controller's tick {tick:.0f}")

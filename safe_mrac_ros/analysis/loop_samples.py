@@ -17,6 +17,7 @@ class Columns:
         self.status, self.gamma = table[:, telemetry.STATUS], table[:, telemetry.GAMMA]
         self.t, self.state_age = table[:, telemetry.LAW_TIME], table[:, telemetry.STATE_AGE]
         self.tick, self.ticks = table[:, telemetry.TICK], table[:, telemetry.TICKS]
+        self.cause, self.suspect = table[:, telemetry.CAUSE], table[:, telemetry.SUSPECT]
         self.stepped = table[:, telemetry.STEP] != telemetry.NO_STEP
         self.x, self.x_r, self.c = table[:, layout.x], table[:, layout.x_r], table[:, layout.c]
         self.u, self.weights = table[:, layout.u], table[:, layout.weights]

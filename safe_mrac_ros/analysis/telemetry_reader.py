@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import ProblemError
 from ..problem.problem import Problem
-from ..supervision.telemetry import ANTI_DRIFT, Layout
+from ..supervision.telemetry import ADDED_COLUMNS, Layout
 from . import backlog
 from .accumulators import Durations
 from .bags.decoding import Decoder, JointStates, Undecodable
@@ -124,9 +124,9 @@ class TelemetryReader:
         """The group's values in the order of `names`; None if it lacks one."""
         place = {name: index for index, name in enumerate(group.names[: group.position.shape[1]])}
         values = group.position
-        if ANTI_DRIFT not in place:  # bag format 1, whose law had none
-            place[ANTI_DRIFT] = values.shape[1]
-            values = np.column_stack([values, np.zeros(len(values))])
+        for name in ADDED_COLUMNS.keys() - place.keys():  # bag format 1
+            place[name] = values.shape[1]
+            values = np.column_stack([values, np.full(len(values), ADDED_COLUMNS[name])])
         if absent := [name for name in names if name not in place]:
             self.missing.add(f"the telemetry does not fit the problem: it has no '{absent[0]}'")
             return None

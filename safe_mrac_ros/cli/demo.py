@@ -17,6 +17,7 @@ import yaml
 
 from ..errors import SafeMracError
 from ..nodes.demo.plan import PLANT, RECORDER, DemoPlan, isolated_environment
+from ..stop_signals import catching_stop_signals
 from ..verdict import BAD_INPUT, INTERNAL_ERROR, Verdict
 from .output import conclude
 from .run_files import RunFiles
@@ -52,27 +53,23 @@ def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -
     mode = "in real time" if plan.realtime else "in lockstep"
     domain = environment["ROS_DOMAIN_ID"]
     print(f"running {mode}, on this machine, in ROS_DOMAIN_ID={domain}", file=sys.stderr)
-    interrupts: list[int] = []
-    stops = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
-    before = {n: signal.signal(n, lambda number, _: interrupts.append(number)) for n in stops}
     processes: dict[str, subprocess.Popen[bytes]] = {}
-    try:
-        for name, values in parameters.items():
-            processes[name] = _start(name, values, scratch, environment)
-        while not interrupts and all(process.poll() is None for process in processes.values()):
-            time.sleep(0.02)
-        # The recorder ends by itself only once the plant has finished.
-        failed = {
-            name: process.returncode
-            for name, process in processes.items()
-            if process.poll() is not None
-            and not (name == PLANT and summary.exists())
-            and not (name == RECORDER and process.returncode == 0)
-        }
-    finally:
-        _stop(processes)
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    with catching_stop_signals() as stopped:
+        try:
+            for name, values in parameters.items():
+                processes[name] = _start(name, values, scratch, environment)
+            while not stopped() and all(process.poll() is None for process in processes.values()):
+                time.sleep(0.02)
+            # The recorder ends by itself only once the plant has finished.
+            failed = {
+                name: process.returncode
+                for name, process in processes.items()
+                if process.poll() is not None
+                and not (name == PLANT and summary.exists())
+                and not (name == RECORDER and process.returncode == 0)
+            }
+        finally:
+            _stop(processes)
     if BAD_INPUT in failed.values():
         raise SafeMracError(f"{' and '.join(failed)} stopped on bad input: see the message above")
     result: dict[str, object] = {

@@ -11,17 +11,20 @@ from std_srvs.srv import Trigger
 from ..problem.problem import Problem
 from ..reference.bound import too_wide
 from ..supervision.inputs import Inputs, MissingInput, Sample
+from ..supervision.reasons import MISFIT, reason_for
 from ..supervision.supervisor import Decision, Supervisor
 from . import tuning
-from .listener import reference_listener, state_listeners
+from .command_peers import missing_receiver, second_sender
+from .listener import DISCOVERY_SECONDS, reference_listener, state_listeners
 from .reporter import Reporter
 from .runtime import parameters, qos
+from .runtime.lifecycle import answer_invalid_transitions
 from .runtime.loop import LoopCallbacks, MainLoop
 from .runtime.messages import MessageWriter
 from .runtime.realtime import apply_realtime_parameters
 from .weights_services import WeightsServices
 
-_TUBE_OUTSIDE = "the tube reaches outside the safe set, so h > 0 does not keep the state inside"
+_TUBE_OUTSIDE = reason_for(MISFIT).text
 _NOT_ACTIVE = "the node is not active"
 _DELIVERY_WAIT = Duration(seconds=1)
 
@@ -42,6 +45,8 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         self._sample: Sample | MissingInput = MissingInput("not started")
         self._active = False
         self._tube_warning = ""
+        self._warnings: list[str] = []  # as of the last look, for the diagnostics
+        self._looks = self._skipped = 0
         self._stepped_at: int | None = None
         link = problem.ros.command
         self._writer = MessageWriter(link)
@@ -54,6 +59,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         self._reporter = Reporter(loop, problem, supervisor, demo)
         self._weights = WeightsServices(self, problem, supervisor)
         self.create_service(Trigger, "~/reset", self._reset)
+        answer_invalid_transitions(self)
         apply_realtime_parameters(self)
         self._tuning = tuning.Tuning(self, problem, self._reason_to_refuse_bound)
         self._distance = problem.safety.largest_bound
@@ -115,6 +121,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
                 listener.deferred_work(stream=stream)
             self._reference.deferred_work(stream=self._inputs.reference_stream)
             self._watch_reference()
+            self._watch_wiring()
         self._diagnose()
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -174,7 +181,23 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
 
     def _diagnose(self) -> None:
         refused = sum(listener.refused for listener in (*self._states, self._reference))
-        self._reporter.diagnose(refused, self._tube_warning)
+        warning = "; ".join(self._warnings) if self._active else ""
+        self._reporter.diagnose(refused + self._supervisor.skipped, warning)
+
+    def _watch_wiring(self) -> None:
+        supervisor, self._looks = self._supervisor, self._looks + 1
+        discovered = self._looks >= DISCOVERY_SECONDS
+        rival, skipped = self._reporter.status_topic.rival(), supervisor.skipped > self._skipped
+        warnings = {
+            "receiver": missing_receiver(self, self._command) if discovered else "",
+            "rival": rival,
+            "sender": second_sender(self, self._command),
+            "skipped": f"skipped a sample: {supervisor.last_skipped}" if skipped else "",
+            "tube": self._tube_warning,
+        }
+        for kind, warning in warnings.items():
+            self._reference.warn_if_new(kind, warning)
+        self._warnings, self._skipped = list(filter(None, warnings.values())), supervisor.skipped
 
     def _watch_reference(self) -> None:
         sample, safety = self._sample, self._problem.safety
@@ -189,8 +212,8 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
             self._reference.warn_if_new("epsilon", warning)
         distance = self._distance(np.array([sample.x_r]))[0]
         fits = distance >= 0.99 * (sample.epsilon or self._supervisor.bound)
-        self._tube_warning = "" if fits else _TUBE_OUTSIDE
-        self._reference.warn_if_new("tube", self._tube_warning)
+        # The law runs with such a tube only if the file itself asks for it.
+        self._tube_warning = _TUBE_OUTSIDE if self._supervisor.in_control and not fits else ""
 
     def _reason_to_refuse_bound(self, bound: float) -> str:
         sample = self._sample
@@ -203,6 +226,8 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
             return f"a bound of {bound:g} would make h = {h:.3g}, and h <= 0 is a violation"
         if sample.epsilon is not None:
             return "the reference topic sets epsilon, so this has no effect"
+        if not self._supervisor.tube_fits(sample.x_r, bound):
+            return f"with a bound of {bound:g}, {_TUBE_OUTSIDE}"
         return ""
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

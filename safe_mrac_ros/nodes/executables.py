@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ..errors import SafeMracError, require_extra
+from ..stop_signals import STOP_SIGNALS, catching_stop_signals
 from ..threads import use_one_blas_thread
 from ..verdict import BAD_INPUT, INTERNAL_ERROR, report_internal_error
 
 if TYPE_CHECKING:
     from ..problem.problem import Problem
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def run_controller(problem: Problem | None = None, args: Sequence[str] | None = None) -> int:
@@ -40,7 +40,7 @@ def _executable(run: Callable[[], int]) -> Callable[[], int]:
     def main() -> int:
         use_one_blas_thread()
         # `run` puts these back when it is done, so a second Ctrl-C cannot spoil the exit.
-        for number in _STOP_SIGNALS:
+        for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         return run()
 
@@ -56,33 +56,35 @@ mrac_jaco = _executable(lambda: _run("demo.jaco", "JacoNode", None))
 
 def _run(module: str, name: str, args: Sequence[str] | None, *arguments: Problem | None) -> int:
     program = f"mrac_{module.removeprefix('demo.')}"
-    # rclpy's own handlers would shut the context down before the fallback could go out.
-    received: list[int] = []
-    before = {n: signal.signal(n, lambda number, _: received.append(number)) for n in _STOP_SIGNALS}
     try:
-        require_extra("ros", "rclpy")
-        import rclpy
-        from rclpy.signals import SignalHandlerOptions
-
-        node_class = getattr(import_module(f"{__package__}.{module}"), name)
-        try:
-            rclpy.init(args=args and list(args), signal_handler_options=SignalHandlerOptions.NO)
-        except RuntimeError as error:
-            raise SafeMracError(f"ROS did not start: {error}") from None
-        try:
-            node = node_class(*arguments)
-            try:
-                return node.run(lambda: bool(received))
-            finally:
-                node.destroy_node()
-        finally:
-            rclpy.try_shutdown()
+        with catching_stop_signals() as stopped:
+            require_extra("ros", "rclpy")
+            node_class = getattr(import_module(f"{__package__}.{module}"), name)
+            with _ros(args):
+                node = node_class(*arguments)
+                try:
+                    return node.run(stopped)
+                finally:
+                    node.destroy_node()
     except SafeMracError as error:
         print(f"{program}: {error}", file=sys.stderr)
         return BAD_INPUT
     except Exception as error:
         report_internal_error(program, error)
         return INTERNAL_ERROR
+
+
+@contextmanager
+def _ros(args: Sequence[str] | None) -> Iterator[None]:
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    try:
+        # rclpy's own handlers would shut the context down before the fallback could go out.
+        rclpy.init(args=args and list(args), signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise SafeMracError(f"ROS did not start: {error}") from None
+    try:
+        yield
     finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        rclpy.try_shutdown()

@@ -9,7 +9,7 @@ from rclpy.qos import QoSCompatibility, QoSProfile, qos_check_compatible
 from sensor_msgs.msg import JointState
 
 from ..control.controller import EPSILON_RANGE
-from ..errors import NotForUs, Unusable
+from ..errors import NotForUs, Unusable, which_are
 from ..message_type import Message
 from ..problem.problem import Problem
 from ..reference.bound import too_wide
@@ -20,7 +20,7 @@ from .runtime import qos
 from .runtime.loop import MainLoop
 from .runtime.messages import checked_class, type_name
 
-_DISCOVERY_SECONDS = 2  # of silence before it is explained, as DDS may still be connecting
+DISCOVERY_SECONDS = 2  # of silence before it is explained, as DDS may still be connecting
 
 
 class Listener:
@@ -49,7 +49,7 @@ class Listener:
         self.warn_if_new(
             "refusal", self._refusal and f"refused a message on {self.topic}: {self._refusal}"
         )
-        if self._silent_seconds >= _DISCOVERY_SECONDS:
+        if self._silent_seconds >= DISCOVERY_SECONDS:
             self.warn_if_new("silence", self._explain_silence(expected))
         elif not self._silent_seconds:
             self._last_warnings.pop("silence", None)
@@ -133,7 +133,7 @@ def reference_listener(loop: MainLoop, problem: Problem, inputs: Inputs, demo: s
         try:
             values = [given[name] for name in names]
         except KeyError as missing:
-            raise Unusable(f"{missing} is not among its names") from None
+            raise Unusable(f"{missing} is not among its names{which_are(given_names)}") from None
         epsilon, t, stamp = given.get("epsilon"), given.get("t"), stamp_of(message)
         if not all(map(math.isfinite, values)) or not math.isfinite(t or 0.0):
             raise Unusable("a value is not finite")

@@ -1,5 +1,6 @@
 """`mrac_reference`: runs the reference model, and publishes x_r, c and the preview bound."""
 
+import time
 from array import array
 from collections.abc import Callable
 
@@ -21,6 +22,7 @@ from .runtime.loop import LoopCallbacks, MainLoop
 from .runtime.messages import set_stamp
 
 _INTERVENING = "the governor intervenes: the command is beyond its limits or the safe set"
+_RIVAL_MEMORY = 3.0  # s
 _PHASES = {status.value: ControllerPhase.ENGAGED for status in Status} | {
     Status.WAITING.value: ControllerPhase.WAITING,
     Status.FALLBACK.value: ControllerPhase.FALLBACK,
@@ -52,12 +54,14 @@ class ReferenceNode(Node, LoopCallbacks):
             on_rewind=self._drop_live_commands,
         )
         self._last_stamp: int | None = None
-        loop.subscribe(String, "status", self._hear_status, qos.LATCHED)
+        self._two_controllers_until = 0.0
+        self._status = loop.subscribe(String, "status", self._hear_status, qos.RECENT)
         self._publisher = self.create_publisher(JointState, "reference", qos.sending(demo))
         self._governor = self.create_publisher(Bool, "governor", qos.LATCHED)
         self._intervening: bool | None = None
         self._extras = ["epsilon"] if problem.safety.bound == "preview" else []
         known = [*problem.reference.dynamics, *(f for sigma in problem.regressors for f in sigma)]
+        known += [*problem.model.drift]
         known += [cell for row in problem.model.inputs.gain or () for cell in row]
         self._extras += ["t"] if sympy.Tuple(*known).has(TIME) else []
         self._message = JointState(name=reference_names(problem) + self._extras)
@@ -89,6 +93,7 @@ class ReferenceNode(Node, LoopCallbacks):
         self._playback.on_clock_jump(back, self._loop.simulated_time)
 
     def deferred_work(self) -> None:
+        self._has_two_controllers()
         for listener in self._states:
             listener.deferred_work()
         if self._live:
@@ -96,7 +101,13 @@ class ReferenceNode(Node, LoopCallbacks):
 
     def _hear_status(self, message: String) -> None:
         phase = _PHASES.get(message.data, self._playback.controller)
-        self._playback.hear_controller(phase, self._loop.now())
+        self._playback.hear_controller(phase, self._loop.now(), self._has_two_controllers())
+
+    def _has_two_controllers(self) -> bool:
+        """Now or just before: a controller's last status may arrive after it has gone."""
+        if self.count_publishers(self._status.topic_name) > 1:
+            self._two_controllers_until = time.monotonic() + _RIVAL_MEMORY
+        return time.monotonic() < self._two_controllers_until
 
     def _drop_live_commands(self) -> None:
         """An old trajectory must not resume by surprise."""

@@ -9,15 +9,16 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, String
 
-from ..control.status import CODES, Status
+from ..control.status import Status
 from ..problem.problem import Problem
 from ..supervision.inputs import MissingInput, Sample
+from ..supervision.rows import RowMaker
 from ..supervision.supervisor import Decision, Supervisor
-from ..supervision.telemetry import Layout, Row, StampedRow, Thinner
-from ..timestamps import NANOSECOND
+from ..supervision.telemetry import Layout, StampedRow, Thinner
 from .runtime import qos
 from .runtime.loop import MainLoop
 from .runtime.messages import set_stamp
+from .status_topic import StatusTopic
 
 _LEVELS = {
     Status.WAITING: DiagnosticStatus.WARN,
@@ -36,20 +37,16 @@ class Reporter:
         self._h = node.create_publisher(Float64, "h", qos.sending(demo))
         self._telemetry = node.create_publisher(JointState, "telemetry", qos.telemetry(demo))
         self._problem_topic = node.create_publisher(String, "problem", qos.LATCHED)
-        self._status = node.create_publisher(String, "status", qos.LATCHED)
+        self.status_topic = StatusTopic(node, supervisor)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._h_message = Float64()
         self._row_message = JointState(name=Layout(problem).names)
         self._thinner = Thinner(problem.ros.telemetry_every)
-        names = problem.names
-        x, c = [math.nan] * len(names.states), [math.nan] * len(names.commands)
-        self._no_sample = Sample(instant=0, t=math.nan, x=x, x_r=x, c=c, epsilon=None, new=False)
-        self._no_input = [math.nan] * len(names.inputs)
+        self._rows = RowMaker(problem, supervisor)
         self._changes: dict[str, float] = {}
-        self._published: Status | None = None
         self._logged: tuple[Status, str] | None = None
         self._logged_at = -math.inf
-        self._ticks = self._ticks_at_diagnosis = 0
+        self._ticks_at_diagnosis = 0
         self._diagnosed_at, self._rate = time.monotonic(), 0.0
         self._margin = self._least_margin = math.nan
         self._largest_age = 0.0
@@ -60,38 +57,14 @@ class Reporter:
         self._problem_topic.publish(String(data=self._problem.to_yaml(self._changes)))
 
     def tick(self, now: int, sample: Sample | MissingInput, decision: Decision) -> None:
-        h, output = decision.h, decision.output
-        status, controller = self._supervisor.status, self._supervisor.controller
-        if output is not None or status is Status.VIOLATED:
+        h = decision.h
+        if decision.output is not None or self._supervisor.status is Status.VIOLATED:
             self._h_message.data = h
             self._h.publish(self._h_message)
-        if isinstance(sample, MissingInput):
-            sample, age = self._no_sample._replace(instant=now), math.nan
-        else:
-            age = (now - sample.instant) * NANOSECOND
-            if sample.new and age > self._largest_age:
-                self._largest_age = age
-        row = Row(
-            h=h,
-            epsilon=decision.epsilon,
-            status=CODES[status],
-            effective_rate=output.effective_rate if output else 0.0,
-            gamma=controller.gamma,
-            state_age=age,
-            t=sample.t,
-            step=decision.step,
-            tick=self._ticks,
-            ticks=1,
-            x=sample.x,
-            x_r=sample.x_r,
-            c=sample.c,
-            u=decision.command or self._no_input,
-            u_n=output.u_n if output else self._no_input,
-            weights=output.weights if output else controller.weights.tolist(),
-            anti_drift=self._problem.adaptation.anti_drift,
-        )
-        self._send(self._thinner.add(sample.instant, row))
-        self._ticks += 1
+        stamp, row = self._rows.next_row(now, sample, decision)
+        self._send(self._thinner.add(stamp, row))
+        if decision.step and row.state_age > self._largest_age:
+            self._largest_age = row.state_age
         self._margin = h
         if h < self._least_margin or math.isnan(self._least_margin):
             self._least_margin = h
@@ -101,12 +74,11 @@ class Reporter:
 
     def announce(self) -> bool:
         """Publish a change of status. True if diagnostics should go out at once."""
-        status = self._supervisor.status
-        if status is self._published:
+        status, before = self._supervisor.status, self.status_topic.published
+        if status is before:
             return False
-        flickers = {status, self._published} == {Status.ACTIVE, Status.SATURATED}
-        self._published = status
-        self._status.publish(String(data=status.value))
+        flickers = {status, before} == {Status.ACTIVE, Status.SATURATED}
+        self.status_topic.publish()
         return not flickers or time.monotonic() - self._logged_at >= _LOG_INTERVAL
 
     def diagnose(self, refused: int, warning: str) -> None:
@@ -116,15 +88,17 @@ class Reporter:
         if (status, reason.text) != self._logged:
             self._logged, self._logged_at = (status, reason.text), time.monotonic()
             self._log(status, message)
+            self.status_topic.publish_reason()
         level, latency = _LEVELS[status], self._problem.loop.latency
         if self._largest_age > latency + self._problem.loop.period and not warning:
             milliseconds = self._largest_age * 1e3
             warning = f"states are up to {milliseconds:.3g} ms old, beyond the declared latency"
-        if status is Status.ACTIVE and warning:
-            level, message = DiagnosticStatus.WARN, f"{message}: {warning}"
+        if warning and level != DiagnosticStatus.ERROR:
+            separator = ";" if reason.text else ":"
+            level, message = DiagnosticStatus.WARN, f"{message}{separator} {warning}"
         if elapsed > 0.5:
-            self._rate = (self._ticks - self._ticks_at_diagnosis) / elapsed
-            self._diagnosed_at, self._ticks_at_diagnosis = time.monotonic(), self._ticks
+            self._rate = (self._rows.ticks - self._ticks_at_diagnosis) / elapsed
+            self._diagnosed_at, self._ticks_at_diagnosis = time.monotonic(), self._rows.ticks
         values = {
             "status": status,
             "margin": f"{self._margin:.6g}",
@@ -150,7 +124,7 @@ class Reporter:
     def _log(self, status: Status, message: str) -> None:
         # rclpy ties each call site to one severity.
         if _LEVELS[status] == DiagnosticStatus.ERROR:
-            latch = "" if self._problem.ros.resume else "; latched until ~/reset"
+            latch = "; latched until ~/reset" if self._supervisor.latched else ""
             self._node.get_logger().error(message + latch)
         elif status is Status.SATURATED:
             self._node.get_logger().warning(message)

@@ -22,6 +22,11 @@ class InputGeometry:
         """B of x' = F(x) + B u, if the inputs act in the same way at every state."""
         return self._directions if self.gain is None else None
 
+    @property
+    def driven(self) -> tuple[int, ...]:
+        """The states that an input acts on."""
+        return tuple(np.flatnonzero(self._directions.any(axis=1)).tolist())
+
     def directions(self, x: Vector) -> np.ndarray:
         """D at this state: the direction in which each entry of v pushes it."""
         return self._directions

@@ -126,6 +126,14 @@ CONTROLLER = {
     "input_limits": Key(Type("`[low, high]` by input"), NONE, "u is clipped to these"),
     "rate_limits": Key(Type("vector", _POSITIVE), NONE, "The largest change of u in a second"),
 }
+FAULT = {
+    "kind": Key(one_of("freeze", "jump", "spike", "brakes"), REQUIRED, "`freeze` repeats the last "
+        "sample with fresh stamps; `jump` adds `offset` to every sample, and `spike` to one; "
+        "`brakes` stops the plant dead"),
+    "time": Key(Type("number", (0, 1e9)), REQUIRED, "When the fault begins, in s"),
+    "duration": Key(POSITIVE, Described("no end"), "How long it lasts, in s"),
+    "offset": Key(VECTOR, Described("1 in the first state"), "For `jump` and `spike`"),
+}
 PLANT = {
     "simulator": Key(one_of("formulas", "jaco"), "formulas", "`formulas` is the model with the "
         "`uncertainty` below. `jaco` is a Kinova Jaco in MuJoCo, and needs the `arm` extra"),
@@ -135,6 +143,8 @@ PLANT = {
     "command_timeout": Key(POSITIVE, _TIMEOUT, "Seconds after which `mrac_plant` drops an input"),
     "load": Key(Type("number", (0, 10)), "1.5", "For `jaco`: the kg that it picks up at once"),
     "load_time": Key(Type("number", (0, 1e9)), "10", "For `jaco`: when it does, in s"),
+    "fault": Key(Type("section", keys=FAULT), NONE,
+        "A fault to rehearse in `simulate` and `mrac_plant`. `check` and `campaign` ignore it"),
 }
 CAMPAIGN = {
     "effectiveness": Key(Type("range", (1e-6, 1e6)), "[2/3, 2]", "A factor on the plant's Λ"),
@@ -183,7 +193,12 @@ ROS = {
         "Seconds without a usable state or reference until the fallback. At least one period"),
     "on_violation": Key(one_of("recover", "fallback"), "recover",
         "When the bound is violated, the law steers back, or the fallback takes over"),
-    "resume": Key(FLAG, "false", "Leave `violated` and `fallback` without a reset, once h > 0"),
+    "recover_time": Key(POSITIVE, Described("three time constants of the error, or 20 periods"),
+        "Seconds that the law may steer back for, until the fallback takes over"),
+    "plausibility": Key(Type("number", (1, 1e6), ("off",)), "1",
+        "A factor on what the plausibility monitor allows. Raise it for a rough sensor"),
+    "resume": Key(FLAG, "false", "Leave `violated` and `fallback` without a reset, once h > 0. "
+        "A sensor's fault always needs the reset"),
     "stamps": Key(one_of("header", "arrival"), "header", "`arrival` ignores the messages' stamps"),
     "telemetry_every": Key(Type("whole number", (1, 100_000)), "1",
         "Of so many ticks, publish only the one with the least h, and each change of status"),

@@ -92,7 +92,7 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
         loop=loop,
         plant=settings.read_plant(root.section("plant"), names, reference.initial, loop),
         campaign=settings.read_ranges(root.section("campaign"), names, adaptation.gamma, loop),
-        ros=read_wiring(root.section("ros"), names, loop),
+        ros=read_wiring(root.section("ros"), names, loop, lyapunov.time_constant),
         source=source,
     )
     _check_live_reference(expanded, problem)

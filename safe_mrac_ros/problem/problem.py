@@ -82,6 +82,13 @@ class Problem:
         )
 
     @cached_property
+    def speeds(self) -> tuple[int, ...]:
+        """The states that an input acts on, and that move a state which none acts on."""
+        driven = self.model.inputs.driven
+        others = sympy.Tuple(*(f for i, f in enumerate(self.model.drift) if i not in driven))
+        return tuple(i for i in driven if others.has(self.names.x[i]))
+
+    @cached_property
     def weight_labels(self) -> tuple[str, ...]:
         """`input: function` for each weight, in their order."""
         inputs = self.names.inputs

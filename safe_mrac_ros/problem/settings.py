@@ -48,6 +48,14 @@ class LoopSettings:
 
 
 @dataclass(frozen=True)
+class Fault:
+    kind: str
+    start: float  # s
+    end: float
+    offset: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class PlantSettings:
     """The truth, for simulators. Without the section, it is the model itself."""
 
@@ -59,6 +67,7 @@ class PlantSettings:
     simulator: str
     load: float  # kg
     load_time: float
+    fault: Fault | None
 
 
 @dataclass(frozen=True)
@@ -143,7 +152,18 @@ def read_plant(
         simulator=simulator,
         load=section.number("load"),
         load_time=section.number("load_time"),
+        fault=_read_fault(section.section("fault"), names) if section["fault"] else None,
     )
+
+
+def _read_fault(section: Section, names: Names) -> Fault:
+    kind, start = section.text("kind"), section.number("time")
+    unused = {"spike": "duration", "freeze": "offset", "brakes": "offset"}.get(kind)
+    if unused and section[unused]:
+        raise section[unused].error(f"has no effect on a fault of the kind '{kind}'")
+    default = [0.0 if section["offset"] else 1.0] + [0.0] * (len(names.states) - 1)
+    offset = section.vector("offset", names.states, "state", default)
+    return Fault(kind, start, start + section.number("duration", math.inf), offset)
 
 
 def read_ranges(section: Section, names: Names, gamma: float, loop: LoopSettings) -> Ranges:

@@ -1,5 +1,6 @@
 """The `ros` section: which topics carry the state and the input, and what happens on a fault."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -49,11 +50,13 @@ class Wiring:
     trust_stamps: bool
     fallback: Expressions | None  # of the last usable state; None holds the last input
     fall_back_on_violation: bool
+    recover_time: float  # s
+    plausibility: float  # a factor on the monitor's allowances; infinite if it is off
     resume: bool
     telemetry_every: int
 
 
-def read_wiring(section: Section, names: Names, loop: LoopSettings) -> Wiring:
+def read_wiring(section: Section, names: Names, loop: LoopSettings, time_constant: float) -> Wiring:
     timeout = section.number("timeout", loop.default_timeout)
     if timeout < loop.period:
         reason = f"must be at least one period, {loop.period:g} s; found {timeout:g}"
@@ -69,9 +72,18 @@ def read_wiring(section: Section, names: Names, loop: LoopSettings) -> Wiring:
         live_timeout=live.number("timeout"),
         trust_stamps=section.text("stamps") == "header",
         fall_back_on_violation=section.text("on_violation") == "fallback",
+        recover_time=section.number("recover_time", max(3 * time_constant, 20 * loop.period)),
+        plausibility=_plausibility(section),
         resume=section.flag("resume"),
         telemetry_every=section.whole_number("telemetry_every"),
     )
+
+
+def _plausibility(section: Section) -> float:
+    words = str(section["plausibility"].value).lower()
+    if words in ("on", "true"):
+        return 1.0
+    return math.inf if words in ("off", "false") else section.number("plausibility")
 
 
 def _fallback(section: Section, names: Names) -> Expressions | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, PPoly
 
-from ..errors import NotForUs, Unusable
+from ..errors import NotForUs, Unusable, which_are
 from ..message_type import Message
 from ..problem.syntax.field_path import FieldPath
 from ..symbolic.expressions import Vector
@@ -37,7 +37,8 @@ class Trajectory:
         absent = [joint for joint in joints if joint not in message.joint_names]
         if absent:
             error = NotForUs if len(absent) == len(joints) else Unusable
-            raise error(f"'{absent[0]}' is not among its joint_names")
+            heard = which_are(message.joint_names)
+            raise error(f"'{absent[0]}' is not among its joint_names{heard}")
         columns = [message.joint_names.index(joint) for joint in joints]
         spans = [point.time_from_start for point in message.points]
         times = lead + np.array([span.sec + NANOSECOND * span.nanosec for span in spans])

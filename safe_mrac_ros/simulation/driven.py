@@ -3,6 +3,7 @@
 import math
 
 from ..plants.choice import make_plant
+from ..plants.faults import Sensor, with_brakes
 from ..problem.problem import Problem
 from ..symbolic.backend import PYTHON
 from ..symbolic.expressions import Vector
@@ -20,12 +21,18 @@ class DrivenPlant:
         self.t = 0.0
         self.x_r: Vector = problem.reference.initial
         self._problem = problem
-        self._rig = make_rig(problem, make_plant(problem), problem.loop.latency)
+        plant = with_brakes(problem, make_plant(problem), problem.plant.fault)
+        self._rig = make_rig(problem, plant, problem.loop.latency)
+        self._sensor = Sensor(problem.plant.fault)
         self._truth = Truth(self._rig.plant.initial(problem.plant.initial), Score())
 
     @property
     def x(self) -> Vector:
         return self._rig.plant.measure(self._truth.state)
+
+    def reading(self) -> Vector:
+        """What the sensor says of x."""
+        return self._sensor.read(self.t, self.x)
 
     @property
     def escaped(self) -> bool:

@@ -8,7 +8,7 @@ from ..verdict import Verdict
 from .scoring import Score
 
 _MISFIT = "the tube stops fitting the safe set, so a node would fall back"
-_FALLBACK = "no finite command or no sample in time, so a node would fall back"
+_NO_COMMAND = "no finite command or no sample in time"
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class Outcome:
     weights: tuple[float, ...]  # empty if the controller ran in another process
     saturated: float = 0.0  # s
     fallback_time: float = math.nan  # when a node would have fallen back
+    fallback_reason: str = ""
+    skipped: int = 0  # samples that were not plausible
     misfit_time: float = math.nan  # when the tube stopped fitting the safe set
     cut_short: str = ""  # why the run ended early, if not for a violation
 
@@ -70,13 +72,18 @@ class Outcome:
                 ("first violation", self.score.first_violation),
                 ("left the safe set", self.score.left_safe_set),
                 ("escaped to infinity", self.score.escaped),
-                (_FALLBACK, self.fallback_time),
+                (
+                    f"{self.fallback_reason or _NO_COMMAND}, so a node would fall back",
+                    self.fallback_time,
+                ),
                 (_MISFIT, self.misfit_time),
             )
             if not math.isnan(time)
         ]
         if self.saturated:
             events.append(f"an input was at its limit for {self.saturated:.3g} s")
+        if self.skipped:
+            events.append(f"{self.skipped} sample(s) were not plausible, and were skipped")
         if self.cut_short:
             events.append(self.cut_short)
         smallest = f"smallest h = {self.h_min:.6g} at t = {self.score.h_min_time:.3f} s"
@@ -90,6 +97,9 @@ class Outcome:
             "first_violation": self.first_violation,
             "left_safe_set": self.score.left_safe_set,
             "escaped": self.score.escaped,
+            "fallback_time": self.fallback_time,
+            "fallback_reason": self.fallback_reason,
+            "skipped_samples": self.skipped,
             "duration": self.time,
             "summary": self.summary(),
             "final": {"x": self.x, "x_r": self.x_r}

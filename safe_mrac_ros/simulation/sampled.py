@@ -8,9 +8,12 @@ import numpy as np
 
 from ..control.equations import margin
 from ..control.law import Law, Memory, StepResult, make_law, new_memory, step
-from ..control.status import SATURATED, WAITING
+from ..control.status import SATURATED, VIOLATED, WAITING
 from ..plants.choice import make_plant
+from ..plants.interface import Plant
 from ..problem.problem import Problem
+from ..supervision.plausibility import Finding, Monitor, make_monitor
+from ..supervision.reasons import NO_CAUSE, reason_for
 from ..supervision.telemetry import NEXT_STEP, Row
 from ..symbolic.backend import PYTHON, Backend, Buffer, compilable, fastest_backend
 from .case import Case, motion_pieces
@@ -24,17 +27,19 @@ from .scoring import Score, first_time
 Recorder = Callable[[np.ndarray], None]
 
 _WORK_WORTH_COMPILING = 3e6  # ticks times values; Numba takes some seconds to start
+_PLAUSIBLE = Finding(NO_CAUSE, -1)
 
 
 class _Loop(NamedTuple):
     law: Law
     memory: Memory
     rig: Rig
+    monitor: Monitor
     measured: Buffer
     timeout: float  # s without a sample, after which a node would fall back
 
 
-class _Faults(NamedTuple):
+class Disturbances(NamedTuple):
     """For each tick of a piece."""
 
     noise: list[Buffer]
@@ -46,6 +51,8 @@ class _Progress(NamedTuple):
     last_step: StepResult = StepResult(math.nan, 0.0, WAITING)
     last_sample: float = 0.0  # its time
     fell_back: float = math.nan  # the time at which a node would have
+    alarm: Finding = _PLAUSIBLE  # the monitor's, if that was why
+    skipped: int = 0  # samples that were not plausible
     saturated_ticks: int = 0
     tick: int = 0  # the next one, counted within the piece
 
@@ -66,7 +73,7 @@ def backend_for(problem: Problem, simulated_seconds: float = math.inf) -> Backen
     size = len(problem.weight_labels) + 4 * len(problem.names.states)
     if simulated_seconds * problem.loop.rate * size <= _WORK_WORTH_COMPILING:
         return PYTHON
-    return fastest_backend(make_law(problem), make_plant(problem))
+    return fastest_backend(make_law(problem), make_monitor(problem), make_plant(problem))
 
 
 class SampledLoop:
@@ -81,28 +88,29 @@ class SampledLoop:
         conditions: Conditions,
         record: Recorder | None = None,
         stop_at_violation: bool = False,
+        plant: Plant[object] | None = None,
     ) -> Outcome:
-        """`record` needs the plain Python back end."""
+        """`record` needs the plain Python back end. `plant` takes the place of the file's."""
         problem, backend = self._problem, self._backend
-        plant = make_plant(problem, conditions.effectiveness, conditions.uncertainty)
+        plant = plant or make_plant(problem, conditions.effectiveness, conditions.uncertainty)
         rig = make_rig(problem, plant, conditions.latency + conditions.jitter)
         law, measured = self._law._replace(gamma=conditions.gamma), [0.0] * len(problem.names.x)
-        loop = backend.convert(_Loop(law, new_memory(problem), rig, measured, problem.ros.timeout))
+        memory, monitor = new_memory(problem), make_monitor(problem)
+        loop = backend.convert(_Loop(law, memory, rig, monitor, measured, problem.ros.timeout))
         random, progress, misfit_time = np.random.default_rng(conditions.seed), None, math.nan
         for path in pieces:
             if progress is None:
-                error = np.multiply(conditions.initial_error, path.epsilons[0])
-                measured_start = problem.reference.from_measured_state
-                start = path.states[0] if measured_start else problem.plant.initial
-                progress = _Progress(rig.start(floats(start + error), path))
+                progress = _Progress(rig.start(true_start(problem, path, conditions), path))
             if math.isnan(misfit_time):
                 misfit_time = path.misfit_time
-            faults = backend.convert(self._faults(len(path.times) - 1, conditions, random))
+            disturbances = backend.convert(
+                draw_disturbances(problem, len(path.times) - 1, conditions, random)
+            )
             progress = progress._replace(tick=0)
             if record:
-                progress = _record_piece(loop, progress, path, faults, record)
+                progress = _record_piece(loop, progress, path, disturbances, record)
             else:
-                progress = backend.compile(_run_piece)(loop, progress, path, faults)
+                progress = backend.compile(_run_piece)(loop, progress, path, disturbances)
             score = progress.truth.score
             if not math.isnan(score.first_violation if stop_at_violation else score.escaped):
                 break
@@ -115,58 +123,91 @@ class SampledLoop:
             weights=floats(loop.memory.weights),
             saturated=progress.saturated_ticks * problem.loop.period,
             fallback_time=float(progress.fell_back),
+            fallback_reason=reason_for(*progress.alarm, problem.names.states).text,
+            skipped=progress.skipped,
             misfit_time=misfit_time,
         )
 
-    def _faults(self, ticks: int, conditions: Conditions, random: np.random.Generator) -> _Faults:
-        deviations = conditions.noise * np.array(self._problem.campaign.noise)
-        shape = ticks, len(deviations)
-        noise = random.normal(size=shape) * deviations if deviations.any() else np.zeros(shape)
-        latency = conditions.latency + conditions.jitter * random.random(ticks)
-        latency[random.random(ticks) < conditions.dropped] = math.nan
-        return _Faults._make([noise, latency])
+
+def true_start(problem: Problem, path: ReferencePath, conditions: Conditions) -> tuple[float, ...]:
+    start = path.states[0] if problem.reference.from_measured_state else problem.plant.initial
+    return floats(start + np.multiply(conditions.initial_error, path.epsilons[0]))
+
+
+def draw_disturbances(
+    problem: Problem, ticks: int, conditions: Conditions, random: np.random.Generator
+) -> Disturbances:
+    deviations = conditions.noise * np.array(problem.campaign.noise)
+    shape = ticks, len(deviations)
+    noise = random.normal(size=shape) * deviations if deviations.any() else np.zeros(shape)
+    latency = conditions.latency + conditions.jitter * random.random(ticks)
+    latency[random.random(ticks) < conditions.dropped] = math.nan
+    return Disturbances._make([noise, latency])
 
 
 @compilable
 def _tick(
-    loop: _Loop, before: _Progress, path: ReferencePath, faults: _Faults, k: int
+    loop: _Loop, before: _Progress, path: ReferencePath, disturbances: Disturbances, k: int
 ) -> _Progress:
     t, result, last_sample = path.times[k], before.last_step, before.last_sample
-    if not math.isnan(faults.latency[k]):
+    finding = Finding(NO_CAUSE, -1)
+    if not math.isnan(disturbances.latency[k]):
         x, measured = loop.rig.plant.measure(before.truth.state), loop.measured
         for i in range(len(measured)):
-            measured[i] = x[i] + faults.noise[k][i]
+            measured[i] = x[i] + disturbances.noise[k][i]
         x_r, c, epsilon = path.states[k], path.commands[k], path.epsilons[k]
-        result, last_sample = step(loop.law, loop.memory, t, measured, x_r, c, epsilon), t
-        loop.rig.commands.send(loop.memory.u, t + faults.latency[k])
+        finding, last_sample = _inspect(loop, before, t, epsilon), t
+        if finding.state < 0:
+            result = step(loop.law, loop.memory, t, measured, x_r, c, epsilon)
+            loop.rig.commands.send(loop.memory.u, t + disturbances.latency[k])
     # A node would hand over to its fallback here, and what follows would not happen.
-    falls_back = math.isnan(result.effective_rate) or t - last_sample > loop.timeout
+    alarmed = finding.cause != NO_CAUSE
+    falls_back = alarmed or math.isnan(result.effective_rate) or t - last_sample > loop.timeout
     return _Progress(
         loop.rig.advance(before.truth, path, k),
         result,
         last_sample,
         first_time(before.fell_back, falls_back, t),
+        finding if alarmed else before.alarm,
+        before.skipped + (finding.state >= 0 and not alarmed),
         before.saturated_ticks + (result.status == SATURATED),
         k + 1,
     )
 
 
-def _run_piece(loop: _Loop, progress: _Progress, path: ReferencePath, faults: _Faults) -> _Progress:
-    for k in range(len(faults.latency)):
-        progress = _tick(loop, progress, path, faults, k)
+@compilable
+def _inspect(loop: _Loop, before: _Progress, t: float, epsilon: float) -> Finding:
+    """A run that has failed already goes on with the law alone, to show what that does."""
+    failed = not (math.isnan(before.fell_back) and math.isnan(before.truth.score.first_violation))
+    if failed or before.last_step.status == WAITING:
+        loop.monitor.begin(loop.measured)
+        return Finding(NO_CAUSE, -1)
+    interval, violated = t - before.last_sample, before.last_step.status == VIOLATED
+    return loop.monitor.inspect(t, interval, loop.measured, loop.memory.u, epsilon, violated)
+
+
+def _run_piece(
+    loop: _Loop, progress: _Progress, path: ReferencePath, disturbances: Disturbances
+) -> _Progress:
+    for k in range(len(disturbances.latency)):
+        progress = _tick(loop, progress, path, disturbances, k)
         if not math.isnan(progress.truth.score.escaped):
             break
     return progress
 
 
 def _record_piece(
-    loop: _Loop, progress: _Progress, path: ReferencePath, faults: _Faults, record: Recorder
+    loop: _Loop,
+    progress: _Progress,
+    path: ReferencePath,
+    disturbances: Disturbances,
+    record: Recorder,
 ) -> _Progress:
     law, memory, rows = loop.law, loop.memory, []
-    for k in range(len(faults.latency)):
+    for k in range(len(disturbances.latency)):
         t, x_r, c, epsilon = path.times[k], path.states[k], path.commands[k], path.epsilons[k]
         x = loop.rig.plant.measure(progress.truth.state)
-        progress = _tick(loop, progress, path, faults, k)
+        progress = _tick(loop, progress, path, disturbances, k)
         row = Row(
             h=margin(law.k1, epsilon, loop.rig.scorer.margins(t, x, x_r, c).lyapunov_value),
             epsilon=epsilon,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from ..errors import NotForUs, Unusable
+from ..errors import NotForUs, Unusable, which_are
 from ..message_type import Message
 from ..problem.syntax.field_path import EULER_ANGLES, FieldPath
 
@@ -50,9 +50,8 @@ def field_reader(paths: Sequence[FieldPath]) -> Callable[[Message], list[float]]
                 absent.append(path)
         if not absent:
             return values
-        if values:
-            raise Unusable(f"{absent[0]} is not among its names")
-        raise NotForUs(f"{absent[0]} is not among its names")
+        reason = f"{absent[0]} is not among its names{which_are(joint_names(message) or [])}"
+        raise Unusable(reason) if values else NotForUs(reason)
 
     return read
 

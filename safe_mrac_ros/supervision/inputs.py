@@ -8,6 +8,7 @@ from collections import deque
 from operator import attrgetter
 from typing import NamedTuple
 
+from ..errors import Unusable
 from ..problem.problem import Problem
 from ..reference.bound import reference_substeps
 from ..reference.point import ReferencePoint
@@ -30,6 +31,12 @@ class Sample(NamedTuple):
     c: Vector
     epsilon: float | None  # from the reference topic, if it carries one
     new: bool  # whether no part of this state has been used before
+    stamp: int = 0  # on the sensor's own clock; zero if that is unknown
+
+    def seconds_since(self, earlier: "Sample") -> float:
+        """By the clock that gives more: samples may arrive in a burst, or from a fast simulator."""
+        by_stamps = self.stamp - earlier.stamp if self.stamp and earlier.stamp else 0
+        return max(self.instant - earlier.instant, by_stamps, 0) * NANOSECOND
 
 
 class MissingInput(NamedTuple):
@@ -48,38 +55,62 @@ class Stream:
         self._oldest = nanoseconds(max(_OTHER_CLOCK_AGE, 2 * problem.ros.timeout))
         # Simulated time reaches us in steps, so stamps may well run ahead of it.
         self._earliest = -nanoseconds(problem.ros.timeout if simulated_time else _CLOCK_SKEW)
+        self._timeout = nanoseconds(problem.ros.timeout)
         self.clear()
 
     def clear(self) -> None:
         self.heard = self.own_clock = False
         self.stamp = self.instant = self.arrival = 0
+        self._advanced_at = self._first_arrival = 0
 
     def accept(self, stamp: int, now: int) -> bool:
-        """Note a message. False if it was overtaken by a later one."""
+        """Note a message. False if a later one overtook it. Raises Unusable for a second clock."""
         age = now - stamp
         own = self._trusted and stamp != 0 and self._earliest <= age <= self._oldest
         if self.own_clock and stamp != 0:
             # A backlog, or a driver that repeats its last sample, must not pass for another clock.
             own = own or 0 < age < _LONGEST_BACKLOG or stamp == self.stamp
-            if own and stamp < self.stamp:
-                return False
+        if self._trusted and self.heard:
+            self._refuse_second_time_base(stamp, now, own)
+        if own and self.own_clock and stamp < self.stamp:
+            return False
         if not own and self._trusted and stamp != now and not self.stamp_mismatch:
             offset = (stamp - now) * NANOSECOND
             self.stamp_mismatch = (
                 f"are {offset:+.3f} s off this node's clock" if stamp else "are zero"
             )
+        if not self.heard:
+            self._first_arrival = now
+        if not (self._trusted and self.heard and 0 != stamp == self.stamp):
+            self._advanced_at = now
         self.heard, self.own_clock, self.stamp, self.arrival = True, own, stamp, now
         self.instant = stamp if own else now
         return True
 
-    def missing(self, now: int, timeout: int) -> MissingInput | None:
+    def _refuse_second_time_base(self, stamp: int, now: int, own: bool) -> None:
+        silence, leap = now - self.arrival, stamp - self.stamp
+        if abs(leap) <= self._oldest + silence or (own and self.own_clock and leap > 0):
+            return
+        # Another source takes over only after the timeout has run out, and so never unnoticed.
+        # But a first message that had been waiting in a queue gives way to the live ones at once.
+        left_over = own and self.arrival - self._first_arrival < self._timeout
+        if silence <= 2 * self._timeout and not (left_over and not self.own_clock):
+            raise Unusable("its stamp is from another time base than the others: is a bag playing?")
+
+    def missing(self, now: int) -> MissingInput | None:
         """None if the stream is fresh enough to use."""
+        timeout = self._timeout
         if not self.heard:
             return MissingInput(f"no usable message on {self.topic} yet")
-        if now - self.arrival <= timeout and now - self.instant <= timeout:
+        if now - self._advanced_at <= timeout and now - self.instant <= timeout:
             return None
         if now - self.arrival > timeout / 2:
             return MissingInput(f"no usable message on {self.topic} for {timeout * NANOSECOND:g} s")
+        if self.arrival - self._advanced_at > timeout / 4:
+            return MissingInput(
+                f"the stamps on {self.topic} have stopped advancing "
+                "(if its driver never sets them, set ros.stamps: arrival)"
+            )
         return MissingInput(
             f"the stamps on {self.topic} are more than {timeout * NANOSECOND:g} s old "
             "(if the clocks differ, synchronise them or set ros.stamps: arrival)"
@@ -101,6 +132,7 @@ class Inputs:
         self.reference_stream = Stream(problem, "reference", simulated_time)
         self._places = [link.places(problem.names.states) for link in problem.ros.state]
         self._timeout = nanoseconds(problem.ros.timeout)
+        self._one_stamp = problem.ros.trust_stamps and len(problem.ros.state) == 1
         self._longest_step = problem.loop.period / reference_substeps(problem)
         self._propagate = problem.held_reference_step
         self._references: deque[_ReceivedReference] = deque(maxlen=_HISTORY_LENGTH)
@@ -144,12 +176,12 @@ class Inputs:
 
     def missing_state(self, now: int) -> MissingInput | None:
         for stream in self.state_streams:
-            if missing := stream.missing(now, self._timeout):
+            if missing := stream.missing(now):
                 return missing
         return None
 
     def sample(self, now: int) -> Sample | MissingInput:
-        if missing := self.missing_state(now) or self.reference_stream.missing(now, self._timeout):
+        if missing := self.missing_state(now) or self.reference_stream.missing(now):
             return missing
         instant = self._oldest_state.instant
         if self._origin is None:
@@ -169,7 +201,8 @@ class Inputs:
         new = len(self._unused) == len(self.state_streams)
         if new:
             self._unused.clear()
-        return Sample(instant, t, self.x, x_r, reference.c, epsilon, new)
+        stamp = self._oldest_state.stamp if self._one_stamp else 0
+        return Sample(instant, t, self.x, x_r, reference.c, epsilon, new, stamp)
 
     def _nearest_reference(self) -> tuple[_ReceivedReference, float]:
         """The last reference from before the state, if any, and the seconds since then."""

@@ -1,23 +1,30 @@
 """Who commands the robot: nobody yet, the law, or the fallback. A state machine with no ROS in it.
 
-    waiting -> active <-> saturated      once there is a usable sample with h > 0
+    waiting -> active <-> saturated      once a usable sample has h > 0, and its tube fits
     any of those -> violated             h <= 0, or the state is outside the safe set
-    any engaged state -> fallback        input lost, a fault, or a violation if the file says so
+    any engaged state -> fallback        input lost, a fault, or a violation that does not end
 
-`violated` and `fallback` stay until `reset`, unless the file sets `ros.resume`.
+`violated` and `fallback` stay until `reset`. `ros.resume` lifts that, but not for a sensor's fault.
 """
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..control.controller import Controller, Output
-from ..control.equations import margin
+from ..control.equations import largest_margin, margin
 from ..control.status import Status
 from ..problem.problem import Problem
-from ..reference.bound import constant_bound
+from ..reference.bound import constant_bound, required_clearance
 from ..symbolic.expressions import Vector
+from ..timestamps import nanoseconds
+from . import reasons
+from .calm import CalmHistory, Moment
 from .fallback import Fallback
 from .inputs import MissingInput, Sample
+from .plausibility import make_monitor
+from .reasons import SENSOR_FAULTS, Reason, reason_for
 from .telemetry import FIRST_STEP, NEXT_STEP, NO_STEP, STEP_FROM_NEW_WEIGHTS
 
 
@@ -27,16 +34,7 @@ class Decision(NamedTuple):
     epsilon: float
     output: Output | None = None  # the step behind the command, if the law is in control
     step: float = NO_STEP
-
-
-class Reason(NamedTuple):
-    """Why the status is what it is."""
-
-    text: str
-    detail: str = ""  # figures that may change at each tick, while the reason stays the same
-
-    def __str__(self) -> str:
-        return f"{self.text} ({self.detail})" if self.detail else self.text
+    answers: Sample | None = None  # the sample behind the command, if the tick's own was skipped
 
 
 class Assessment(NamedTuple):
@@ -46,8 +44,11 @@ class Assessment(NamedTuple):
 
 _NO_REASON = Reason("")
 _AT_LIMIT = Reason("an input is at its limit")
-_OUTSIDE = Reason("the state is outside the safe set")
+_OUTSIDE = Reason("the state is outside the safe set", cause=reasons.VIOLATION)
 _TOO_FAR = "h is not positive: the state is too far from the reference"
+_MISFIT = reason_for(reasons.MISFIT)
+_FIT_INTERVAL = nanoseconds(0.02)  # between looks at the tube's fit, which take as long as a step
+_RUNNING_FIT = 0.99  # of the clearance that engaging needs, so that noise cannot undo it at once
 
 
 class Supervisor:
@@ -55,11 +56,27 @@ class Supervisor:
         self.controller = Controller(problem)
         self.bound = constant_bound(problem)  # for a reference that carries no epsilon
         self.status, self.reason = Status.WAITING, Reason("no state and reference yet")
+        self.skipped, self.last_skipped = 0, _NO_REASON  # samples that were not plausible
         self._problem, self._k1 = problem, problem.lyapunov.k1
         self._fallback, self._margins = Fallback(problem), problem.margins
+        self._monitor = make_monitor(problem)
+        self._history = CalmHistory(problem.lyapunov.time_constant)
         self._command: list[float] | None = None
         self._output: Output | None = None  # the last step; None unless the law is in control
+        self._stepped = self._seen = Sample(0, math.nan, [], (), (), None, False)
+        self._skipping = False  # whether the newest sample was skipped
         self._safe, self._weights_replaced = True, False
+        self._violated_for, self._fitted_at = 0.0, 0
+        required_clearance(problem, self.bound)  # the first call is too slow for a tick
+
+    @property
+    def in_control(self) -> bool:
+        return self._output is not None
+
+    @property
+    def latched(self) -> bool:
+        """Whether a violation or the fallback would last until `reset`."""
+        return not self._problem.ros.resume or self.reason.cause in SENSOR_FAULTS
 
     def tick(self, sample: Sample | MissingInput, x: Vector) -> Decision:
         """x is the last usable state, from which the fallback is computed."""
@@ -67,38 +84,29 @@ class Supervisor:
             self.status = Status.FALLBACK  # the tick before has reported the violation
         if isinstance(sample, MissingInput):
             if self._output is not None:
-                self.fault(sample.reason)
+                self._fall_back(Reason(sample.reason, cause=reasons.LOST_INPUT))
             elif self.status is Status.WAITING:
                 self.reason = Reason(sample.reason)
             return Decision(self.fallback_command(x), math.nan, math.nan)
         epsilon = self.bound if sample.epsilon is None else sample.epsilon
-        if self._output is not None:
-            if sample.new:
-                return self._step(sample, epsilon, NEXT_STEP)
-            h, violation = self.assess(sample, epsilon)
-            # The same state against a newer reference may show a violation; otherwise, hold.
-            if violation and self._safe:
-                return self._step(sample, epsilon, NEXT_STEP)
-            return Decision(self._command, h, epsilon, self._output)
-        h, violation = self.assess(sample, epsilon)
-        may_engage = self.status is Status.WAITING or self._problem.ros.resume
-        if may_engage and not violation:
-            self.status = Status.ACTIVE
-            self.controller.restart(self._command or self._fallback(x, None))
-            return self._step(sample, epsilon, FIRST_STEP)
-        if violation and self.status is Status.WAITING:
-            self.reason = violation
+        if self._output is not None and (decision := self._control(sample, epsilon, self._output)):
+            return decision
+        h, obstacle = self.assess(sample, epsilon)
+        if self.status is Status.WAITING or not self.latched:
+            obstacle = obstacle or (None if self.tube_fits(sample.x_r, epsilon) else _MISFIT)
+            if not obstacle:
+                return self._engage(sample, epsilon, x)
+            if self.status is Status.WAITING:
+                self.reason = obstacle
         return Decision(self.fallback_command(x), h, epsilon)
 
     def fault(self, reason: str) -> None:
-        if self.status is not Status.FALLBACK:
-            self.status, self.reason = Status.FALLBACK, Reason(reason)
-        self._output = None
+        self._fall_back(Reason(reason))
 
     def disengage(self, reason: str) -> None:
         """Stop the law without a fault. A latched violation or fallback stays latched."""
         if self.status is Status.VIOLATED:
-            self.fault(f"{reason}, after a violation")
+            self._fall_back(Reason(f"{reason}, after a violation", cause=reasons.VIOLATION))
         elif self.status is not Status.FALLBACK:
             self.status, self.reason = Status.WAITING, Reason(reason)
         self._output = None
@@ -107,6 +115,7 @@ class Supervisor:
         """Clear the latch. False if the law is still steering back from a violation."""
         if self._output is None:
             self.status, self.reason = Status.WAITING, Reason("reset")
+            self._skipping = False
         elif self._safe:
             self.status, self.reason = self._output.status, _NO_REASON
         return self._output is None or self._safe
@@ -114,11 +123,13 @@ class Supervisor:
     def replace_weights(self, weights: Vector) -> None:
         self.controller.weights = weights
         self._weights_replaced = True
+        self._history.clear()
 
     def fallback_command(self, x: Vector) -> list[float] | None:
         """What to send instead of the law's command; None if nothing has ever been sent."""
         if self._command is not None:
-            self._command = self._fallback(x, self._command)
+            trusted = self._stepped.x if self._skipping and self.latched else x
+            self._command = self._fallback(trusted, self._command)
         return self._command
 
     def assess(self, sample: Sample, epsilon: float) -> Assessment:
@@ -126,13 +137,79 @@ class Supervisor:
         lyapunov_value, slack = self._margins(sample.t, sample.x, sample.x_r, sample.c)
         h = margin(self._k1, epsilon, lyapunov_value)
         if not h > 0:
-            return Assessment(h, Reason(_TOO_FAR, f"h = {h:.3g}"))
+            return Assessment(h, Reason(_TOO_FAR, f"h = {h:.3g}", reasons.VIOLATION))
         return Assessment(h, None if slack > 0 else _OUTSIDE)
+
+    def tube_fits(self, x_r: Vector, epsilon: float, share: float = 1.0) -> bool:
+        distance = self._problem.safety.largest_bound(np.array([x_r]))[0]
+        return bool(distance >= share * required_clearance(self._problem, epsilon))
+
+    def _engage(self, sample: Sample, epsilon: float, x: Vector) -> Decision:
+        self.status, self._violated_for = Status.ACTIVE, 0.0
+        self._seen, self._skipping, self._fitted_at = sample, False, sample.instant
+        self._monitor.begin(sample.x)
+        self._history.clear()
+        self.controller.restart(self._command or self._fallback(x, None))
+        return self._step(sample, epsilon, FIRST_STEP)
+
+    def _control(self, sample: Sample, epsilon: float, last: Output) -> Decision | None:
+        """A tick with the law in control. None if it has to hand over to the fallback."""
+        interval = sample.seconds_since(self._seen) if sample.new else 0.0
+        if sample.new:
+            self._inspect(sample, interval, epsilon)
+        if self._output is not None and not 0 <= sample.instant - self._fitted_at < _FIT_INTERVAL:
+            self._fitted_at = sample.instant
+            if not self.tube_fits(sample.x_r, epsilon, _RUNNING_FIT):
+                self._fall_back(_MISFIT)
+        # Time inside the tube pays back time outside, so that flickering cannot go on for ever.
+        self._violated_for = max(self._violated_for + (-interval if self._safe else interval), 0.0)
+        if self._violated_for > self._problem.ros.recover_time:
+            self._fall_back(reason_for(reasons.NO_RECOVERY))
+        if self._output is None:
+            return None
+        if self._skipping:
+            return Decision(self._command, last.h, last.epsilon, last, answers=self._stepped)
+        if not sample.new:
+            h, violation = self.assess(sample, epsilon)
+            # The same state against a newer reference may show a violation; otherwise, hold.
+            if not (violation and self._safe):
+                return Decision(self._command, h, epsilon, last)
+        if self._history.is_due(interval) and self._safe:
+            value = largest_margin(self._k1, last.epsilon) - last.h
+            self._history.add(Moment(value, last.weights, last.u.tolist()))
+        return self._step(sample, epsilon, NEXT_STEP)
+
+    def _inspect(self, sample: Sample, interval: float, epsilon: float) -> None:
+        assert self._command is not None
+        cause, state = self._monitor.inspect(
+            sample.t, interval, sample.x, self._command, epsilon, not self._safe
+        )
+        # A state that is stuck is no worse than the last plausible one, and may come back.
+        self._seen, self._skipping = sample, state >= 0 and cause != reasons.STUCK
+        if cause != reasons.NO_CAUSE:
+            self._fall_back(reason_for(cause, state, self._problem.names.states))
+        elif self._skipping:
+            self.skipped += 1
+            self.last_skipped = reason_for(reasons.JUMP, state, self._problem.names.states)
+
+    def _fall_back(self, reason: Reason) -> None:
+        if self.status is not Status.FALLBACK:
+            self.status, self.reason = Status.FALLBACK, reason
+        if self._output is not None and (reason.cause in SENSOR_FAULTS or not self._safe):
+            self._forget_the_fault(reason.cause)
+        self._output = None
+
+    def _forget_the_fault(self, cause: int) -> None:
+        """Go back to the weights from before it. Nor may `hold` keep an input that has wound up."""
+        if calm := self._history.before_the_trouble():
+            self.replace_weights(calm.weights)
+            if cause in (reasons.STUCK, reasons.MISMATCH, reasons.NO_RECOVERY):
+                self._command = calm.u
 
     def _step(self, sample: Sample, epsilon: float, kind: float) -> Decision:
         if self._weights_replaced and kind == NEXT_STEP:
             kind = STEP_FROM_NEW_WEIGHTS
-        self._weights_replaced = False
+        self._weights_replaced, self._stepped = False, sample
         output = self.controller.step(sample.t, sample.x, sample.x_r, sample.c, epsilon)
         self._safe = output.status is not Status.VIOLATED
         falls_back = math.isnan(output.effective_rate)
@@ -141,6 +218,8 @@ class Supervisor:
                 violation = self.assess(sample, epsilon).violation
                 self.status, self.reason = Status.VIOLATED, violation or _NO_REASON
             falls_back = falls_back or self._problem.ros.fall_back_on_violation
+            if falls_back:
+                self._forget_the_fault(reasons.VIOLATION)
         elif falls_back:
             self.fault("the law has no finite command for this state")
         elif self.status is not Status.VIOLATED or self._problem.ros.resume:

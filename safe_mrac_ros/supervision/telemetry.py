@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 
 from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
+from .reasons import NO_CAUSE
 
 
 class Row(NamedTuple):
@@ -27,13 +28,16 @@ class Row(NamedTuple):
     u: Vector
     u_n: Vector
     weights: Vector
-    anti_drift: float  # 1 or 0. It comes last, and bags of format 1 lack it
+    # Bags of format 1 end here.
+    anti_drift: float  # 1 or 0
+    cause: float = NO_CAUSE  # of a violation or the fallback, as `reasons` numbers them
+    suspect: float = -1  # the position of the state that a sensor's fault is about
 
     def flat(self) -> list[float]:
         """The values that go with `Layout.names`."""
         numbers = cast("tuple[float, ...]", self[: len(SCALARS)])
         vectors = *self.x, *self.x_r, *self.c, *self.u, *self.u_n, *self.weights
-        return [*numbers, *vectors, self.anti_drift]
+        return [*numbers, *vectors, self.anti_drift, self.cause, self.suspect]
 
 
 SCALARS = Row._fields[: Row._fields.index("x")]
@@ -41,7 +45,9 @@ SCALARS = Row._fields[: Row._fields.index("x")]
 H, EPSILON, STATUS = map(SCALARS.index, ("h", "epsilon", "status"))
 EFFECTIVE_RATE, GAMMA, STATE_AGE = map(SCALARS.index, ("effective_rate", "gamma", "state_age"))
 LAW_TIME, STEP, TICK, TICKS = map(SCALARS.index, ("t", "step", "tick", "ticks"))
-ANTI_DRIFT = "adaptation.anti_drift"  # with its dot, no name of a user can be the same
+# The last columns, with their values in a bag of format 1. A user's names have no dots.
+ADDED_COLUMNS = {"adaptation.anti_drift": 0.0, "status.cause": NO_CAUSE, "status.state": -1.0}
+ANTI_DRIFT, CAUSE, SUSPECT = range(-len(ADDED_COLUMNS), 0)
 NO_STEP, NEXT_STEP, FIRST_STEP, STEP_FROM_NEW_WEIGHTS = 0.0, 1.0, 2.0, 3.0
 
 
@@ -63,12 +69,14 @@ class Layout:
                 for index in range(len(regressor))
             ]
         )
-        self.names.append(ANTI_DRIFT)
+        self.names += ADDED_COLUMNS
 
     def row(self, flat: list[float]) -> Row:
         """The inverse of `Row.flat`."""
         vectors = self.x, self.x_r, self.c, self.u, self.u_n, self.weights
-        return Row._make([*flat[: len(SCALARS)], *(flat[part] for part in vectors), flat[-1]])
+        return Row._make(
+            [*flat[: len(SCALARS)], *(flat[part] for part in vectors), *flat[ANTI_DRIFT:]]
+        )
 
     def _add(self, names: Sequence[str]) -> slice:
         start = len(self.names)

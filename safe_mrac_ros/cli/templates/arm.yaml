@@ -81,3 +81,4 @@ ros:
       goal_$j: positions[$j]
   timeout: 0.1               # s without a usable state or reference, before the fallback
   fallback: {torque_$j: 0}   # YOURS: with zero torque, an arm without brakes falls
+  on_violation: fallback     # or recover, with which the law steers back for up to ros.recover_time

@@ -67,8 +67,10 @@ ros:
       yaw: pose.pose.orientation.yaw
   command:
     topic: cmd_vel
-    type: geometry_msgs/msg/Twist
-    fields: {forward: linear.x, left: linear.y, turn: angular.z}
+    # ros2_control's drive controllers take only TwistStamped from Jazzy on. For a base that takes
+    # a plain Twist, write geometry_msgs/msg/Twist, and leave out the `twist.` of each field.
+    type: geometry_msgs/msg/TwistStamped
+    fields: {forward: twist.linear.x, left: twist.linear.y, turn: twist.angular.z}
   live_commands:
     topic: teleop
     type: geometry_msgs/msg/Twist
@@ -76,3 +78,4 @@ ros:
     timeout: 0.5
   timeout: 0.25              # s without a usable state or reference, before the fallback
   fallback: [0, 0, 0]
+  on_violation: fallback     # or recover, with which the law steers back for up to ros.recover_time

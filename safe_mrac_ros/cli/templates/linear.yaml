@@ -45,3 +45,4 @@ campaign:                    # how far the real plant may be from that estimate
 ros:
   timeout: 0.25              # s without a usable state or reference, before the fallback
   fallback: [0]
+  on_violation: fallback     # or recover, with which the law steers back for up to ros.recover_time

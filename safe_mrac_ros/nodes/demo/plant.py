@@ -158,8 +158,9 @@ class PlantNode(Node, LoopCallbacks):
             plant.run_until(min((now - self._origin) * NANOSECOND, self._duration))
 
     def _publish(self, stamp: int) -> None:
+        reading = self._plant.reading()
         for index, (publisher, writer, places) in enumerate(self._state_topics):
-            values = [self._plant.x[place] for place in places]
+            values = [reading[place] for place in places]
             publisher.publish(writer.fill(values, stamp))
             self._inputs.put_state(index, values, stamp, stamp)
 

@@ -174,7 +174,7 @@ class MainLoop:
     def _serve(self, work: Callable[[], None]) -> None:
         try:
             work()
-        except RuntimeError as error:  # rclpy raises for a lifecycle request that is not valid
+        except RuntimeError as error:  # as when a reply cannot be sent; the ticks must go on
             self.node.get_logger().error(f"a request failed: {error}")
 
     def _watch_clock(self, real_seconds: float) -> None:

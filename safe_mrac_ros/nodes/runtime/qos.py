@@ -8,12 +8,12 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Nothing is lost, not even before discovery is complete.
 KEPT = QoSProfile(depth=2_000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # A late subscriber gets the whole history at once, and `ros2 bag record` has room for ten messages.
-_RECENT = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+RECENT = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def telemetry(demo: str) -> QoSProfile:
     """The demo's recorder gets every tick from the first."""
-    return KEPT if demo else _RECENT
+    return KEPT if demo else RECENT
 
 
 def listening(demo: str, qos: Qos | None = None) -> QoSProfile:

@@ -42,6 +42,11 @@ class Lyapunov(Candidate):
     decay: float | None = None  # the V' / V that a minimum-norm law enforces, in 1/s
 
     @property
+    def time_constant(self) -> float:
+        """Of the error's slowest mode, in s."""
+        return 1.0 / max(self.slowest_decay, self.shrink_rate)
+
+    @property
     def shrink_rate(self) -> float:
         """alpha1 / 2: how fast Assumption 4 lets the bound shrink, relative to its size, in 1/s."""
         return self.k0 / self.k2 / 2

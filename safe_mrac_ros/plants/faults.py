@@ -1,0 +1,65 @@
+"""The faults that `plant.fault` injects: a sensor that lies, and brakes that close."""
+
+from typing import NamedTuple
+
+from ..problem.problem import Problem
+from ..problem.settings import Fault
+from ..symbolic.expressions import Vector
+from .interface import Plant, Structure
+
+_INSTANT = 1e-9  # s; a tick at the fault's very time counts, however that time was rounded
+
+
+class Sensor:
+    """Turns the true state into what is measured. Time must not go back."""
+
+    def __init__(self, fault: Fault | None) -> None:
+        self._fault = fault
+        self._last: Vector | None = None  # the reading before the fault
+        self._spiked = False
+
+    def read(self, t: float, x: Vector) -> Vector:
+        fault = self._fault
+        if fault is None or fault.kind == "brakes" or not _acts(fault, t) or self._spiked:
+            self._last = x
+            return x
+        if fault.kind == "freeze":
+            self._last = self._last or x
+            return self._last
+        self._spiked = fault.kind == "spike"
+        return [value + offset for value, offset in zip(x, fault.offset)]
+
+
+class _Braked(NamedTuple):
+    plant: Plant[object]
+    fault: Fault
+    speeds: tuple[int, ...]
+
+    @property
+    def structure(self) -> Structure:
+        return self.plant.structure
+
+    def substeps(self, period: float) -> int:
+        return self.plant.substeps(period)
+
+    def initial(self, x: Vector) -> object:
+        return self.plant.initial(x)
+
+    def step(self, state: object, t: float, dt: float, u: Vector) -> object:
+        if not _acts(self.fault, t):
+            return self.plant.step(state, t, dt, u)
+        x = list(self.measure(state))
+        at_rest = [0.0 if i in self.speeds else value for i, value in enumerate(x)]
+        return state if at_rest == x else self.initial(at_rest)
+
+    def measure(self, state: object) -> Vector:
+        return self.plant.measure(state)
+
+
+def with_brakes(problem: Problem, plant: Plant[object], fault: Fault | None) -> Plant[object]:
+    """The plant, with the fault's brakes if it has any."""
+    return _Braked(plant, fault, problem.speeds) if fault and fault.kind == "brakes" else plant
+
+
+def _acts(fault: Fault, t: float) -> bool:
+    return fault.start <= t + _INSTANT < fault.end

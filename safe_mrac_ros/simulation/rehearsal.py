@@ -1,0 +1,105 @@
+"""A run with an injected fault, under the very supervision that the node has."""
+
+import math
+
+import numpy as np
+
+from ..control.status import Status
+from ..plants.choice import make_plant
+from ..plants.faults import Sensor, with_brakes
+from ..problem.problem import Problem
+from ..problem.settings import Fault
+from ..reference.point import ReferencePoint
+from ..supervision.inputs import Inputs
+from ..supervision.rows import RowMaker
+from ..supervision.supervisor import Supervisor
+from ..symbolic.backend import PYTHON
+from ..symbolic.expressions import Vector
+from ..timestamps import NANOSECOND, nanoseconds
+from .case import Case, motion_pieces
+from .outcome import Outcome, floats
+from .path import ReferencePath
+from .rig import make_rig
+from .sampled import Recorder, draw_disturbances, true_start
+
+
+def rehearse(
+    problem: Problem,
+    fault: Fault | None,
+    case: Case,
+    record: Recorder | None = None,
+    stop_at_fallback: bool = False,
+) -> Outcome:
+    """`record` gets the rows that a node would publish, which show the measured state."""
+    conditions = case.conditions
+    plant = make_plant(problem, conditions.effectiveness, conditions.uncertainty)
+    plant = with_brakes(problem, plant, fault)
+    rig = make_rig(problem, plant, conditions.latency + conditions.jitter)
+    node, sensor = _Node(problem, conditions.gamma), Sensor(fault)
+    random, truth, ended = np.random.default_rng(conditions.seed), None, False
+    for path in map(PYTHON.convert, motion_pieces(problem, case.motion)):
+        truth = truth or rig.start(true_start(problem, path, conditions), path)
+        noise, latencies = draw_disturbances(problem, len(path.times) - 1, conditions, random)
+        for k, latency in enumerate(latencies):
+            t, lost = path.times[k], math.isnan(latency)
+            x = sensor.read(t, floats(np.add(plant.measure(truth.state), noise[k])))
+            if u := node.tick(_reference_at(path, k), None if lost else x):
+                rig.commands.send(u, t + (conditions.latency if lost else latency))
+            truth = rig.advance(truth, path, k)
+            ended = not math.isnan(truth.score.escaped)
+            if ended := ended or (stop_at_fallback and bool(node.fallback_reason)):
+                break
+        if record:
+            record(np.array(node.rows))
+        node.rows.clear()
+        if ended:
+            break
+    assert truth is not None
+    return Outcome(
+        score=truth.score,
+        time=path.times[k + 1],
+        x=floats(plant.measure(truth.state)),
+        x_r=floats(path.states[k + 1]),
+        weights=floats(node.supervisor.controller.weights),
+        saturated=node.saturated_ticks * problem.loop.period,
+        fallback_time=node.fallback_time,
+        fallback_reason=node.fallback_reason,
+        skipped=node.supervisor.skipped,
+        misfit_time=path.misfit_time,
+        cut_short="" if node.engaged else f"the law never engaged: {node.supervisor.reason}",
+    )
+
+
+def _reference_at(path: ReferencePath, k: int) -> ReferencePoint:
+    t = path.times[k]
+    return ReferencePoint(nanoseconds(t), path.states[k], path.commands[k], path.epsilons[k], t)
+
+
+class _Node:
+    """What `mrac_controller` does at each tick, without ROS."""
+
+    def __init__(self, problem: Problem, gamma: float) -> None:
+        self.supervisor = Supervisor(problem)
+        self.supervisor.controller.gamma = gamma
+        self.rows: list[list[float]] = []
+        self.saturated_ticks = 0
+        self.engaged, self.fallback_time, self.fallback_reason = False, math.nan, ""
+        self._inputs, self._row_maker = Inputs(problem), RowMaker(problem, self.supervisor)
+        self._places = [link.places(problem.names.states) for link in problem.ros.state]
+
+    def tick(self, reference: ReferencePoint, x: Vector | None) -> Vector | None:
+        """The command, if there is one. An x of None is a lost sample."""
+        inputs, supervisor, now = self._inputs, self.supervisor, reference.stamp
+        inputs.put_reference(reference, now)
+        for link, places in enumerate(self._places):
+            if x is not None:
+                inputs.put_state(link, [x[place] for place in places], now, now)
+        sample = inputs.sample(now)
+        decision = supervisor.tick(sample, inputs.x)
+        row = self._row_maker.next_row(now, sample, decision).row
+        self.rows.append(row._replace(t=now * NANOSECOND).flat())
+        self.saturated_ticks += supervisor.status is Status.SATURATED
+        self.engaged = self.engaged or supervisor.in_control
+        if self.engaged and not supervisor.in_control and math.isnan(self.fallback_time):
+            self.fallback_time, self.fallback_reason = now * NANOSECOND, str(supervisor.reason)
+        return decision.command

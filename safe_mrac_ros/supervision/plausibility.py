@@ -1,0 +1,211 @@
+"""Whether a sample could have followed from the ones before it, and from the inputs that were sent.
+
+Each test allows an error of about the tube's half-width in that state. A plant that strays further
+from the model in so short a time is one that the law could not hold either, so a sound design needs
+no tuning. docs/nodes.md gives the tests in words.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+from ..control.damping import loop_delay
+from ..problem.problem import Problem
+from ..symbolic.backend import Buffer, compilable, copy_into
+from ..symbolic.codegen import Function, compile_function
+from ..symbolic.expressions import TIME, Vector
+from ..symbolic.functions import wrap
+from .reasons import JUMP, MISMATCH, NO_CAUSE, STUCK
+
+LONGEST_RUN = 3  # samples in a row that jump; so many are a fault, and fewer are skipped
+_JUMP_WIDTHS = 0.4  # of the tube: a step that needs no explanation
+_STRONGEST = 3.0  # times the model's rate, for a plant that answers more strongly than the model
+_ROUGH_STEPS = 5.0  # times a state's mean step, for its noise and its resolution
+_ROUGHNESS_SAMPLES = 50.0
+_STUCK_WIDTHS = 0.4  # of the tube: motion that a state may owe while it repeats itself
+_RESTING_WIDTHS = 1.5  # the same at rest, where static friction may take up the input
+_COUNTS = 3.0  # times the last step, which may be one count of a coarse encoder
+_LIVELY = 20.0  # changes in a row, after which a repeated speed does not look like rest
+
+
+class Finding(NamedTuple):
+    cause: int  # NO_CAUSE, unless the sensor is at fault
+    state: int  # the one that is not plausible; -1 if the sample is
+
+
+class Track(NamedTuple):
+    """What is known of each state from the plausible samples so far."""
+
+    last: Buffer
+    peak_rate: Buffer  # the largest of the model's rates, fading
+    roughness: Buffer  # the mean size of a step
+    last_step: Buffer  # the size of the last one that was not zero
+    changes: Buffer  # samples in a row that differed, up to the last change
+    repeats: Buffer  # samples in a row that did not, since then
+    owed: Buffer  # the motion that the model expected during those, fading
+    unknown_rate: Buffer  # what the model lacks, as for gravity; zero if no input acts on the state
+    moved: Buffer  # the motion that was measured, fading
+    expected: Buffer  # and the model's
+    refused: Buffer  # two entries: samples in a row that were, and the seconds that they span
+
+
+class Monitor(NamedTuple):
+    """`begin` it when the law engages, and let it `inspect` each sample after that."""
+
+    model_rates: Callable[[float, Vector, Vector], Vector]  # of t, x and u
+    track: Track
+    reach: Buffer  # the tube's half-width at epsilon = 1
+    noise: Buffer
+    is_angle: list[bool]
+    is_driven: list[bool]  # an input acts on it. The others follow the model exactly
+    is_speed: list[bool]  # it is driven, and moves one that is not
+    looseness: float  # a factor on every allowance; infinite turns the monitor off
+    period: float
+    delay: float
+    fading_time: float  # s; the slowest time constant of the error
+
+    @compilable
+    def begin(self, x: Vector) -> None:
+        track = self.track
+        copy_into(track.last, x)
+        copy_into(track.roughness, self.noise)
+        track.refused[0] = track.refused[1] = 0.0
+        for i in range(len(x)):
+            track.peak_rate[i] = track.last_step[i] = track.changes[i] = track.repeats[i] = 0.0
+            track.owed[i] = track.unknown_rate[i] = track.moved[i] = track.expected[i] = 0.0
+
+    @compilable
+    def inspect(
+        self, t: float, interval: float, x: Vector, u: Vector, epsilon: float, violated: bool
+    ) -> Finding:
+        """Judge x, which came `interval` after the sample before. u has been sent since then.
+
+        A finding with a state and no cause is a sample to skip.
+        """
+        if self.looseness == math.inf:
+            return Finding(NO_CAUSE, -1)
+        refused, rates = self.track.refused, self.model_rates(t, self.track.last, u)
+        elapsed = refused[1] + interval
+        jumped = _first_jump(self, x, rates, epsilon, interval, elapsed)
+        if jumped >= 0:
+            refused[0], refused[1] = refused[0] + 1.0, elapsed
+            return Finding(JUMP if refused[0] >= LONGEST_RUN else NO_CAUSE, jumped)
+        refused[0] = refused[1] = 0.0
+        return _follow(self, x, rates, epsilon, elapsed, violated)
+
+
+@compilable
+def _first_jump(
+    monitor: Monitor, x: Vector, rates: Vector, epsilon: float, interval: float, elapsed: float
+) -> int:
+    """The first state that has moved further than any input could have moved it; or -1."""
+    track, delay = monitor.track, monitor.delay
+    last, reach, free = track.last, monitor.reach, monitor.looseness * _JUMP_WIDTHS * epsilon
+    for i in range(len(x)):
+        step = abs(x[i] - last[i])
+        if step <= free * reach[i]:
+            continue
+        if monitor.is_angle[i]:
+            step = abs(wrap(step))
+        # What the model lacks acts on a driven state at once, and on the others only after a gap.
+        unknown_for = interval if monitor.is_driven[i] else max(interval - monitor.period, 0.0)
+        allowed = monitor.looseness * (
+            epsilon * reach[i] * (_JUMP_WIDTHS + unknown_for / (2.0 * delay))
+            + _STRONGEST * max(track.peak_rate[i], abs(rates[i])) * (elapsed + delay)
+            + _ROUGH_STEPS * track.roughness[i]
+        )
+        if step > allowed:
+            # A coarse sensor shows its resolution only in steps like this one.
+            track.roughness[i] += (allowed - track.roughness[i]) / _ROUGHNESS_SAMPLES
+            return i
+    return -1
+
+
+@compilable
+def _follow(
+    monitor: Monitor, x: Vector, rates: Vector, epsilon: float, dt: float, violated: bool
+) -> Finding:
+    """Take a sample into the track, and look for a state that has fallen out with the model."""
+    last, peaks, roughness, last_step, changes, repeats, owed, unknown, moved, expected, _ = (
+        monitor.track
+    )
+    is_angle, is_driven, reach = monitor.is_angle, monitor.is_driven, monitor.reach
+    learning = 1.0 / (monitor.fading_time + dt)
+    kept, loose_epsilon = monitor.fading_time * learning, monitor.looseness * epsilon
+    cause, suspect = NO_CAUSE, -1
+    for i, rate in enumerate(rates):
+        speed = abs(rate)
+        if not speed < math.inf:  # the model has no value here
+            rate = speed = 0.0
+        peak = kept * peaks[i]
+        peaks[i] = peak = speed if speed > peak else peak
+        step, last[i] = x[i] - last[i], x[i]
+        if step == 0.0:
+            if _is_stuck(monitor, i, rate, epsilon, dt, violated):
+                cause, suspect = STUCK, i
+        else:
+            step = wrap(step) if is_angle[i] else step
+            last_step[i] = size = abs(step)
+            roughness[i] += (size - roughness[i]) / _ROUGHNESS_SAMPLES
+            if repeats[i]:
+                changes[i] = repeats[i] = owed[i] = 0.0
+            changes[i] += 1.0
+            if is_driven[i]:
+                unknown[i] += (step - (rate + unknown[i]) * dt) * learning
+        if not is_driven[i]:
+            moved[i] = measured = kept * moved[i] + step
+            expected[i] = modelled = kept * expected[i] + rate * dt
+            # Anything from none to twice the motion agrees, since a simulator may be slow or fast.
+            excess = abs(measured - modelled) - abs(modelled)
+            if excess > loose_epsilon * reach[i]:
+                timing = 4.0 * monitor.delay * peak + _ROUGH_STEPS * roughness[i]
+                if excess > loose_epsilon * reach[i] + monitor.looseness * timing:
+                    cause, suspect = MISMATCH, i
+    return Finding(cause, suspect)
+
+
+@compilable
+def _is_stuck(
+    monitor: Monitor, i: int, rate: float, epsilon: float, dt: float, violated: bool
+) -> bool:
+    """For a state that repeats itself exactly: whether the model says that it cannot have."""
+    track, width = monitor.track, epsilon * monitor.reach[i]
+    learning = 1.0 / (monitor.fading_time + dt)
+    rate += track.unknown_rate[i]
+    track.repeats[i] += 1.0
+    track.roughness[i] -= track.roughness[i] / _ROUGHNESS_SAMPLES
+    track.owed[i] = monitor.fading_time * learning * (track.owed[i] + rate * dt)
+    reads_zero = abs(track.last[i]) < 1e-6 * width
+    at_rest = reads_zero or (monitor.is_speed[i] and track.changes[i] < _LIVELY)
+    if at_rest and not violated and monitor.is_driven[i]:
+        track.unknown_rate[i] -= rate * dt * learning
+        allowed = _RESTING_WIDTHS * width
+    else:
+        allowed = _STUCK_WIDTHS * width
+    allowed = max(allowed, _COUNTS * track.last_step[i]) + 2.0 * monitor.delay * abs(rate)
+    return track.repeats[i] >= LONGEST_RUN and abs(track.owed[i]) > monitor.looseness * allowed
+
+
+def make_monitor(problem: Problem) -> Monitor:
+    size, loop = len(problem.names.states), problem.loop
+    return Monitor(
+        model_rates=_model_rates(problem),
+        track=Track._make([*([0.0] * size for _ in Track._fields[:-1]), [0.0, 0.0]]),
+        reach=problem.lyapunov.reach.tolist(),
+        noise=list(problem.campaign.noise),
+        is_angle=[i in problem.model.angles for i in range(size)],
+        is_driven=[i in problem.model.inputs.driven for i in range(size)],
+        is_speed=[i in problem.speeds for i in range(size)],
+        looseness=problem.ros.plausibility,
+        period=loop.period,
+        delay=loop_delay(loop.period, loop.latency),
+        fading_time=problem.lyapunov.time_constant,
+    )
+
+
+@lru_cache(maxsize=4)
+def _model_rates(problem: Problem) -> Function:
+    """F(x) + D H(x) u."""
+    names, model = problem.names, problem.model
+    return compile_function([TIME, names.x, names.u], model.rate(model.inputs.gained(names.u)))

@@ -1,0 +1,34 @@
+"""Why the law is not in control, as words and as the numbers that telemetry carries."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+# Bags hold these numbers, so they never change.
+NO_CAUSE, JUMP, STUCK, MISMATCH, LOST_INPUT, VIOLATION, NO_RECOVERY, MISFIT = range(8)
+SENSOR_FAULTS = JUMP, STUCK, MISMATCH
+_WORDS = {
+    JUMP: "'{}' jumped further than any input could move it",
+    STUCK: "'{}' stays the same although it should move: a frozen sensor, or a blocked robot",
+    MISMATCH: "'{}' moves otherwise than its speed says",
+    LOST_INPUT: "the state or the reference was lost",
+    VIOLATION: "the bound was violated",
+    NO_RECOVERY: "the violation did not end within ros.recover_time",
+    MISFIT: "the tube reaches outside the safe set, so h > 0 does not keep the state inside",
+}
+
+
+class Reason(NamedTuple):
+    """Why the status is what it is."""
+
+    text: str
+    detail: str = ""  # figures that may change at each tick, while the reason stays the same
+    cause: int = NO_CAUSE
+    state: int = -1  # the one that a sensor fault is about
+
+    def __str__(self) -> str:
+        return f"{self.text} ({self.detail})" if self.detail else self.text
+
+
+def reason_for(cause: int, state: int = -1, states: Sequence[str] = ()) -> Reason:
+    name = states[state] if 0 <= state < len(states) else "a state"
+    return Reason(_WORDS.get(cause, "").format(name), cause=cause, state=state)
