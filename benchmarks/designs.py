@@ -23,15 +23,15 @@ WHEELS = {  # two wheels that drive speed and turning together
     "safety": {"box": {"v": [-1.5, 1.5], "w": [-1.5, 1.5]}},
     "adaptation": {"weight_limit": 40},
 }
-SHIP = {  # it takes minutes to settle
+SHIP = {  # it takes up to two minutes to settle
     "model": {
         "states": ["x", "v"],
         "inputs": ["thrust"],
         "drift": ["v", 0],
-        "input_matrix": [[0], [2e-5]],
+        "input_matrix": [[0], [3.2e-4]],
         "basis": [1],
     },
-    "reference": {"commands": {"goal": "3*step(t - 40)"}, "tracks": ["x"], "initial": [0, 0]},
+    "reference": {"commands": {"goal": "3*step(t - 10)"}, "tracks": ["x"], "initial": [0, 0]},
     "safety": {"box": {"x": [-20, 20]}},
     "adaptation": {"weight_limit": 3000},
 }
@@ -124,13 +124,13 @@ def wheels(draw: Draw) -> Problem:
 
 
 def ship(draw: Draw) -> Problem:
-    pole = draw.spread(0.01, 0.05)
+    pole = draw.spread(0.04, 0.2)
     own = {
         "nominal.poles": [-pole, -1.5 * pole],
         "controller.input_limits": {"thrust": draw.limits(500, 5000)},
-        "plant.uncertainty": [f"{draw.spread(30, 300)}*(1 + 0.5*sin(0.05*t))"],
+        "plant.uncertainty": [f"{draw.spread(30, 300)}*(1 + 0.5*sin(0.2*t))"],
     }
-    return build_problem(SHIP, own | draw.loop(2, draw.spread(1, 15), seconds=150, gamma=3))
+    return build_problem(SHIP, own | draw.loop(8, draw.spread(1, 15), seconds=40, gamma=3))
 
 
 def live_arm(draw: Draw) -> Problem:

@@ -1,23 +1,32 @@
 """The plausibility monitor on healthy but rough robots: each template and each example.
 
 Every run has the campaign's conditions, up to 10% of lost samples, and a load that is picked up at
-once. Runs take turns between a noisy sensor and a 12-bit encoder, with and without static friction,
-and moving and holding still.
+once. Runs take turns between a noisy sensor, a 12-bit encoder and an exact one; with and without
+static friction; and moving and holding still.
 """
 
 import itertools
 import math
+import sys
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import sympy
+from designs import from_template
 
-from safe_mrac_ros import Problem
+from safe_mrac_ros import Problem, load_problem
+from safe_mrac_ros.plants.choice import make_plant
 from safe_mrac_ros.plants.interface import Plant
 from safe_mrac_ros.reference.bound import constant_bound
+from safe_mrac_ros.simulation.campaign import reference_paths
+from safe_mrac_ros.simulation.conditions import drawn_conditions
+from safe_mrac_ros.simulation.outcome import Outcome
+from safe_mrac_ros.simulation.parallel import in_parallel
+from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for
 from safe_mrac_ros.symbolic.backend import compilable
 from safe_mrac_ros.symbolic.codegen import compile_function
 from safe_mrac_ros.symbolic.expressions import TIME, Vector
@@ -26,6 +35,7 @@ from safe_mrac_ros.symbolic.functions import call
 SEED, SECONDS = 5, 20.0
 COUNT, SPEED_COUNT = math.tau / 4096, 0.024  # rad and rad/s, as a common 12-bit servo reports them
 NOISE = 0.005  # of the tube's half-width, for a file that declares none
+SENSORS = "noisy", "encoder", "exact"
 TEMPLATES = "arm", "base", "linear"
 EXAMPLES = "vdp", "joint", "jaco", "mobile_base", "wing_rock"
 
@@ -103,8 +113,8 @@ def try_file(load: Callable[[dict[str, object]], Problem], runs: int) -> Counter
     loop = SampledLoop(problem, backend)
 
     def one_run(run: int) -> Outcome:
-        encoder, sticks, holds = run & 1, run & 2, run & 4
-        conditions = replace(drawn_conditions(problem, SEED, run), noise=0.0 if encoder else 1.0)
+        sticks, holds, sensor = run & 1, run & 2, SENSORS[run // 4 % 3]
+        conditions = replace(drawn_conditions(problem, SEED, run), noise=float(sensor == "noisy"))
         random = np.random.default_rng([SEED, run, 2])
         plant = RoughPlant(
             make_plant(problem, conditions.effectiveness, conditions.uncertainty),
@@ -112,9 +122,9 @@ def try_file(load: Callable[[dict[str, object]], Problem], runs: int) -> Counter
             load_time=random.uniform(1, SECONDS - 5),
             load=(tube_inputs * random.uniform(-1, 1, len(tube_inputs))).tolist(),
             friction=(tube_rates * random.uniform(0, 0.3) * bool(sticks)).tolist(),
-            counts=counts if encoder else [1e-12] * len(counts),
+            counts=counts if sensor == "encoder" else [1e-12] * len(counts),
         )
-        path = still if holds else moving[run // 8 % len(moving)]
+        path = still if holds else moving[run // 12 % len(moving)]
         return loop.run(path, conditions, plant=plant)
 
     results: Counter[str] = Counter()

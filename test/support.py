@@ -5,6 +5,7 @@ import io
 import json
 import os
 import sys
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -78,3 +79,11 @@ def cli(*arguments):
 
 def sets(*assignments):
     return [word for assignment in assignments for word in ("--set", assignment)]
+
+
+def template(kind, **overrides):
+    """The file that `safe-mrac init` writes."""
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
+        file.write(cli("init", kind).out)
+        file.flush()
+        return load_problem(file.name, dotted(overrides))

@@ -2,7 +2,7 @@
 
 from rclpy.node import Node
 from rclpy.publisher import Publisher
-from rclpy.qos import QoSCompatibility, qos_check_compatible
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from .runtime.messages import type_name
 
@@ -21,10 +21,17 @@ def missing_receiver(node: Node, publisher: Publisher) -> str:
     if not matching:
         theirs = receivers[0].topic_type
         return f"{topic} is subscribed to as {theirs}, but {ours} is sent: set ros.command.type"
-    checks = [qos_check_compatible(publisher.qos_profile, peer.qos_profile) for peer in matching]
-    if all(verdict == QoSCompatibility.ERROR for verdict, _ in checks):
-        return f"the QoS of the subscriber to {topic} does not fit ours: {checks[0][1]}"
+    if not any(_can_hear(publisher.qos_profile, peer.qos_profile) for peer in matching):
+        return f"the subscriber to {topic} asks for more than our QoS gives: set ros.command.qos"
     return ""
+
+
+def _can_hear(ours: QoSProfile, theirs: QoSProfile) -> bool:
+    """rclpy's own check takes a peer's infinite deadline for a demand."""
+    reliable, latched = ReliabilityPolicy.RELIABLE, DurabilityPolicy.TRANSIENT_LOCAL
+    return (ours.reliability == reliable or theirs.reliability != reliable) and (
+        ours.durability == latched or theirs.durability != latched
+    )
 
 
 def second_sender(node: Node, publisher: Publisher) -> str:

@@ -24,9 +24,12 @@ _STRONGEST = 3.0  # times the model's rate, for a plant that answers more strong
 _ROUGH_STEPS = 5.0  # times a state's mean step, for its noise and its resolution
 _ROUGHNESS_SAMPLES = 50.0
 _STUCK_WIDTHS = 0.4  # of the tube: motion that a state may owe while it repeats itself
-_RESTING_WIDTHS = 1.5  # the same at rest, where static friction may take up the input
+_RESTING_WIDTHS = 1.2  # the same at rest, where static friction may take up the input
+_CREEP_WIDTHS = 0.02  # of the tube in a time constant: a speed from which a stop is no surprise
+_OFFSET_WIDTHS = 0.07  # the same: a speed that a coarse sensor may go on reporting at rest
 _COUNTS = 3.0  # times the last step, which may be one count of a coarse encoder
-_LIVELY = 20.0  # changes in a row, after which a repeated speed does not look like rest
+_LIVELY = 20.0  # changes in a row, after which a repeated value does not look like rest
+_ZERO = 1e-6  # of the tube: what is left of a filtered value at rest
 
 
 class Finding(NamedTuple):
@@ -44,6 +47,8 @@ class Track(NamedTuple):
     changes: Buffer  # samples in a row that differed, up to the last change
     repeats: Buffer  # samples in a row that did not, since then
     owed: Buffer  # the motion that the model expected during those, fading
+    frozen_rate: Buffer  # the model's rate at the last repeat
+    frozen_for: Buffer  # s for which that has not changed either
     unknown_rate: Buffer  # what the model lacks, as for gravity; zero if no input acts on the state
     moved: Buffer  # the motion that was measured, fading
     expected: Buffer  # and the model's
@@ -63,6 +68,7 @@ class Monitor(NamedTuple):
     looseness: float  # a factor on every allowance; infinite turns the monitor off
     period: float
     delay: float
+    timeout: float  # s of silence that the file tolerates
     fading_time: float  # s; the slowest time constant of the error
 
     @compilable
@@ -74,6 +80,7 @@ class Monitor(NamedTuple):
         for i in range(len(x)):
             track.peak_rate[i] = track.last_step[i] = track.changes[i] = track.repeats[i] = 0.0
             track.owed[i] = track.unknown_rate[i] = track.moved[i] = track.expected[i] = 0.0
+            track.frozen_rate[i] = track.frozen_for[i] = 0.0
 
     @compilable
     def inspect(
@@ -127,9 +134,15 @@ def _follow(
     monitor: Monitor, x: Vector, rates: Vector, epsilon: float, dt: float, violated: bool
 ) -> Finding:
     """Take a sample into the track, and look for a state that has fallen out with the model."""
-    last, peaks, roughness, last_step, changes, repeats, owed, unknown, moved, expected, _ = (
-        monitor.track
+    track = monitor.track
+    last, peaks, roughness, last_step = (
+        track.last,
+        track.peak_rate,
+        track.roughness,
+        track.last_step,
     )
+    changes, repeats, unknown = track.changes, track.repeats, track.unknown_rate
+    moved, expected = track.moved, track.expected
     is_angle, is_driven, reach = monitor.is_angle, monitor.is_driven, monitor.reach
     learning = 1.0 / (monitor.fading_time + dt)
     kept, loose_epsilon = monitor.fading_time * learning, monitor.looseness * epsilon
@@ -142,14 +155,15 @@ def _follow(
         peaks[i] = peak = speed if speed > peak else peak
         step, last[i] = x[i] - last[i], x[i]
         if step == 0.0:
-            if _is_stuck(monitor, i, rate, epsilon, dt, violated):
+            stuck = _is_stuck(monitor, i, rate, epsilon, dt, violated)
+            if stuck or (not is_driven[i] and _is_frozen(monitor, i, rate, epsilon, dt)):
                 cause, suspect = STUCK, i
         else:
             step = wrap(step) if is_angle[i] else step
             last_step[i] = size = abs(step)
             roughness[i] += (size - roughness[i]) / _ROUGHNESS_SAMPLES
             if repeats[i]:
-                changes[i] = repeats[i] = owed[i] = 0.0
+                changes[i] = repeats[i] = track.owed[i] = track.frozen_for[i] = 0.0
             changes[i] += 1.0
             if is_driven[i]:
                 unknown[i] += (step - (rate + unknown[i]) * dt) * learning
@@ -176,15 +190,40 @@ def _is_stuck(
     track.repeats[i] += 1.0
     track.roughness[i] -= track.roughness[i] / _ROUGHNESS_SAMPLES
     track.owed[i] = monitor.fading_time * learning * (track.owed[i] + rate * dt)
-    reads_zero = abs(track.last[i]) < 1e-6 * width
-    at_rest = reads_zero or (monitor.is_speed[i] and track.changes[i] < _LIVELY)
-    if at_rest and not violated and monitor.is_driven[i]:
-        track.unknown_rate[i] -= rate * dt * learning
-        allowed = _RESTING_WIDTHS * width
-    else:
+    if violated or not _may_be_steady(monitor, i, width):
         allowed = _STUCK_WIDTHS * width
+    else:
+        allowed = _RESTING_WIDTHS * width
+        if monitor.is_speed[i]:  # friction takes up any force that builds slowly
+            track.unknown_rate[i] -= rate * dt * learning
     allowed = max(allowed, _COUNTS * track.last_step[i]) + 2.0 * monitor.delay * abs(rate)
     return track.repeats[i] >= LONGEST_RUN and abs(track.owed[i]) > monitor.looseness * allowed
+
+
+@compilable
+def _may_be_steady(monitor: Monitor, i: int, width: float) -> bool:
+    """Whether static friction or a coarse sensor would explain how a state came to repeat itself."""
+    track = monitor.track
+    lively = track.changes[i] >= _LIVELY
+    if monitor.is_speed[i]:
+        return not lively or abs(track.last[i]) < _ZERO * width
+    crept = track.last_step[i] / monitor.period * monitor.fading_time < _CREEP_WIDTHS * width
+    return monitor.is_driven[i] and (crept or not lively)
+
+
+@compilable
+def _is_frozen(monitor: Monitor, i: int, rate: float, epsilon: float, dt: float) -> bool:
+    """For a position that repeats itself: whether a speed other than zero has done so too, for
+    longer than the sensor would be allowed to be silent."""
+    track = monitor.track
+    frozen_for = track.frozen_for[i] + dt if rate == track.frozen_rate[i] else 0.0
+    track.frozen_rate[i], track.frozen_for[i] = rate, frozen_for
+    if frozen_for <= monitor.looseness * monitor.timeout:
+        return False
+    widths = abs(rate) * monitor.fading_time / (epsilon * monitor.reach[i])
+    if track.changes[i] >= _LIVELY:
+        return widths > _ZERO
+    return widths > _OFFSET_WIDTHS and abs(rate) * frozen_for > _COUNTS * track.last_step[i]
 
 
 def make_monitor(problem: Problem) -> Monitor:
@@ -199,6 +238,7 @@ def make_monitor(problem: Problem) -> Monitor:
         is_speed=[i in problem.speeds for i in range(size)],
         looseness=problem.ros.plausibility,
         period=loop.period,
+        timeout=problem.ros.timeout,
         delay=loop_delay(loop.period, loop.latency),
         fading_time=problem.lyapunov.time_constant,
     )

@@ -27,7 +27,14 @@ def test_it_waits_for_a_margin_and_then_publishes_u_h_and_its_problem(robot):
     margins, problems = robot.listen(Float64, "h"), robot.listen(String, "problem", LATCHED)
     reports = robot.listen(DiagnosticArray, "diagnostics")
     controller = robot.start(
-        "mrac_controller", problem="joint", overrides=[*LONG_TIMEOUT, "adaptation.law=nominal"]
+        "mrac_controller",
+        problem="joint",
+        overrides=[
+            *LONG_TIMEOUT,
+            "adaptation.law=nominal",
+            "ros.plausibility=off",
+            "ros.recover_time=60",
+        ],
     )
     assert controller.says("is not positive")
     assert robot.commands == margins == []
@@ -35,7 +42,7 @@ def test_it_waits_for_a_margin_and_then_publishes_u_h_and_its_problem(robot):
     assert robot.more(robot.commands, 3)[-1].data[0] == pytest.approx(-0.3 * 25 * 0.01)
     assert robot.more(margins, 1)[0].data == pytest.approx(joint().lyapunov.k1 * 0.25 - 7.5e-4)
     assert yaml.safe_load(wait_for(lambda: problems)[0].data)["adaptation"]["law"] == "nominal"
-    robot.state["position"] = [0.5]
+    robot.reference["position"] = [0.5, 0.0, 0.5]
     robot.reaches("violated")
     report = robot.more(reports, 2)[-1].status[0]
     assert (report.level, report.name) == (

@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
 import pytest
 from support import joint
 
+from safe_mrac_ros.errors import Unusable
 from safe_mrac_ros.reference.point import ReferencePoint
 from safe_mrac_ros.supervision.inputs import Inputs
 from safe_mrac_ros.timestamps import nanoseconds
@@ -58,9 +60,11 @@ def test_a_state_from_two_topics_needs_both():
 
 def test_a_backlog_does_not_pass_for_another_clock():
     inputs = Inputs(joint())
-    assert [
-        bool(feed(inputs, stamp, now)) for stamp, now in ((100, 100), (97.3, 100.3), (100.5, 104))
-    ] == [False, True, True]
+    assert feed(inputs, 100, 100) is None
+    with pytest.raises(Unusable):
+        feed(inputs, 97.3, 100.3)
+    assert inputs.missing_state(nanoseconds(100.3))
+    assert feed(inputs, 100.5, 104)
 
 
 def test_a_state_from_two_topics_is_as_old_and_as_new_as_its_slower_part():
@@ -78,3 +82,43 @@ def test_silence_is_not_blamed_on_the_stamps():
     feed(inputs, 100, 100.01)
     assert "no usable message" in inputs.missing_state(nanoseconds(100.255)).reason
     assert "stamps" in feed(inputs, 100.1, 100.5).reason
+
+
+@pytest.mark.parametrize("stamp", [7, 900])
+def test_a_stamp_that_stops_advancing_is_stale_on_another_clock_too(stamp):
+    inputs = Inputs(joint())
+    assert [feed(inputs, stamp, now) for now in (100, 100.1, 100.2)] == [None] * 3
+    assert "stopped advancing" in feed(inputs, stamp, 100.3).reason
+    assert feed(inputs, stamp + 0.4, 100.4) is None
+
+
+@pytest.mark.parametrize(("stamp", "overrides"), [(0, {}), (7, {"ros__stamps": "arrival"})])
+def test_stamps_that_are_not_used_need_not_advance(stamp, overrides):
+    inputs = Inputs(joint(**overrides))
+    assert [feed(inputs, stamp, 100 + 0.1 * k) for k in range(9)] == [None] * 9
+
+
+@pytest.mark.parametrize(("live", "bag"), [(0, -86_400), (0, -30), (0, 500), (-900, -9_000)])
+def test_a_second_time_base_is_refused_while_the_first_is_fresh(live, bag):
+    inputs, start = Inputs(joint()), 1e6
+    for now in start + 0.05 * np.arange(40):
+        assert feed(inputs, now + live, now) is None
+        with pytest.raises(Unusable, match="another time base"):
+            inputs.put_state(0, [9, 9], nanoseconds(now + bag), nanoseconds(now))
+    assert inputs.x == NEAR
+
+
+def test_a_second_time_base_takes_over_only_after_the_timeout_was_seen():
+    inputs = Inputs(joint())
+    feed(inputs, 1e6, 1e6)
+    with pytest.raises(Unusable):
+        feed(inputs, 5.3, 1e6 + 0.3)
+    assert inputs.missing_state(nanoseconds(1e6 + 0.3))
+    assert feed(inputs, 5.6, 1e6 + 0.6) is None
+
+
+def test_an_old_first_message_does_not_shut_out_the_live_ones():
+    inputs = Inputs(joint())
+    feed(inputs, 3, 100)
+    assert feed(inputs, 100.01, 100.01) is None
+    assert inputs.state_streams[0].own_clock

@@ -1,5 +1,6 @@
-"""The state machine and the fallback, with no ROS and no clock."""
+"""The state machine and the fallback, with no ROS and no clock. The states here jump at will."""
 
+import numpy as np
 import pytest
 from support import joint
 
@@ -13,20 +14,22 @@ NEAR, FAR = [0.01, 0.0], [0.5, 0.0]
 
 class Rig:
     def __init__(self, **overrides):
-        problem = joint(**{"ros__fallback": ["2 + q"]} | overrides)
+        problem = joint(**{"ros__fallback": ["2 + q"], "ros__plausibility": "off"} | overrides)
         self.inputs, self.supervisor, self.now = (
             Inputs(problem),
             Supervisor(problem),
             nanoseconds(100),
         )
 
-    def tick(self, x=None, reference=True, count=1):
+    def tick(self, x=None, reference=True, count=1, x_r=(0, 0), epsilon=None):
         for _ in range(count):
             self.now += nanoseconds(0.005)
             if x:
                 self.inputs.put_state(0, x, self.now, self.now)
             if reference:
-                self.inputs.put_reference(ReferencePoint(self.now, [0, 0], [0]), self.now)
+                self.inputs.put_reference(
+                    ReferencePoint(self.now, x_r, [x_r[0]], epsilon), self.now
+                )
             self.decision = self.supervisor.tick(self.inputs.sample(self.now), self.inputs.x)
         return self.supervisor.status
 
@@ -128,3 +131,49 @@ def test_a_changing_h_is_a_detail_of_one_reason():
         reasons.append(rig.supervisor.reason)
         assert f"h = {rig.decision.h:.3g}" in str(reasons[-1])
     assert reasons[0].text == reasons[1].text
+
+
+@pytest.mark.parametrize(("given", "ticks"), [(None, 120), (0.05, 10)])
+def test_recovery_has_a_time_limit(given, ticks):
+    rig = Rig(ros__recover_time=given)  # by default three times the error's 0.2 s
+    rig.tick(NEAR)
+    assert rig.tick(FAR, count=ticks - 1) == "violated"
+    assert (rig.tick(FAR, count=3), rig.decision.command) == ("fallback", [2.5])
+    assert "recover_time" in rig.supervisor.reason.text
+
+
+def test_dipping_into_the_tube_does_not_renew_the_time_limit():
+    rig = Rig(ros__recover_time=0.1)
+    for _ in range(5):
+        rig.tick(NEAR), rig.tick(FAR, count=10)
+    assert rig.supervisor.status == "fallback"
+
+
+def test_short_violations_far_apart_do_not_add_up():
+    rig = Rig(ros__recover_time=0.1, ros__resume=True)
+    for _ in range(5):
+        assert (rig.tick(NEAR, count=30), rig.tick(FAR, count=15)) == ("active", "violated")
+
+
+def test_lost_input_keeps_what_was_learned():
+    rig = Rig()
+    rig.tick(NEAR, count=200)
+    learned = rig.supervisor.controller.weights.tolist()
+    assert rig.tick(count=60) == "fallback"
+    assert rig.supervisor.controller.weights.tolist() == learned
+
+
+@pytest.mark.parametrize("tube", [{"x_r": (0.95, 0)}, {"x_r": (0.5, 0), "epsilon": 4.0}])
+def test_a_tube_outside_the_safe_set_is_not_engaged(tube):
+    rig = Rig()
+    assert (rig.tick(list(tube["x_r"]), **tube), rig.decision.command) == ("waiting", None)
+    assert "tube reaches outside" in rig.supervisor.reason.text
+
+
+def test_a_tube_that_stops_fitting_ends_active():
+    rig, problem = Rig(), joint()
+    edge = 1 - 0.5 * problem.lyapunov.reach[0]
+    for q in np.arange(0.5, 0.99, 0.0005):
+        if rig.tick([q, 0], x_r=(q, 0)) != "active":
+            break
+    assert (rig.supervisor.status, q) == ("fallback", pytest.approx(edge, abs=0.01))
