@@ -30,11 +30,15 @@ def caveats(problem: Problem, durations: Durations, result: SearchResult) -> Ite
         yield "the plant is coupled, which the theorem does not cover"
     elif inputs > 1:
         yield f"coupling of the {inputs} inputs was not tested, as the plant has no model of it"
+    if problem.ros.live_commands:
+        yield "live commands were sampled, so not every sequence of them was tried"
+    if names := _open_at_the_start(problem, durations):
+        yield f"the start in {names} was not varied where the safe set leaves it open"
     if result.failure is None and result.long_run < durations.hold * (1 - 1e-6):
         yield f"past the horizon, at {result.long_run:.4g} s, the tube stops fitting the safe set"
 
 
-def declared(problem: Problem) -> Iterator[Finding]:
+def declared(problem: Problem, durations: Durations) -> Iterator[Finding]:
     """What the search took from the file on trust."""
     ranges = problem.campaign
     noise = f"noise of up to {max(ranges.noise):g}" if any(ranges.noise) else "no noise"
@@ -45,7 +49,11 @@ def declared(problem: Problem) -> Iterator[Finding]:
         f"and {noise}"
     )
     yield Finding("Ranges", Evidence.ASSUMED, True, detail)
-    if problem.reference.from_measured_state and len(free := Starts(problem).open_states):
-        names = ", ".join(problem.names.states[index] for index in free)
+    if names := _open_at_the_start(problem, durations):
         detail = f"the safe set leaves {names} open, so starts that way are at plant.initial"
         yield Finding("Measured start", Evidence.ASSUMED, True, detail)
+
+
+def _open_at_the_start(problem: Problem, durations: Durations) -> str:
+    free = Starts(problem, durations).open_states if problem.reference.from_measured_state else ()
+    return ", ".join(problem.names.states[index] for index in free)

@@ -1,33 +1,41 @@
 """What the reference does in the search: where it starts, and how it is commanded."""
 
 import itertools
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..problem.problem import Problem
+from ..problem.set_gap import bounding_box
 from ..problem.sets import Halfspaces
-from ..reference.bound import reference_substeps
+from ..reference.bound import reference_jacobian
 from ..reference.governor import resting_command
 from ..simulation.case import Motion
-from ..simulation.operators import LEGS
+from ..simulation.operators import LEGS, state_after
 from ..symbolic.algebra import jacobian
+from ..symbolic.expressions import Vector
 from .durations import Durations, depends_on_time
+from .places import unvisited_places
 from .space import short, sign_patterns
+from .tube import Course
 
 _MOST_TICKS_IN_A_LEG = 100_000
 _RANDOM_SEQUENCES = 3
 _RANDOM_SECONDS = 20.0
 _MOST_TOURS = 8
-_MOST_EVENTS = 3
+_RINGING = 0.7  # a pole's frequency over its decay; below it, the overshoot is under 1%
+_BUILD_UP = 5.0  # time constants in which a resonance reaches its full size
+
+Direction = tuple[float, ...]
 
 
 def live_motions(problem: Problem, durations: Durations) -> list[Motion]:
     """What an operator may do. Empty unless the commands come from a topic."""
     if not problem.ros.live_commands:
         return []
-    dwell = short(max(2 * durations.time_constant, 20 * problem.loop.period))
-    leg = short(max(_MOST_TICKS_IN_A_LEG * problem.loop.period, durations.horizon))
+    dwell, leg = _dwell(problem, durations), _longest_leg(problem, durations)
     directions = _directions(problem, durations)
     tours = [Motion(LEGS * leg, towards=d, dwell=dwell, longest_leg=leg) for d in directions]
     # Turning round at full speed, before the governor has to, takes the most.
@@ -35,17 +43,30 @@ def live_motions(problem: Problem, durations: Durations) -> list[Motion]:
         Motion(LEGS * leg, towards=directions[0], dwell=dwell, longest_leg=short(dwell * share))
         for share in (0.2, 1.0)
     ]
-    # An event is worst where the robot is at a face, or at full speed.
-    at_events = [
-        Motion(time + LEGS * leg, towards=towards, dwell=dwell, longest_leg=leg, pause=(0.0, wait))
-        for time in durations.events[-_MOST_EVENTS:]
-        for towards in (directions[0], tuple(-sign + 0.0 for sign in directions[0]))
-        for wait in {short(max(time - share * dwell, 0.0)) for share in (0.4, 1.5, 4.0)}
-    ]
     seconds = max(_RANDOM_SECONDS, 2 * durations.settling)
     seconds = durations.horizon if depends_on_time(problem) else min(seconds, durations.horizon)
     steps = [Motion(short(seconds), random_steps=1 + seed) for seed in range(_RANDOM_SEQUENCES)]
-    return [*tours, *reversals, *at_events, *steps]
+    return [
+        *tours,
+        *reversals,
+        *_holds(problem, durations, directions),
+        *_at_events(problem, durations, directions),
+        *_square_waves(problem, durations, directions),
+        *steps,
+    ]
+
+
+def visits(problem: Problem, durations: Durations, courses: list[Course]) -> list[Motion]:
+    """To each hard place that the courses miss, and then to and fro through it at full speed."""
+    if not problem.ros.live_commands:
+        return []
+    dwell, leg = _dwell(problem, durations), _longest_leg(problem, durations)
+    stay = durations.horizon if depends_on_time(problem) else 0.0
+    to_and_fro = Motion(stay + leg, dwell=dwell, longest_leg=dwell, stay=stay)
+    return [
+        replace(to_and_fro, visit=tuple(map(short, place)), towards=(1.0,) * len(problem.names.c))
+        for place in unvisited_places(problem, durations, courses)
+    ]
 
 
 def long_motion(problem: Problem, durations: Durations) -> Motion:
@@ -56,7 +77,58 @@ def long_motion(problem: Problem, durations: Durations) -> Motion:
     return Motion(durations.hold + 3 * moving, pause=(moving, durations.hold))
 
 
-def _directions(problem: Problem, durations: Durations) -> list[tuple[float, ...]]:
+def _holds(problem: Problem, durations: Durations, directions: list[Direction]) -> list[Motion]:
+    """Each way from the start, for the whole horizon: to be at a face through every event, and
+    to get as far as is possible on both sides of an open state."""
+    box = bounding_box(problem.safety.safe_set, len(problem.names.states))
+    is_open = np.delete(~np.isfinite(box).all(axis=1), list(problem.model.angles)).any()
+    if not (is_open or depends_on_time(problem)):
+        return []
+    horizon = durations.horizon
+    return [Motion(horizon, towards=d, dwell=horizon, legs=1) for d in _both_ways(directions)]
+
+
+def _at_events(
+    problem: Problem, durations: Durations, directions: list[Direction]
+) -> Iterator[Motion]:
+    """Tours that set off just before an event, to meet it while speeding up or at full speed."""
+    dwell, leg = _dwell(problem, durations), _longest_leg(problem, durations)
+    for time, towards in itertools.product(durations.events, _both_ways(directions)):
+        # The first direction moves every command, so it gets more timings, and the whole tour.
+        first = towards in _both_ways(directions[:1])
+        duration = time + (LEGS * leg if first else short(2 * durations.settling))
+        shares = (0.4, 1.5, 4.0) if first else (0.4,)
+        for wait in sorted({round(max(time - share * dwell, 0.0), 3) for share in shares}):
+            yield Motion(duration, towards=towards, dwell=dwell, longest_leg=leg, pause=(0.0, wait))
+
+
+def _square_waves(
+    problem: Problem, durations: Durations, directions: list[Direction]
+) -> Iterator[Motion]:
+    """Of all commands within limits, one that reverses with each swing pumps a mode the most."""
+    poles = np.linalg.eigvals(np.nan_to_num(reference_jacobian(problem), posinf=0.0, neginf=0.0))
+    ringing = poles[(poles.real < 0) & (poles.imag > -_RINGING * poles.real)]
+    for pole, towards in itertools.product(ringing.tolist(), directions):
+        swing = short(math.pi / pole.imag)
+        legs = LEGS + math.ceil(min(_BUILD_UP / -pole.real, durations.horizon) / swing)
+        yield Motion(
+            short(legs * swing), towards=towards, dwell=2 * swing, longest_leg=swing, legs=legs
+        )
+
+
+def _dwell(problem: Problem, durations: Durations) -> float:
+    return short(max(2 * durations.time_constant, 20 * problem.loop.period))
+
+
+def _longest_leg(problem: Problem, durations: Durations) -> float:
+    return short(max(_MOST_TICKS_IN_A_LEG * problem.loop.period, durations.horizon))
+
+
+def _both_ways(directions: list[Direction]) -> list[Direction]:
+    return [tuple(side * sign + 0.0 for sign in d) for d in directions for side in (1, -1)]
+
+
+def _directions(problem: Problem, durations: Durations) -> list[Direction]:
     """Signs of the commands, such that a tour there and back meets each face of the safe set."""
     response, size = _response(problem, durations), len(problem.names.commands)
     merged: list[np.ndarray] = []
@@ -90,12 +162,9 @@ def _normals(problem: Problem) -> Iterator[np.ndarray]:
 
 def _response(problem: Problem, durations: Durations) -> np.ndarray:
     """How far each command moves each state of the reference in a time constant."""
-    start, dt = problem.reference.initial, problem.loop.period / reference_substeps(problem)
+    start = problem.reference.initial
 
-    def after(command: np.ndarray) -> tuple[float, ...]:
-        state = start
-        for _ in range(min(round(durations.time_constant / dt) + 1, 2_000)):
-            state = problem.held_reference_step(0.0, dt, state, command.tolist())
-        return state
+    def after(command: np.ndarray) -> Vector:
+        return state_after(problem, start, command.tolist(), durations.time_constant)
 
     return np.nan_to_num(jacobian(after, np.array(resting_command(problem, start))))

@@ -85,7 +85,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         return CheckReport(problem, (finding,), durations.horizon)
     return CheckReport(
         problem=problem,
-        findings=(*findings, *simulated, *coverage.declared(problem)),
+        findings=(*findings, *simulated, *coverage.declared(problem, durations)),
         horizon=durations.horizon,
         missing=tuple(coverage.missing(problem, durations)),
         caveats=tuple(coverage.caveats(problem, durations, result)),

@@ -22,13 +22,15 @@ from ..simulation.parallel import in_parallel
 from ..simulation.path import ReferencePath
 from ..simulation.sampled import SampledLoop, backend_for
 from .durations import Durations
-from .motions import live_motions, long_motion
+from .motions import live_motions, long_motion, visits
 from .space import Space, short, sobol_points
 from .starts import Starts
+from .tube import joined
 
 RESERVE = 1.02  # on effectiveness, uncertainty and latency, for what the optimiser may miss
 NOISE_RESERVE = 1.3  # a campaign of a hundred times as many samples meets peaks about 20% higher
 _LOSS_RESERVE = 0.7  # an exponent on the chance of a loss, for longer bursts of them likewise
+_STARTS = 16  # about so many corners and samples of a measured start
 _REFINED = 4  # motions whose worst run is refined
 _TICKS_FOR_RARE_FAILURES = 4_000_000
 _CALM = 0.9  # of k1 epsilon^2: a run that stays above this gives an optimiser little to follow
@@ -80,7 +82,7 @@ class _Found(Exception):
 class Search:
     def __init__(self, problem: Problem, durations: Durations) -> None:
         self._problem, self._durations, self._space = problem, durations, Space(problem)
-        self._starts = Starts(problem) if problem.reference.from_measured_state else None
+        self._starts = Starts(problem, durations) if problem.reference.from_measured_state else None
         self._backend = backend_for(problem, _RUNS_IN_A_SEARCH * durations.horizon)
         self._loop = SampledLoop(problem, self._backend)
         self._short, self._long = Motion(short(durations.settling)), long_motion(problem, durations)
@@ -89,8 +91,17 @@ class Search:
 
     @cached_property
     def courses(self) -> dict[Motion, list[ReferencePath]]:
-        """The file's commands over the horizon, and then what an operator may do; as arrays."""
-        motions = [Motion(self._durations.horizon), *live_motions(self._problem, self._durations)]
+        """The file's commands over the horizon, then what an operator may do, and other starts."""
+        problem, durations = self._problem, self._durations
+        starts = self._starts.motions(_STARTS) if self._starts else []
+        live = live_motions(problem, durations)
+        courses = self._generated([Motion(durations.horizon), *live, *starts])
+        missed = visits(problem, durations, list(map(joined, courses.values())))
+        return courses | self._generated(missed)
+
+    def _generated(self, wanted: list[Motion]) -> dict[Motion, list[ReferencePath]]:
+        """As arrays."""
+        motions = list(dict.fromkeys(wanted))
 
         def generate(index: int) -> list[ReferencePath]:
             return list(motion_pieces(self._problem, motions[index]))
@@ -132,18 +143,19 @@ class Search:
         points = [*space.with_bad_starts(space.corners(32), 160), *sobol_points(space.size, 32, 0)]
         plans = [Plan(self._short, point, True, seed=i) for i, point in enumerate(points)]
         batches = [plans[:1], plans[1::2], plans[2::2]]
-        for start in self._starts.samples(16) if self._starts else ():
+        for start in self._starts.samples(_STARTS) if self._starts else ():
             points = space.with_bad_starts(space.corners(8), 12)
             batches.append([Plan(self._short, p, True, start, i) for i, p in enumerate(points)])
         return batches
 
     def _whole_plans(self) -> list[list[Plan]]:
-        space, (own, *live) = self._space, self.courses
+        space, (own, *others) = self._space, self.courses
         points = [*space.corners(24), *sobol_points(space.size, 8, 1)]
         plans = [Plan(own, point, seed=i) for i, point in enumerate(points)]
         batches = [plans[::2], plans[1::2]]
-        for motion in live:
-            batches.append([Plan(motion, p, seed=i) for i, p in enumerate(space.corners(12))])
+        for motion in others:
+            corners = space.corners(8 if motion.start else 12)
+            batches.append([Plan(motion, p, seed=i) for i, p in enumerate(corners)])
         return batches
 
     def _last_plans(self, trials: list[Trial]) -> list[list[Plan]]:
@@ -156,6 +168,9 @@ class Search:
         if self._space.has_bad_starts:
             point = self._space.with_start_of(whole.point, bad_start.point)
             batches.append([Plan(whole.motion, p, True) for p in (point, bad_start.point)])
+        if placed := next((trial.plan for trial in worst if trial.plan.start is not None), None):
+            placed = placed._replace(motion=Motion(self._durations.horizon))
+            batches.append([placed, placed._replace(point=whole.point, bad_start=False)])
         for trial in worst[:_REFINED] if self._space.is_random else ():
             batches.append([trial.plan._replace(seed=seed) for seed in range(500, 508)])
         return batches
@@ -225,7 +240,8 @@ class Search:
         if self._starts and plan.start is not None:
             motion = replace(motion, start=self._starts.at(tuple(plan.start)))
         if plan.motion == self._short and motion not in self._paths:  # several runs share it
-            self._paths = {m: path for m, path in self._paths.items() if not m.start}
+            stale = [m for m in self._paths if m.start and m.duration == motion.duration]
+            self._paths = {m: path for m, path in self._paths.items() if m not in stale}
             self._paths[motion] = list(self._new_pieces(motion))
         case = Case(motion, self._space.conditions(plan.point, plan.seed, plan.bad_start))
         return Trial(plan, case, self._outcome(case, until))

@@ -9,13 +9,17 @@ from ..problem.problem import Problem
 from ..problem.set_gap import bounding_box
 from ..reference.bound import constant_bound
 from ..reference.generator import ReferenceGenerator
+from ..simulation.case import Motion
+from .durations import Durations, depends_on_time
+from .places import speeds, telling_times
 from .space import short, sign_patterns, sobol_points
 
 
 class Starts:
     """The box around the safe set, as a unit cube."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, durations: Durations) -> None:
+        self._durations = durations
         self._problem, self._own = problem, np.array(problem.plant.initial)
         self._box = bounding_box(problem.safety.safe_set, len(self._own))
         # Where the safe set leaves a side open, only an angle has a natural end.
@@ -46,28 +50,49 @@ class Starts:
 
     def samples(self, count: int) -> list[np.ndarray]:
         """Corners and points all over the box. Most are at rest, as a robot is when it engages."""
-        names, dynamics = self._problem.names, self._problem.reference.dynamics
-        speeds = [x_r in dynamics for x_r in names.x_r]
+        spread = self._at_rest(sobol_points(self.size, 256, 0))
+        moving = [*sign_patterns(self.size, 4), *sobol_points(self.size, 2, 1)]
+        return [
+            *self._extremes(count),
+            *spread[: count // 4],
+            *(moving if speeds(self._problem).any() else ()),
+        ]
+
+    def motions(self, count: int) -> list[Motion]:
+        """The extreme starts over the whole horizon, for what a script or an event does late.
+        Where an operator may go anywhere and time does not matter, the tours show all that."""
+        if self._problem.ros.live_commands and not depends_on_time(self._problem):
+            return []
+        starts = (self.at(tuple(point)) for point in self._extremes(count))
+        own = self._problem.plant.initial
+        return [Motion(self._durations.horizon, start) for start in starts if start != own]
+
+    def _extremes(self, count: int) -> list[np.ndarray]:
+        poses = np.flatnonzero(~speeds(self._problem))
+        patterns = sign_patterns(len(poses), min(2 ** len(poses), count // 2))
+        corners = np.zeros((len(patterns), self.size))
+        corners[:, poses] = patterns
+        heaviest = self._heaviest(self._at_rest(sobol_points(self.size, 256, 0)))
+        return [*heaviest, *self._at_rest(corners)]
+
+    def _at_rest(self, points: np.ndarray) -> np.ndarray:
         width = np.maximum(self._box[:, 1] - self._box[:, 0], 1e-300)
         still = np.clip((self._own - self._box[:, 0]) / width, 0, 1)
-        poses = np.flatnonzero(np.logical_not(speeds))
-        corners = np.tile(still, (min(2 ** len(poses), count // 2), 1))
-        patterns = sign_patterns(len(poses), len(corners))
-        corners = corners[: len(patterns)]
-        corners[:, poses] = patterns
-        spread = np.where(speeds, still, sobol_points(self.size, 256, 0))
-        moving = (
-            [*sign_patterns(self.size, 4), *sobol_points(self.size, 2, 1)] if any(speeds) else []
-        )
-        return [*corners, *self._heaviest(spread), *spread[: count // 4], *moving]
+        return np.where(speeds(self._problem), still, points)
 
     def _heaviest(self, points: np.ndarray) -> np.ndarray:
-        """Those at which the uncertainty is the largest or the least, for the first inputs."""
-        problem = self._problem
-        uncertainty, c = problem.compile(problem.plant.uncertainty[:4]), problem.commands(0.0)
+        """Those at which the uncertainty is the largest or the least, for the first inputs:
+        at the start, after each event, and over all times."""
+        problem, times = self._problem, telling_times(self._problem, self._durations)
+        uncertainty = problem.compile(problem.plant.uncertainty[:4])
         states = (self._box[:, 0] + points * (self._box[:, 1] - self._box[:, 0])).tolist()
-        values = np.nan_to_num([uncertainty(0.0, x, x, c) for x in states])
-        return points[np.unique([values.argmin(axis=0), values.argmax(axis=0)])]
+        values = np.nan_to_num(
+            [[uncertainty(t, x, x, problem.commands(t)) for x in states] for t in times]
+        )
+        tables = [*values[: 1 + len(self._durations.events)], values.max(0), values.min(0)]
+        chosen = np.unique([(table.argmin(0), table.argmax(0)) for table in tables])
+        # The likeliest to fail come first, so that a counterexample starts at its cause.
+        return points[sorted(chosen, key=lambda index: -np.abs(values[:, index]).max())]
 
     def _engages(self, start: tuple[float, ...]) -> bool:
         try:

@@ -16,6 +16,7 @@ from ..symbolic.backend import PYTHON
 from .durations import Durations
 from .edge_loop import growth_rate
 from .finding import Evidence, Finding
+from .losses import bursts
 from .search import NOISE_RESERVE, RESERVE, Search, SearchResult
 from .space import Space
 
@@ -43,7 +44,7 @@ def search_findings(
     problem: Problem, durations: Durations, result: SearchResult, find_rate: bool
 ) -> tuple[list[Finding], float | None]:
     """With `find_rate`, also the lowest rate that passes them, if there is one."""
-    passes = result.failure is None and all(f.passed for f in _edge(problem, ""))
+    passes = result.failure is None and _meets_the_conditions(problem, durations)
     lowest, advice = None, "Mend the findings above first, or raise the rate"
     if find_rate:
         hard = [*([result.failure.case] if result.failure else []), *result.hardest]
@@ -64,7 +65,12 @@ def search_findings(
             beyond = f"{RESERVE - 1:.0%} beyond them, with {NOISE_RESERVE - 1:.0%} more noise"
             detail = f"no run inside the ranges fails, but one does {beyond}: {runs.detail}"
             runs = replace(runs, detail=detail)
-    return [runs, *_edge(problem, advice)], lowest
+    return [runs, *_edge(problem, advice), *bursts(problem, durations.horizon)], lowest
+
+
+def _meets_the_conditions(problem: Problem, durations: Durations) -> bool:
+    """Those that depend on the rate, and need no run."""
+    return all(f.passed for f in (*_edge(problem, ""), *bursts(problem, durations.horizon)))
 
 
 def _timing(problem: Problem) -> str:
@@ -127,8 +133,8 @@ def _lowest_rate(
 
     def holds_the_hard_cases(rate: float) -> bool:
         changed = retimed(problem, rate, delay_factor)
-        if changed.loop.period > changed.ros.timeout or not all(
-            f.passed for f in _edge(changed, "")
+        if changed.loop.period > changed.ros.timeout or not _meets_the_conditions(
+            changed, durations
         ):
             return False
         try:

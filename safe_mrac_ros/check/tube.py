@@ -39,7 +39,7 @@ class Tube:
 
     @classmethod
     def of(cls, problem: Problem, paths: Iterable[Iterable[ReferencePath]]) -> "Tube":
-        return cls(problem, tuple(_joined(list(pieces)) for pieces in paths))
+        return cls(problem, tuple(map(joined, paths)))
 
     def points(self, count: int) -> list[Point]:
         return [point for point, _ in self.points_with_bounds(count)]
@@ -62,7 +62,9 @@ class Tube:
             yield Point(t, x.tolist(), x_r.tolist(), c), epsilon
 
 
-def _joined(pieces: list[ReferencePath]) -> Course:
+def joined(path: Iterable[ReferencePath]) -> Course:
+    pieces = list(path)
+
     def column(name: str) -> np.ndarray:
         first, *later = (getattr(piece, name) for piece in pieces)
         return np.concatenate([first, *(rows[1:] for rows in later)])

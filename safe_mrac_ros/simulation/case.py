@@ -9,10 +9,10 @@ from ..errors import SafeMracError
 from ..problem.problem import Problem
 from ..problem.settings import GAMMA_RANGE
 from ..problem.syntax.entry import nearest
-from ..reference.generator import CommandSource, ReferenceGenerator
+from ..reference.generator import ReferenceGenerator
 from ..symbolic.expressions import Vector
 from .conditions import Conditions, declared_conditions
-from .operators import Tour, random_steps
+from .operators import LEGS, InTurn, Tour, Visit, random_steps
 from .path import ReferencePath, pieces_of
 
 
@@ -26,12 +26,19 @@ class Motion:
     towards: tuple[float, ...] = ()  # a tour, with -1, 0 or 1 for each command
     dwell: float = 1.0  # s that a tour stands still before it turns round
     longest_leg: float = 1e9  # s after which it turns round anyway
+    legs: int = LEGS  # of a tour
+    visit: tuple[float, ...] = ()  # a state to steer the reference to, before any tour
+    stay: float = 0.0  # the time until which it is kept there
     pause: tuple[float, ...] = (0.0, 0.0)  # when the commands cease, and for how long
 
     def __str__(self) -> str:
         parts = [f"starting at {_listed(self.start)}"] if self.start else []
+        if self.visit:
+            parts.append(f"commands that steer to {_listed(self.visit)}")
         if self.towards:
-            parts.append(f"commands held fully towards {_listed(self.towards)} and back")
+            back = f", reversed every {self.longest_leg:.3g} s" if self.legs > LEGS else " and back"
+            held = f"commands held fully towards {_listed(self.towards)}"
+            parts.append(held + (back if self.legs > 1 else ""))
         if self.random_steps:
             parts.append("random steps as commands")
         if self.pause[1]:
@@ -56,25 +63,32 @@ class Case:
 
 def motion_pieces(problem: Problem, motion: Motion) -> Iterator[ReferencePath]:
     """As arrays. They end where the tube stops fitting the safe set."""
-    source: CommandSource = problem.commands
-    tour = None
+    operators: list[Tour | Visit] = []
+    if motion.visit:
+        operators.append(Visit(problem, motion.visit, motion.dwell, motion.stay))
     if motion.towards:
-        tour = Tour(problem, motion.towards, motion.dwell, motion.longest_leg)
-        source = tour.wanted
-    elif motion.random_steps:
-        source = random_steps(problem, (0, motion.random_steps))
+        tour = Tour(problem, motion.towards, motion.dwell, motion.longest_leg, motion.legs)
+        operators.append(tour)
+    operator = InTurn(operators) if operators else None
+    steps = random_steps(problem, (0, motion.random_steps))
+    start = motion.start or problem.simulated_reference_start
     pause_start, pause_length = motion.pause
+    reference: ReferenceGenerator | None = None  # it asks for its first command as it is built
+
+    def source(t: float) -> Vector | None:
+        if operator:
+            return operator.wanted(t, reference.state if reference else start)
+        return steps(t) if motion.random_steps else problem.commands(t)
 
     def with_pause(t: float) -> Vector | None:
         if t < pause_start:
             return source(t)
         return source(t - pause_length) if t >= pause_start + pause_length else None
 
-    start = motion.start or problem.simulated_reference_start
     reference = ReferenceGenerator(problem, start, with_pause)
-    if tour:
-        tour.state = lambda: reference.state
-    return pieces_of(problem, reference, motion.duration, lambda: bool(tour and tour.finished))
+    return pieces_of(
+        problem, reference, motion.duration, lambda: bool(operator and operator.finished)
+    )
 
 
 def parse_case(problem: Problem, text: str, duration: float) -> Case:
@@ -105,6 +119,9 @@ def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, 
         "towards": (commands, -1, 1),
         "dwell": (None, 0, 1e9),
         "longest_leg": (None, 0, 1e9),
+        "legs": (None, 1, 2**53),
+        "visit": (states, -huge, huge),
+        "stay": (None, 0, 1e9),
         "pause": (2, 0, 1e9),
         "effectiveness": (inputs, 1e-9, 1e9),
         "uncertainty": (inputs, -1e9, 1e9),
@@ -120,7 +137,7 @@ def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, 
         raise SafeMracError(f"--case: unknown key {key!r}. {nearest(key, shapes)}")
     size, low, high = shapes[key]
     items = value if isinstance(value, list) and size else [value]
-    kind = int if key in ("seed", "random_steps") else float
+    kind = int if key in ("seed", "random_steps", "legs") else float
     numbers = [
         kind(item) for item in items if isinstance(item, int | float) and low <= item <= high
     ]

@@ -1,19 +1,21 @@
 """Live commands as an operator might give them, for simulations."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
 from ..problem.problem import Problem
 from ..problem.set_gap import bounding_box
-from ..reference.bound import constant_bound
+from ..reference.bound import constant_bound, reference_substeps
 from ..reference.generator import CommandSource
+from ..reference.governor import resting_command
+from ..symbolic.algebra import jacobian
 from ..symbolic.expressions import Vector
 
 _FAR = 300.0  # times the size of the safe set: a command that only the governor stops
 _STILL = 1e-3  # of the tube's half-width: a state that moves less than this has stopped
+_MOST_STEPS_AHEAD = 2_000
 LEGS = 3  # out to one side, across to the other, and back across
 
 
@@ -36,39 +38,108 @@ def random_steps(problem: Problem, seed: tuple[int, ...]) -> CommandSource:
     return wanted
 
 
+def state_after(problem: Problem, state: Vector, command: Vector, seconds: float) -> Vector:
+    """Where a held command takes the reference, without the governor."""
+    dt = problem.loop.period / reference_substeps(problem)
+    for _ in range(min(round(seconds / dt) + 1, _MOST_STEPS_AHEAD)):
+        state = problem.held_reference_step(0.0, dt, state, command)
+    return state
+
+
 class Tour:
     """Holds the commands fully one way until the governor has stopped the reference, and then
-    fully the other way. Set `state` to a function that gives the reference."""
+    fully the other way."""
 
-    def __init__(self, problem: Problem, towards: Vector, dwell: float, longest_leg: float) -> None:
+    def __init__(
+        self, problem: Problem, towards: Vector, dwell: float, longest_leg: float, legs: int
+    ) -> None:
         """A leg ends when the reference has stood still for `dwell`, or after `longest_leg`."""
         box = bounding_box(problem.safety.safe_set, len(problem.names.states))
         self._bounded = np.isfinite(box).any(axis=1)
-        self._unbounded = ~self._bounded
-        self._unbounded[list(problem.model.angles)] = False  # a wheel may spin for ever
+        self._spinning = ~self._bounded & np.isin(range(len(box)), problem.model.angles)
+        self._open = ~self._bounded & ~self._spinning
         self._far = _FAR * np.abs(box[np.isfinite(box)]).max(initial=1.0) * np.array(towards)
         self._neutral = np.array(problem.commands(0.0))
-        self._still = _STILL * constant_bound(problem) * problem.lyapunov.reach
-        self._dwell, self._longest_leg = dwell, longest_leg
+        self._still = _least_move(problem)
+        self._dwell, self._longest_leg, self._most_legs = dwell, longest_leg, legs
         # Where no face is in the way, the reference never stops.
         self._longest_drift = max(problem.safety.horizon, problem.campaign.duration)
         self._legs, self._leg_start, self._looked = 0, 0.0, 0.0
         self._seen = np.full(len(box), math.inf)
-        self.state: Callable[[], Vector] = lambda: self._seen.tolist()
+        self._leg_origin: Vector | None = None
 
     @property
     def finished(self) -> bool:
-        return self._legs >= LEGS
+        return self._legs >= self._most_legs
 
-    def wanted(self, t: float) -> list[float]:
-        if t - self._leg_start >= self._longest_leg or self._has_stopped(t):
-            self._legs, self._leg_start, self._looked = self._legs + 1, t, t
+    def wanted(self, t: float, state: Vector) -> list[float]:
+        if self._leg_origin is None:
+            self._leg_origin = state
+        due = self._leg_start + self._longest_leg
+        if t >= due or self._has_stopped(t, state):
+            # Counting from when the turn was due keeps a square wave at its frequency.
+            self._legs, self._leg_start, self._looked = self._legs + 1, min(t, due), t
+            self._leg_origin = state
         return (self._neutral + (-1) ** self._legs * self._far).tolist()
 
-    def _has_stopped(self, t: float) -> bool:
+    def _has_stopped(self, t: float, state: Vector) -> bool:
         if t - self._looked < self._dwell:
             return False
-        before, self._seen, self._looked = self._seen, np.array(self.state()), t
-        moves = np.abs(self._seen - before) > self._still
-        drifts = moves[self._unbounded].any() and t - self._leg_start < self._longest_drift
-        return not (moves[self._bounded].any() or drifts)
+        before, self._seen, self._looked = self._seen, np.array(state), t
+        moves, elapsed = np.abs(self._seen - before) > self._still, t - self._leg_start
+        drifts = moves[self._open].any() and elapsed < self._longest_drift
+        # An angle has been everywhere after one turn. A slow one has twice the time on the way
+        # back, to get as far on the other side.
+        unfinished = self._spinning & (np.abs(self._seen - np.array(self._leg_origin)) < math.tau)
+        turns = moves[unfinished].any() and elapsed < self._longest_drift * min(self._legs + 1, 2)
+        return not (moves[self._bounded].any() or drifts or turns)
+
+
+class Visit:
+    """Steers the reference as near to a place as it gets, and keeps it there until `stay`."""
+
+    def __init__(self, problem: Problem, place: Vector, dwell: float, stay: float) -> None:
+        """It looks `dwell` ahead, and has arrived once the reference stands still."""
+        self._problem, self._place, self._dwell, self._stay = problem, np.array(place), dwell, stay
+        self._command = np.array(resting_command(problem, problem.reference.initial))
+        self._looked, self._seen = -math.inf, np.full(len(place), math.inf)
+        self.finished = False
+
+    def wanted(self, t: float, state: Vector) -> list[float]:
+        if t - self._looked >= self._dwell / 2:
+            before, self._seen, self._looked = self._seen, np.array(state), t
+            still = (np.abs(self._seen - before) <= _least_move(self._problem)).all()
+            self.finished = bool(still and t >= self._stay)
+            self._aim(state)
+        return self._command.tolist()
+
+    def _aim(self, state: Vector) -> None:
+        """One Gauss-Newton step towards the held command that ends nearest to the place."""
+
+        def end(command: np.ndarray) -> Vector:
+            return state_after(self._problem, state, command.tolist(), self._dwell)
+
+        response, miss = jacobian(end, self._command), self._place - end(self._command)
+        if np.isfinite(response).all() and np.isfinite(miss).all():
+            command = self._command + np.linalg.lstsq(response, miss, rcond=1e-6)[0]
+            self._command = np.clip(command, *np.transpose(self._problem.reference.limits))
+
+
+class InTurn:
+    """Operators one after another. Each counts time from when it takes over."""
+
+    def __init__(self, operators: list[Tour | Visit]) -> None:
+        self._operators, self._took_over = operators, 0.0
+
+    @property
+    def finished(self) -> bool:
+        return self._operators[-1].finished
+
+    def wanted(self, t: float, state: Vector) -> list[float]:
+        if self._operators[0].finished and len(self._operators) > 1:
+            self._operators, self._took_over = self._operators[1:], t
+        return self._operators[0].wanted(t - self._took_over, state)
+
+
+def _least_move(problem: Problem) -> np.ndarray:
+    return _STILL * constant_bound(problem) * problem.lyapunov.reach
