@@ -60,9 +60,11 @@ def visits(problem: Problem, durations: Durations, courses: list[Course]) -> lis
     """To each hard place that the courses miss, and then to and fro through it at full speed."""
     if not problem.ros.live_commands:
         return []
-    dwell, leg = _dwell(problem, durations), _longest_leg(problem, durations)
+    dwell = _dwell(problem, durations)
     stay = durations.horizon if depends_on_time(problem) else 0.0
-    to_and_fro = Motion(stay + leg, dwell=dwell, longest_leg=dwell, stay=stay)
+    # A tour crosses the whole set, so a place that takes longer is out of the steering's reach.
+    longest = short(stay + max(course.times[-1] for course in courses) + LEGS * dwell)
+    to_and_fro = Motion(longest, dwell=dwell, longest_leg=dwell, stay=stay)
     return [
         replace(to_and_fro, visit=tuple(map(short, place)), towards=(1.0,) * len(problem.names.c))
         for place in unvisited_places(problem, durations, courses)

@@ -95,7 +95,7 @@ def test_a_late_load_on_a_measured_start(failing_motion):
 
 
 def test_a_late_load_on_a_measured_start_far_from_the_corners(failing_motion):
-    dip = ["-4*exp(-((x + 1.7)/0.1)^2)*step(t - 10)"]
+    dip = ["-4*exp(-((x + 1.7)/0.6)^2)*step(t - 10)"]
     assert failing_motion(slide(MEASURED, dip)).start[0] == pytest.approx(-1.7, abs=0.1)
 
 
