@@ -74,3 +74,10 @@ def test_the_api_page_has_each_public_name():
     page = (ROOT / "docs" / "api.md").read_text()
     public = [*safe_mrac_ros.__all__, *nodes.__all__, *safe_mrac_ros.Output._fields]
     assert [name for name in public if f"`{name}" not in page] == []
+
+
+def test_the_jaco_recipe_keeps_to_a_domain_of_its_own_on_every_distribution():
+    section = (ROOT / "docs" / "nodes.md").read_text().partition("## The Jaco")[2]
+    settings = dict(re.findall(r"(ROS_\w+)=(\w+)", section.partition("\nmrac_jaco")[0]))
+    assert int(settings.pop("ROS_DOMAIN_ID")) > 0
+    assert settings == {"ROS_LOCALHOST_ONLY": "1", "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}

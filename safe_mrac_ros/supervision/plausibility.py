@@ -15,7 +15,7 @@ from ..problem.problem import Problem
 from ..symbolic.backend import Buffer, compilable, copy_into
 from ..symbolic.codegen import Function, compile_function
 from ..symbolic.expressions import TIME, Vector
-from ..symbolic.functions import wrap
+from ..symbolic.functions import clip, wrap
 from .reasons import JUMP, MISMATCH, NO_CAUSE, STUCK
 
 LONGEST_RUN = 3  # samples in a row that jump; so many are a fault, and fewer are skipped
@@ -65,6 +65,7 @@ class Monitor(NamedTuple):
     is_angle: list[bool]
     is_driven: list[bool]  # an input acts on it. The others follow the model exactly
     is_speed: list[bool]  # it is driven, and moves one that is not
+    topic: list[int]  # the one that it comes from
     looseness: float  # a factor on every allowance; infinite turns the monitor off
     period: float
     delay: float
@@ -186,7 +187,10 @@ def _is_stuck(
     """For a state that repeats itself exactly: whether the model says that it cannot have."""
     track, width = monitor.track, epsilon * monitor.reach[i]
     learning = 1.0 / (monitor.fading_time + dt)
-    rate += track.unknown_rate[i]
+    modelled, rate = rate, rate + track.unknown_rate[i]
+    if monitor.is_driven[i] and not (monitor.is_speed[i] or violated):
+        # What was learned in motion includes friction, which may now act the other way.
+        rate = clip(rate, min(modelled, 0.0), max(modelled, 0.0))
     track.repeats[i] += 1.0
     track.roughness[i] -= track.roughness[i] / _ROUGHNESS_SAMPLES
     track.owed[i] = monitor.fading_time * learning * (track.owed[i] + rate * dt)
@@ -202,13 +206,19 @@ def _is_stuck(
 
 @compilable
 def _may_be_steady(monitor: Monitor, i: int, width: float) -> bool:
-    """Whether static friction or a coarse sensor would explain how a state came to repeat itself."""
+    """Whether static friction or a coarse sensor would explain why a state repeats itself."""
     track = monitor.track
     lively = track.changes[i] >= _LIVELY
     if monitor.is_speed[i]:
         return not lively or abs(track.last[i]) < _ZERO * width
     crept = track.last_step[i] / monitor.period * monitor.fading_time < _CREEP_WIDTHS * width
-    return monitor.is_driven[i] and (crept or not lively)
+    if not monitor.is_driven[i] or crept or not lively:
+        return monitor.is_driven[i]
+    # A driver that freezes stops all of its values at once.
+    for other in range(len(track.last)):
+        if monitor.topic[other] == monitor.topic[i] and track.repeats[other] < track.repeats[i] - 1:
+            return True
+    return False
 
 
 @compilable
@@ -236,6 +246,10 @@ def make_monitor(problem: Problem) -> Monitor:
         is_angle=[i in problem.model.angles for i in range(size)],
         is_driven=[i in problem.model.inputs.driven for i in range(size)],
         is_speed=[i in problem.speeds for i in range(size)],
+        topic=[
+            next(k for k, link in enumerate(problem.ros.state) if name in link.fields)
+            for name in problem.names.states
+        ],
         looseness=problem.ros.plausibility,
         period=loop.period,
         timeout=problem.ros.timeout,

@@ -2,13 +2,23 @@ rosbag2_bagfile_information:
   version: 5
   storage_identifier: mcap
   starting_time:
-    nanoseconds_since_epoch: 1797851169829428848
+    nanoseconds_since_epoch: 1797853847853148227
   duration:
-    nanoseconds: 440098472
-  message_count: 255
+    nanoseconds: 220278972
+  message_count: 257
   topics_with_message_count:
   - topic_metadata:
       name: /status
+      type: std_msgs/msg/String
+      serialization_format: cdr
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:\n\
+        \    nsec: 854775807\n    sec: 9223372036\n  depth: 10\n  durability: 1\n\
+        \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
+        \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
+        \  reliability: 1\n"
+    message_count: 2
+  - topic_metadata:
+      name: /status_reason
       type: std_msgs/msg/String
       serialization_format: cdr
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:\n\
@@ -104,7 +114,7 @@ rosbag2_bagfile_information:
   files:
   - path: bag_v2_0.mcap
     starting_time:
-      nanoseconds_since_epoch: 1797851169829428848
+      nanoseconds_since_epoch: 1797853847853148227
     duration:
-      nanoseconds: 440098472
-    message_count: 255
+      nanoseconds: 220278972
+    message_count: 257
