@@ -37,7 +37,7 @@ class Reporter:
         self._h = node.create_publisher(Float64, "h", qos.sending(demo))
         self._telemetry = node.create_publisher(JointState, "telemetry", qos.telemetry(demo))
         self._problem_topic = node.create_publisher(String, "problem", qos.LATCHED)
-        self.status_topic = StatusTopic(node, supervisor)
+        self.status_topic = StatusTopic(loop, supervisor)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._h_message = Float64()
         self._row_message = JointState(name=Layout(problem).names)

@@ -2,25 +2,26 @@
 
 from collections import deque
 
-from rclpy.node import Node
 from std_msgs.msg import String
 
 from ..control.status import Status
 from ..supervision.supervisor import Supervisor
 from .runtime import qos
+from .runtime.loop import MainLoop
 
 _NOT_IN_CONTROL = (Status.WAITING.value, Status.FALLBACK.value)
 
 
 class StatusTopic:
-    def __init__(self, node: Node, supervisor: Supervisor) -> None:
+    def __init__(self, loop: MainLoop, supervisor: Supervisor) -> None:
         self.published: Status | None = None
-        self._node, self._supervisor = node, supervisor
+        self._node = node = loop.node
+        self._supervisor = supervisor
         self._reason = node.create_publisher(String, "status_reason", qos.LATCHED)
         self._status = node.create_publisher(String, "status", qos.LATCHED)
         self._reason_text: str | None = None
         self._unheard: deque[str] = deque(maxlen=qos.RECENT.depth)  # our own, on their way back
-        node.create_subscription(String, "status", self._hear, qos.RECENT)
+        loop.subscribe(String, "status", self._hear, qos.RECENT)
 
     def publish(self) -> None:
         self.published = status = self._supervisor.status

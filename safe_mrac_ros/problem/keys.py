@@ -187,8 +187,8 @@ ROS = {
     "live_commands": Key(Type("section", keys=LIVE_COMMANDS), NONE,
         "A topic that gives c in place of its formulas. Needs `reference.rest`"),
     "fallback": Key(Type(FORMULAS.words, choices=("hold",)), "0", "The input on a fault, from the "
-        "last usable state; `hold` repeats the last input, or an earlier one if that has wound up. Required with `command`. It obeys the "
-        "input limits, but not the rate limits"),
+        "last usable state; `hold` repeats the last input, or an earlier one if that has wound up. "
+        "Required with `command`. It obeys the input limits, but not the rate limits"),
     "timeout": Key(Type("number", (0, 3600)), _TIMEOUT,
         "Seconds without a usable state or reference until the fallback. At least one period"),
     "on_violation": Key(one_of("recover", "fallback"), "recover",

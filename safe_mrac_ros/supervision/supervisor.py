@@ -115,7 +115,6 @@ class Supervisor:
         """Clear the latch. False if the law is still steering back from a violation."""
         if self._output is None:
             self.status, self.reason = Status.WAITING, Reason("reset")
-            self._skipping = False
         elif self._safe:
             self.status, self.reason = self._output.status, _NO_REASON
         return self._output is None or self._safe
@@ -128,8 +127,10 @@ class Supervisor:
     def fallback_command(self, x: Vector) -> list[float] | None:
         """What to send instead of the law's command; None if nothing has ever been sent."""
         if self._command is not None:
-            trusted = self._stepped.x if self._skipping and self.latched else x
-            self._command = self._fallback(trusted, self._command)
+            # A stuck state is no worse than the last plausible one, and it may come back.
+            lies = self.reason.cause in (reasons.JUMP, reasons.MISMATCH)
+            skipped = self._skipping and x == self._seen.x
+            self._command = self._fallback(self._stepped.x if lies or skipped else x, self._command)
         return self._command
 
     def assess(self, sample: Sample, epsilon: float) -> Assessment:
@@ -184,8 +185,7 @@ class Supervisor:
         cause, state = self._monitor.inspect(
             sample.t, interval, sample.x, self._command, epsilon, not self._safe
         )
-        # A state that is stuck is no worse than the last plausible one, and may come back.
-        self._seen, self._skipping = sample, state >= 0 and cause != reasons.STUCK
+        self._seen, self._skipping = sample, state >= 0 and cause == reasons.NO_CAUSE
         if cause != reasons.NO_CAUSE:
             self._fall_back(reason_for(cause, state, self._problem.names.states))
         elif self._skipping:

@@ -219,3 +219,12 @@ def test_an_angle_that_wraps_is_no_jump():
         inputs.put_reference(ReferencePoint(now, [0, 0, yaw], [0, 0, 0.8]), now)
         supervisor.tick(inputs.sample(now), inputs.x)
     assert (supervisor.status, supervisor.skipped) == ("active", 0)
+
+
+def test_a_spike_just_before_a_silence_does_not_steer_the_fallback():
+    robot = Joint(ros__fallback=["q"])
+    robot.run(2)
+    plausible, robot.sense = robot.inputs.x[0], lambda *_: [9.0, 0.0]
+    robot.tick()
+    silence = robot.inputs.sample(nanoseconds(200))
+    assert robot.supervisor.tick(silence, robot.inputs.x).command == [plausible]
