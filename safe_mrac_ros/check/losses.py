@@ -1,14 +1,18 @@
-"""A burst of lost samples trips ros.timeout too seldom for a search to meet it, so its chance is
-computed."""
+"""Bursts of lost samples are too rare for random runs to meet at the worst moment. So their chance
+is computed, and the search places them."""
 
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..problem.problem import Problem
 from .finding import Evidence, Finding
+from .tube import Course
 
 # Of 1,000 runs that are five times as long, any then falls back with a chance of at most 0.5%.
 _MOST_CHANCE = 1e-6
+_MOST_EVENTS, _SHARPEST_CHANGES = 12, 3
 
 
 def bursts(problem: Problem, horizon: float) -> Iterator[Finding]:
@@ -16,8 +20,7 @@ def bursts(problem: Problem, horizon: float) -> Iterator[Finding]:
     loss, rate = problem.campaign.dropped[1], problem.loop.rate
     if not loss:
         return
-    # After n losses the next sample comes n + 1 periods after the last.
-    in_a_row, ticks = max(math.floor(problem.ros.timeout * rate + 1e-9), 1), horizon * rate
+    in_a_row, ticks = _losses_that_time_out(problem), horizon * rate
     chance = min(ticks * loss**in_a_row, 1.0)
     detail = (
         f"{in_a_row} in a row trip ros.timeout; with {loss:.3g} of them lost, the chance of that "
@@ -29,3 +32,23 @@ def bursts(problem: Problem, horizon: float) -> Iterator[Finding]:
         timeout = math.ceil(enough / rate * 1e3 - 1e-9) / 1e3
         advice = f"Raise ros.timeout to {timeout:g} s, or lose fewer samples"
     yield Finding("Lost samples", Evidence.SAMPLED, chance <= _MOST_CHANCE, detail, advice)
+
+
+def placed_bursts(
+    problem: Problem, course: Course, events: tuple[float, ...], worst_time: float
+) -> list[tuple[float, ...]]:
+    """The longest burst that is not negligible: at the start, at the events, at the sharpest
+    changes of the commands, and just before the least h."""
+    loss, period = problem.campaign.dropped[1], problem.loop.period
+    likely = math.log(_MOST_CHANCE) / math.log(min(loss, 0.999)) if loss else 0
+    lost = min(math.floor(likely), _losses_that_time_out(problem) - 1)
+    changes = np.abs(np.diff(course.commands, axis=0)).sum(axis=1)
+    sharpest = course.times[1:][np.argsort(-changes, kind="stable")[:_SHARPEST_CHANGES]]
+    times = [0.0, *events[:_MOST_EVENTS], *sharpest.tolist(), worst_time - (lost + 2) * period]
+    ticks = {math.ceil(time / period - 1e-6) for time in times if 0 <= time < course.times[-1]}
+    return [(round(tick * period, 9), float(lost)) for tick in sorted(ticks)]
+
+
+def _losses_that_time_out(problem: Problem) -> int:
+    """After n losses the next sample comes n + 1 periods after the last."""
+    return max(math.floor(problem.ros.timeout * problem.loop.rate + 1e-9), 1)

@@ -22,6 +22,7 @@ from ..simulation.parallel import in_parallel
 from ..simulation.path import ReferencePath
 from ..simulation.sampled import SampledLoop, backend_for
 from .durations import Durations
+from .losses import placed_bursts
 from .motions import live_motions, long_motion, visits
 from .space import Space, short, sobol_points
 from .starts import Starts
@@ -47,6 +48,7 @@ class Plan(NamedTuple):
     bad_start: bool = False
     start: np.ndarray | None = None  # in Starts; None for the motion's own
     seed: int = 0
+    burst: tuple[float, ...] = ()
 
 
 class Trial(NamedTuple):
@@ -130,6 +132,8 @@ class Search:
             near_miss = None if _all_held(beyond) else beyond[-1]
         if near_miss and self._space.is_random:  # the same may happen inside them, only seldom
             trials += self._in_parallel(self._try_all, self._with_many_seeds(near_miss))
+        if _all_held(trials) and not near_miss and self._space.has_gaps:
+            trials += self._in_parallel(self._try_all, self._with_bursts(trials))
         worst = _worst_of_each_motion(trials)
         ends = [trial.outcome.time for trial in trials if trial.plan.motion == self._long]
         hardest = tuple(trial.case for trial in worst if trial.plan.motion != self._long)
@@ -173,6 +177,21 @@ class Search:
             batches.append([placed, placed._replace(point=whole.point, bad_start=False)])
         for trial in worst[:_REFINED] if self._space.is_random else ():
             batches.append([trial.plan._replace(seed=seed) for seed in range(500, 508)])
+        return batches
+
+    def _with_bursts(self, trials: list[Trial]) -> list[list[Plan]]:
+        """The worst runs, and the weakest and the strongest plant, with a burst at a bad moment."""
+        worst = [t for t in _worst_of_each_motion(trials) if t.plan.motion != self._long]
+        own = next(trial for trial in worst if trial.plan.motion == next(iter(self.courses)))
+        batches = []
+        for trial in [own, *(t for t in worst[:_REFINED] if t is not own)]:
+            pieces = self.courses.get(trial.case.motion) or motion_pieces(
+                self._problem, trial.case.motion
+            )
+            events, when = self._durations.events, trial.outcome.score.h_min_time
+            points = [trial.plan.point, *(self._space.corners(4) if trial is own else ())]
+            for burst in placed_bursts(self._problem, joined(pieces), events, when):
+                batches.append([trial.plan._replace(point=p, burst=burst) for p in points])
         return batches
 
     def _with_many_seeds(self, trial: Trial) -> list[list[Plan]]:
@@ -243,7 +262,11 @@ class Search:
             stale = [m for m in self._paths if m.start and m.duration == motion.duration]
             self._paths = {m: path for m, path in self._paths.items() if m not in stale}
             self._paths[motion] = list(self._new_pieces(motion))
-        case = Case(motion, self._space.conditions(plan.point, plan.seed, plan.bad_start))
+        conditions = self._space.conditions(plan.point, plan.seed, plan.bad_start)
+        if plan.burst:  # no other sample is lost, so that the burst is no longer than it says
+            conditions = replace(conditions, burst=plan.burst, dropped=0.0)
+            until = plan.burst[0] + 2 * self._durations.settling
+        case = Case(motion, conditions)
         return Trial(plan, case, self._outcome(case, until))
 
     def _outcome(self, case: Case, until: float = math.inf) -> Outcome:

@@ -65,7 +65,8 @@ class Space:
         self._error = slice(len(self._ranges), len(self._ranges) + len(problem.names.states))
         self.size = self._error.stop
         self.has_bad_starts = ranges.initial_error[1] > 0
-        self.is_random = bool(ranges.jitter[1] or ranges.dropped[1] or any(ranges.noise))
+        self.has_gaps = bool(ranges.jitter[1] or ranges.dropped[1])
+        self.is_random = self.has_gaps or any(ranges.noise)
 
     def free(self, bad_start: bool) -> list[int]:
         """The coordinates that make a difference."""

@@ -12,7 +12,10 @@ from ..reference.generator import ReferenceGenerator
 from ..simulation.case import Motion
 from .durations import Durations, depends_on_time
 from .places import speeds, telling_times
+from .script_needs import peak_needs
 from .space import short, sign_patterns, sobol_points
+
+_RANKED, _DEMANDING = 64, 4  # starts whose needs are estimated, and those that are then run
 
 
 class Starts:
@@ -63,7 +66,9 @@ class Starts:
         Where an operator may go anywhere and time does not matter, the tours show all that."""
         if self._problem.ros.live_commands and not depends_on_time(self._problem):
             return []
-        starts = (self.at(tuple(point)) for point in self._extremes(count))
+        starts = (
+            self.at(tuple(point)) for point in [*self._most_demanding(), *self._extremes(count)]
+        )
         own = self._problem.plant.initial
         return [Motion(self._durations.horizon, start) for start in starts if start != own]
 
@@ -74,6 +79,15 @@ class Starts:
         corners[:, poses] = patterns
         heaviest = self._heaviest(self._at_rest(sobol_points(self.size, 256, 0)))
         return [*heaviest, *self._at_rest(corners)]
+
+    def _most_demanding(self) -> np.ndarray:
+        """The starts from which the file's commands take the most of an input."""
+        points = self._at_rest(sobol_points(self.size, _RANKED, 2))
+        states = self._box[:, 0] + points * (self._box[:, 1] - self._box[:, 0])
+        limits = bounding_box(self._problem.safety.safe_set, self.size)
+        needs = peak_needs(self._problem, self._durations, states, limits)
+        by_share = needs.argmax(axis=0)[np.argsort(-needs.max(axis=0), kind="stable")]
+        return points[list(dict.fromkeys(by_share.tolist()))[:_DEMANDING]]
 
     def _at_rest(self, points: np.ndarray) -> np.ndarray:
         width = np.maximum(self._box[:, 1] - self._box[:, 0], 1e-300)

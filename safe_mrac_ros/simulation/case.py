@@ -130,6 +130,7 @@ def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, 
         "latency": (None, 0, 20),
         "jitter": (None, 0, 20),
         "dropped": (None, 0, 1),
+        "burst": (2, 0, 1e9),
         "noise": (None, 0, 1e9),
         "seed": (1, 0, 2**53),
     }

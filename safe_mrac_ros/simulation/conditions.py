@@ -19,15 +19,22 @@ class Conditions:
     dropped: float = 0.0
     noise: float = 0.0  # a factor on the campaign's
     seed: tuple[int, ...] = (0,)
+    # From this time, so many samples in a row are lost, and the next have the whole jitter.
+    burst: tuple[float, ...] = ()
 
     def __str__(self) -> str:
         extras = {"jitter": self.jitter, "dropped": self.dropped}
         extras["initial error"] = math.hypot(*self.initial_error)
+        burst = ", {1:g} samples lost at t = {0:g} s".format(*self.burst) if self.burst else ""
         return (
-            f"effectiveness x{_factors(self.effectiveness)}, "
-            f"uncertainty x{_factors(self.uncertainty)}, gamma {self.gamma:.3g}, "
-            f"latency {self.latency * 1e3:.3g} ms"
-        ) + "".join(f", {name} {value:.2g}" for name, value in extras.items() if value)
+            (
+                f"effectiveness x{_factors(self.effectiveness)}, "
+                f"uncertainty x{_factors(self.uncertainty)}, gamma {self.gamma:.3g}, "
+                f"latency {self.latency * 1e3:.3g} ms"
+            )
+            + "".join(f", {name} {value:.2g}" for name, value in extras.items() if value)
+            + burst
+        )
 
 
 def _factors(values: float | tuple[float, ...]) -> str:

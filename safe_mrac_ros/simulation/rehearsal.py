@@ -39,7 +39,7 @@ def rehearse(
     random, truth, ended = np.random.default_rng(conditions.seed), None, False
     for path in map(PYTHON.convert, motion_pieces(problem, case.motion)):
         truth = truth or rig.start(true_start(problem, path, conditions), path)
-        noise, latencies = draw_disturbances(problem, len(path.times) - 1, conditions, random)
+        noise, latencies = draw_disturbances(problem, path.times, conditions, random)
         for k, latency in enumerate(latencies):
             t, lost = path.times[k], math.isnan(latency)
             x = sensor.read(t, floats(np.add(plant.measure(truth.state), noise[k])))

@@ -16,6 +16,7 @@ from ..supervision.plausibility import Finding, Monitor, make_monitor
 from ..supervision.reasons import NO_CAUSE, reason_for
 from ..supervision.telemetry import NEXT_STEP, Row
 from ..symbolic.backend import PYTHON, Backend, Buffer, compilable, fastest_backend
+from ..symbolic.expressions import Vector
 from .case import Case, motion_pieces
 from .conditions import Conditions, declared_conditions
 from .outcome import Outcome, floats
@@ -27,6 +28,7 @@ from .scoring import Score, first_time
 Recorder = Callable[[np.ndarray], None]
 
 _WORK_WORTH_COMPILING = 3e6  # ticks times values; Numba takes some seconds to start
+_LATE_IN_A_BURST = 3  # samples
 _PLAUSIBLE = Finding(NO_CAUSE, -1)
 
 
@@ -104,7 +106,7 @@ class SampledLoop:
             if math.isnan(misfit_time):
                 misfit_time = path.misfit_time
             disturbances = backend.convert(
-                draw_disturbances(problem, len(path.times) - 1, conditions, random)
+                draw_disturbances(problem, path.times, conditions, random)
             )
             progress = progress._replace(tick=0)
             if record:
@@ -135,13 +137,22 @@ def true_start(problem: Problem, path: ReferencePath, conditions: Conditions) ->
 
 
 def draw_disturbances(
-    problem: Problem, ticks: int, conditions: Conditions, random: np.random.Generator
+    problem: Problem, times: Vector, conditions: Conditions, random: np.random.Generator
 ) -> Disturbances:
+    """For each of these times but the last."""
+    ticks = len(times) - 1
     deviations = conditions.noise * np.array(problem.campaign.noise)
     shape = ticks, len(deviations)
     noise = random.normal(size=shape) * deviations if deviations.any() else np.zeros(shape)
     latency = conditions.latency + conditions.jitter * random.random(ticks)
     latency[random.random(ticks) < conditions.dropped] = math.nan
+    if conditions.burst:
+        start, lost = conditions.burst
+        since = np.floor((np.asarray(times)[:-1] - start) * problem.loop.rate + 1e-6)
+        latency[(since >= lost) & (since < lost + _LATE_IN_A_BURST)] = (
+            conditions.latency + conditions.jitter
+        )
+        latency[(since >= 0) & (since < lost)] = math.nan
     return Disturbances._make([noise, latency])
 
 

@@ -10,7 +10,8 @@ from safe_mrac_ros.check.losses import bursts
 from safe_mrac_ros.check.motions import live_motions
 from safe_mrac_ros.check.report import check
 from safe_mrac_ros.check.tube import joined
-from safe_mrac_ros.simulation.case import Motion, motion_pieces
+from safe_mrac_ros.simulation.case import Motion, motion_pieces, parse_case
+from safe_mrac_ros.simulation.sampled import simulate_case
 
 SLIDE = {
     "model": {"states": ["x"], "inputs": ["u"], "drift": [0], "input_matrix": [[1]], "basis": [1]},
@@ -163,3 +164,32 @@ def test_the_verdict_names_live_commands_and_an_open_start():
     assert summary.startswith("certified")
     assert "live commands were sampled" in summary
     assert "the start in x was not varied" in summary
+
+
+def test_a_late_move_from_the_start_where_it_takes_the_most(failing_motion):
+    # Known gravity, which the uncertainty does not show. Lifting takes the most at x = pi/2.
+    lift = {
+        "model.drift": ["-1.1*sin(x)"],
+        "nominal.control": ["speed + 1.1*sin(x) - 2*x_e"],
+        "reference.commands.speed": "0.9*(step(t - 8) - step(t - 9))",
+        "reference.initial": [-2.0],
+        "reference.rest": [0],
+        "reference.limits": {"speed": [-1, 1]},
+        "safety": {"bound": 0.1, "box": {"x": [-3, 3]}, "horizon": 20},
+        "reference.start": "measured",
+    }
+    assert 0 < failing_motion(slide(lift, ["0.01*x"])).start[0] < 2
+
+
+def test_a_short_burst_of_lost_samples_at_a_single_step():
+    step = {
+        "reference.commands.speed": "step(t - 8)",
+        "reference.dynamics": ["speed - x_r"],
+        "nominal.control": ["speed - x_r - 3*x_e"],
+        "safety": {"bound": 0.055, "horizon": 10},
+        "campaign": {"effectiveness": [0.9, 1.1], "dropped": [0, 0.05], "duration": 10},
+    }
+    problem = slide(step, [0.05])
+    case = check(problem, search_rate=False).counterexample
+    assert case.conditions.burst == (8, 4)
+    assert simulate_case(problem, parse_case(problem, case.to_text(problem), 0)).violated

@@ -85,7 +85,7 @@ def sections_for(path):
         "safety": {"bound": 0.1},
         "adaptation": {"weight_limit": 30},
         "controller": {"rate": 10},
-        "plant": {},
+        "plant": {"uncertainty": [0]} if path != "plant.uncertainty" else {"effectiveness": [1]},
         "ros": {"command": {}, "fallback": [0], "live_commands": {}},
     }
     if path.startswith("reference.set"):
@@ -99,6 +99,8 @@ def sections_for(path):
         del sections["reference"]["dynamics"]
     if path in ("lyapunov.k1", "lyapunov.k2"):
         sections["lyapunov"] = {"V": "1.25*q_e^2 + 0.5*q_e*v_e + 0.25*v_e^2"}
+    if path.startswith("plant.fault."):
+        sections["plant"]["fault"] = {"kind": "jump", "time": 1}
     if path == "ros.fallback":
         sections["ros"] = {}
     return sections
