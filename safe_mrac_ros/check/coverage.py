@@ -32,6 +32,8 @@ def caveats(problem: Problem, durations: Durations, result: SearchResult) -> Ite
         yield f"coupling of the {inputs} inputs was not tested, as the plant has no model of it"
     if problem.ros.live_commands:
         yield "live commands were sampled, so not every sequence of them was tried"
+    if problem.reference.from_measured_state:
+        yield "measured starts were sampled, so not every one was tried"
     if names := _open_at_the_start(problem, durations):
         yield f"the start in {names} was not varied where the safe set leaves it open"
     if result.failure is None and result.long_run < durations.hold * (1 - 1e-6):

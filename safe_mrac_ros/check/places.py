@@ -1,4 +1,4 @@
-"""Where in the safe set it takes the most to hold the robot still, and when."""
+"""Where in the safe set it takes the most to hold the robot or to move it on, and when."""
 
 from collections.abc import Iterable, Iterator
 
@@ -18,6 +18,7 @@ _ZOOMS = (0.2, 0.06, 0.02)  # of the box: the widths of closer looks around the 
 _PLACES_IN_A_ZOOM = 32
 _TICKS_OF_A_COURSE = 300
 _NEW = 0.02  # of the needs' size: a place must take so much more than the courses did
+_NEW_CHANGE = 0.2  # the same, for a change of the load
 _MOST_PLACES = 6
 
 
@@ -39,13 +40,13 @@ def unvisited_places(
     problem: Problem, durations: Durations, courses: list[Course]
 ) -> list[np.ndarray]:
     """Poses that the governor allows, at which an input needs more than on any of the courses."""
-    need, box = _Need(problem), _poses(problem, courses)
+    need, box = _Need(problem, courses), _poses(problem, courses)
     seen = np.vstack([need.along(course) for course in courses])
     places = _allowed(problem, box[:, 0] + sobol_points(len(box), _PLACES, 0) * np.ptp(box, axis=1))
     if not len(places):
         return []
     found: list[tuple[float, np.ndarray]] = []
-    times = telling_times(problem, durations)
+    times, inputs = telling_times(problem, durations), len(problem.names.inputs)
     needs = np.array([need.at([t] * len(places), places) for t in times])
     for column, known in enumerate(seen.max(axis=0)):
         when, where = np.unravel_index(needs[..., column].argmax(), needs.shape[:2])
@@ -55,15 +56,20 @@ def unvisited_places(
             values = need.at([times[when]] * len(tried), tried)[:, column]
             place, most = tried[values.argmax()], values.max()
         size = max(np.abs(seen[:, column]).max(), abs(most), 1e-9)
-        if most - known > _NEW * size:
+        if most - known > (_NEW if column % (3 * inputs) < inputs else _NEW_CHANGE) * size:
             found.append((most / need.limits[column] + 1e-3 * (most - known) / size, place))
     return [place for _, place in sorted(found, key=lambda pair: -pair[0])[:_MOST_PLACES]]
 
 
 class _Need:
-    """The input that holds the plant at a pose under the largest uncertainty; then its negative."""
+    """The input that holds the plant at a pose under the largest uncertainty; how much that
+    uncertainty changes as the plant moves on at full speed, each way; and their negatives."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, courses: list[Course]) -> None:
+        fastest = np.max([np.abs(course.states).max(axis=0) for course in courses], axis=0)
+        self._move = np.where(
+            speeds(problem), fastest, problem.lyapunov.reach * constant_bound(problem)
+        )
         self._problem, start = problem, problem.reference.initial
         self._terms = problem.compile([problem.nominal, problem.plant.uncertainty])
         self._factor = max(1.0, *problem.campaign.uncertainty, key=abs)
@@ -73,7 +79,7 @@ class _Need:
         rates = jacobian(lambda c: problem.reference_rate(0.0, start, c.tolist()), self._resting)
         self._correction = np.linalg.pinv(np.nan_to_num(rates) * held)
         lows, highs = np.transpose(problem.loop.input_limits)
-        self.limits = np.maximum(np.abs([*highs, *lows]), 1e-9)
+        self.limits = np.maximum(np.abs([*np.tile(highs, 3), *np.tile(lows, 3)]), 1e-9)
 
     def at(self, times: Iterable[float], poses: np.ndarray) -> np.ndarray:
         needs = np.nan_to_num(list(map(self._one, times, poses.tolist())), posinf=0.0, neginf=0.0)
@@ -90,10 +96,12 @@ class _Need:
         rate = problem.reference_rate(t, x, self._resting.tolist())
         c = (self._resting - self._correction @ rate).tolist()
         nominal, delta = np.array(self._terms(t, x, x, c))
-        if problem.input_gain is None:
-            return nominal - self._factor * delta
-        gain = np.nan_to_num(problem.input_gain(t, x, x, c), posinf=0.0, neginf=0.0)
-        return np.linalg.lstsq(gain, nominal - self._factor * delta, rcond=None)[0]
+        holding = nominal - self._factor * delta
+        if problem.input_gain:
+            gain = np.nan_to_num(problem.input_gain(t, x, x, c), posinf=0.0, neginf=0.0)
+            holding = np.linalg.lstsq(gain, holding, rcond=None)[0]
+        moved = (x + self._move).tolist(), (x - self._move).tolist()
+        return np.concatenate([holding, *(self._terms(t, y, y, c)[1] - delta for y in moved)])
 
 
 def _poses(problem: Problem, courses: list[Course]) -> np.ndarray:

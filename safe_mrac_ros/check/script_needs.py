@@ -12,8 +12,9 @@ _FEWEST_STEPS, _MOST_STEPS = 200, 1_000
 
 def peak_needs(
     problem: Problem, durations: Durations, starts: np.ndarray, box: np.ndarray
-) -> np.ndarray:
-    """For each start, the largest of each input and then of its negative, as shares of the limits.
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each start, the largest of each input and then of its negative, as shares of the limits;
+    and the largest change of each input's uncertainty in one step.
 
     The grid is coarse, and the box stands in for the governor: this only chooses runs to try.
     """
@@ -22,7 +23,7 @@ def peak_needs(
     commands = [np.clip(problem.commands(t), lows, highs).tolist() for t in times]
     terms = problem.compile([problem.nominal, problem.plant.uncertainty])
     factors = np.array([1.0, *problem.campaign.uncertainty])[:, None, None]
-    peaks = []
+    peaks, changes = [], []
     for start in starts.tolist():
         points, x = [], start
         for t, later, c in zip(times, times[1:], commands):
@@ -30,13 +31,14 @@ def peak_needs(
             after = problem.held_reference_step(t, later - t, x, c)
             x = [min(max(value, low), high) for value, (low, high) in zip(after, box.tolist())]
         nominal, delta = np.array([terms(*point) for point in points]).transpose(1, 0, 2)
+        changes.append(np.abs(np.diff(_finite(delta), axis=0)).max(axis=0))
         needs = _finite(nominal - factors * delta)
         if problem.input_gain:
             inverse = np.linalg.pinv(_finite(np.array([problem.input_gain(*p) for p in points])))
             needs = (inverse @ needs[..., None])[..., 0]
         peaks.append([*needs.max(axis=(0, 1)), *-needs.min(axis=(0, 1))])
     limits = np.abs(np.transpose(problem.loop.input_limits)[::-1].ravel())
-    return np.array(peaks) / np.clip(limits, 1e-9, 1e9)
+    return np.array(peaks) / np.clip(limits, 1e-9, 1e9), np.array(changes)
 
 
 def _grid(problem: Problem, durations: Durations) -> list[float]:

@@ -81,13 +81,16 @@ class Starts:
         return [*heaviest, *self._at_rest(corners)]
 
     def _most_demanding(self) -> np.ndarray:
-        """The starts from which the file's commands take the most of an input."""
+        """The starts from which the file's commands take the most of an input, or take the robot
+        through the sharpest change of a load."""
         points = self._at_rest(sobol_points(self.size, _RANKED, 2))
         states = self._box[:, 0] + points * (self._box[:, 1] - self._box[:, 0])
         limits = bounding_box(self._problem.safety.safe_set, self.size)
-        needs = peak_needs(self._problem, self._durations, states, limits)
+        needs, changes = peak_needs(self._problem, self._durations, states, limits)
         by_share = needs.argmax(axis=0)[np.argsort(-needs.max(axis=0), kind="stable")]
-        return points[list(dict.fromkeys(by_share.tolist()))[:_DEMANDING]]
+        relative = (changes / np.maximum(changes.max(axis=0), 1e-300)).max(axis=1)
+        sharpest = np.argsort(-relative, kind="stable")[: _DEMANDING if relative.any() else 0]
+        return points[list(dict.fromkeys([*by_share[:_DEMANDING].tolist(), *sharpest.tolist()]))]
 
     def _at_rest(self, points: np.ndarray) -> np.ndarray:
         width = np.maximum(self._box[:, 1] - self._box[:, 0], 1e-300)

@@ -8,6 +8,7 @@ from safe_mrac_ros import build_problem
 from safe_mrac_ros.check.durations import durations_of
 from safe_mrac_ros.check.losses import bursts
 from safe_mrac_ros.check.motions import live_motions
+from safe_mrac_ros.check.places import unvisited_places
 from safe_mrac_ros.check.report import check
 from safe_mrac_ros.check.tube import joined
 from safe_mrac_ros.simulation.case import Motion, motion_pieces, parse_case
@@ -193,3 +194,38 @@ def test_a_short_burst_of_lost_samples_at_a_single_step():
     case = check(problem, search_rate=False).counterexample
     assert case.conditions.burst == (8, 4)
     assert simulate_case(problem, parse_case(problem, case.to_text(problem), 0)).violated
+
+
+def test_a_late_move_across_a_crest(failing_motion):
+    jog = {
+        "reference.commands.speed": "0.5*(step(t - 8) - step(t - 10))",
+        "reference.rest": [0],
+        "reference.limits": {"speed": [-1, 1]},
+        "safety.bound": 0.05,
+        "controller.input_limits": None,
+        "campaign.effectiveness": [0.8, 1.2],
+        "campaign.uncertainty": [0.5, 1.2],
+        "nominal.control": ["speed - 3*x_e"],
+    }
+    assert 1 < failing_motion(slide(MEASURED | jog, ["0.45*tanh((x - 2)/0.02)"])).start[0] < 2
+
+
+def test_a_patch_of_drag_is_visited():
+    mud = {
+        "model": {
+            "states": ["x", "y", "a", "b"],
+            "inputs": ["u", "w"],
+            "drift": ["a", "b", 0, 0],
+            "input_matrix": [[0, 0], [0, 0], [1, 0], [0, 1]],
+        },
+        "reference.dynamics": ["a_r", "b_r", "2*(sx - a_r)", "2*(sy - b_r)"],
+        "reference.initial": [0, 0, 0, 0],
+        "nominal": {"control": ["2*(sx - a_r) - 9*x_e - 6*a_e", "2*(sy - b_r) - 9*y_e - 6*b_e"]},
+        "safety.box": {"x": [-3, 3], "y": [-3, 3]},
+    }
+    problem = slide(HALL | mud, ["-10*a*step(0.4 - abs(x + 2))*step(0.4 - abs(y - 0.8))", 0])
+    durations = durations_of(problem)
+    tours = [m for m in live_motions(problem, durations) if m.towards]
+    courses = [joined(motion_pieces(problem, tour)) for tour in tours]
+    places = [tuple(place[:2]) for place in unvisited_places(problem, durations, courses)]
+    assert pytest.approx((-2, 0.8), abs=0.5) in places

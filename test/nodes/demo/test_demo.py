@@ -79,7 +79,8 @@ def test_a_violation_is_exit_1(change, mode):
 
 
 def test_even_the_shortest_run_is_recorded_whole(tmp_path):
-    assert demo("--unpaced", "--record", tmp_path / "bag", *sets("adaptation.law=nominal"))[0] == 1
+    to_the_end = sets("adaptation.law=nominal", "ros.plausibility=off")  # so each tick has its h
+    assert demo("--unpaced", "--record", tmp_path / "bag", *to_the_end)[0] == 1
     result = cli("analyze", tmp_path / "bag", "--json")
     counts = result.json["topics"]
     assert result.status == 1
