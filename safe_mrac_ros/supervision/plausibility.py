@@ -136,14 +136,9 @@ def _follow(
 ) -> Finding:
     """Take a sample into the track, and look for a state that has fallen out with the model."""
     track = monitor.track
-    last, peaks, roughness, last_step = (
-        track.last,
-        track.peak_rate,
-        track.roughness,
-        track.last_step,
-    )
+    last, last_step, roughness = track.last, track.last_step, track.roughness
     changes, repeats, unknown = track.changes, track.repeats, track.unknown_rate
-    moved, expected = track.moved, track.expected
+    peaks, moved, expected = track.peak_rate, track.moved, track.expected
     is_angle, is_driven, reach = monitor.is_angle, monitor.is_driven, monitor.reach
     learning = 1.0 / (monitor.fading_time + dt)
     kept, loose_epsilon = monitor.fading_time * learning, monitor.looseness * epsilon
