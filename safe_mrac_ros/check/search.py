@@ -34,6 +34,7 @@ _LOSS_RESERVE = 0.7  # an exponent on the chance of a loss, for longer bursts of
 _STARTS = 16  # about so many corners and samples of a measured start
 _REFINED = 4  # motions whose worst run is refined
 _TICKS_FOR_RARE_FAILURES = 4_000_000
+_TICKS_FOR_SCATTER, _CLEAR_BY = 400_000, 4.0  # the latter in standard deviations
 _CALM = 0.9  # of k1 epsilon^2: a run that stays above this gives an optimiser little to follow
 _RUNS_IN_A_SEARCH = 150  # roughly, to choose the back end
 
@@ -247,9 +248,15 @@ class Search:
             dropped=short(conditions.dropped**_LOSS_RESERVE),
             noise=conditions.noise * NOISE_RESERVE,
         )
-        seeds = 3 if self._space.is_random else 1
-        cases = [Case(trial.case.motion, replace(harder, seed=(seed,))) for seed in range(seeds)]
-        return _until_failure(Trial(trial.plan, case, self._outcome(case)) for case in cases)
+
+        def with_seed(seed: int) -> Trial:
+            case = Case(trial.case.motion, replace(harder, seed=(seed,)))
+            return Trial(trial.plan, case, self._outcome(case))
+
+        if not self._space.is_random:
+            return _until_failure([with_seed(0)])
+        most = _TICKS_FOR_SCATTER // round(trial.outcome.time * self._problem.loop.rate + 1)
+        return _until_failure(_while_in_doubt(map(with_seed, range(min(max(most, 8), 500)))))
 
     def _try_all(self, plans: list[Plan]) -> _Round:
         return _until_failure(map(self._try, plans))
@@ -308,6 +315,21 @@ def _until_failure(trials: Iterable[Trial]) -> _Round:
         if not trial.outcome.held:
             break
     return _Round(max(done, key=_badness), len(done))
+
+
+def _while_in_doubt(trials: Iterable[Trial]) -> Iterator[Trial]:
+    """Runs that differ in their seed, until their least h is clear of zero for its scatter.
+
+    If h is least for only a moment, as under a sudden load, each run is a single draw.
+    """
+    shares = []
+    for trial in trials:
+        yield trial
+        shares.append(trial.outcome.least_share)
+        # A few runs may well understate the scatter.
+        deviations = _CLEAR_BY * (1 + 10 / len(shares))
+        if len(shares) >= 3 and np.mean(shares) > deviations * np.std(shares, ddof=1):
+            return
 
 
 def _worst_of_each_motion(trials: Iterable[Trial]) -> list[Trial]:
