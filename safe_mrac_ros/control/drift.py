@@ -9,7 +9,10 @@ from ..symbolic.backend import compilable
 from ..symbolic.expressions import Vector
 
 NOISE_PENALTY = 40.0  # noise teaches a feedback gain of about 1 / (2 NOISE_PENALTY delay), no more
-LARGEST_PULL = 2.0  # times the change of the lever: four times what cancels the mean of white noise
+LARGEST_PULL = 1.5  # times the change of the lever: thrice what cancels the mean of white noise
+# One noisy sample can predict h = 0. If sigma happens to be small then, the cap does little, and a
+# single step would throw the weights. So the prediction may speed up learning by this much at most.
+LARGEST_SPEED_UP = 100.0
 LEAK = 1e-3  # of the rate at which the error decays, or the weights learn if that is slower
 
 
@@ -22,17 +25,21 @@ def noise_pull(
     own: range,
     lever_change: float,
     stiffness_delay: float,
+    gain: float,
 ) -> float:
-    """How hard to unlearn, along the change of sigma, what makes the input jump between samples.
+    """How much to unlearn, along the change of sigma, what makes the input jump between samples.
 
     Noise moves the lever as well as sigma. A step of the reference moves only sigma, so the limit
-    keeps it from undoing what was rightly learned.
+    keeps it from undoing what was rightly learned. However high the gain, it never overshoots.
     """
-    jump = 0.0
+    jump = squared_change = 0.0
     for i in own:
-        jump += (weights[i] - initial_weights[i]) * (sigma[i] - last_sigma[i])
+        change = sigma[i] - last_sigma[i]
+        jump += (weights[i] - initial_weights[i]) * change
+        squared_change += change * change
     pull, limit = NOISE_PENALTY * stiffness_delay * jump, LARGEST_PULL * abs(lever_change)
-    return limit if pull > limit else -limit if pull < -limit else pull
+    pull = gain * (limit if pull > limit else -limit if pull < -limit else pull)
+    return jump / squared_change if abs(pull) * squared_change > abs(jump) else pull
 
 
 @compilable

@@ -14,7 +14,7 @@ from ..problem.problem import LawTerms, Problem, StateFunction
 from ..symbolic.backend import Buffer, compilable, copy_into
 from ..symbolic.expressions import Vector
 from .damping import damping_gain, loop_delay, predicted_lever, predicted_margin, rate_cap
-from .drift import leak_rate, noise_pull
+from .drift import LARGEST_SPEED_UP, leak_rate, noise_pull
 from .equations import barrier_rate, command, largest_margin, margin, weight_rate
 from .input_gain import InputGain, input_gain
 from .limiter import InputLimits, apply_limits, input_limits
@@ -169,9 +169,10 @@ def _propose(
     # The first command is the nominal one, so that engaging gives no jolt.
     damps = law.damped and (started or not safe)
 
-    if samples_per_delay:
-        h = predicted_margin(h, last_h, samples_per_delay)
-    barrier = barrier_rate(law.gamma, h, largest_margin(law.k1, epsilon)) if law.adapts else 0.0
+    largest = largest_margin(law.k1, epsilon)
+    predicted = predicted_margin(h, last_h, samples_per_delay) if samples_per_delay else h
+    barrier = barrier_rate(law.gamma, predicted, largest) if law.adapts else 0.0
+    most = LARGEST_SPEED_UP * barrier_rate(law.gamma, h, largest) if predicted < h else math.inf
     weights, proposed, sigma = memory.weights, memory.proposed_weights, terms.sigma
     initial, last_sigma = law.initial_weights, memory.last_sigma
     limit, nu, fastest = law.weight_limit, law.nu, 0.0
@@ -184,11 +185,11 @@ def _propose(
             cap = rate_cap(squared_frequency, delay)
             rate, damping = barrier * cap, damping_gain(squared_frequency * cap, stiffness)
             if samples_per_delay and law.anti_drift:
-                change = lever - memory.last_lever[j]
+                rate, change = rate if rate < most else most, lever - memory.last_lever[j]
+                gain = dt * rate * samples_per_delay
                 pull = noise_pull(
-                    weights, initial, sigma, last_sigma, own, change, stiffness * delay
+                    weights, initial, sigma, last_sigma, own, change, stiffness * delay, gain
                 )
-                pull *= dt * rate * samples_per_delay
                 leak = dt * leak_rate(squared_frequency * cap, law.error_decay)
             if samples_per_delay:
                 lever = predicted_lever(lever, memory.last_lever[j], samples_per_delay)

@@ -195,6 +195,8 @@ def _is_stuck(
         allowed = _RESTING_WIDTHS * width
         if monitor.is_speed[i]:  # friction takes up any force that builds slowly
             track.unknown_rate[i] -= rate * dt * learning
+            if abs(track.last[i]) > _COUNTS * track.last_step[i] + _STUCK_WIDTHS * width:
+                return False  # a coarse speed in full motion; its position is the better witness
     allowed = max(allowed, _COUNTS * track.last_step[i]) + 2.0 * monitor.delay * abs(rate)
     return track.repeats[i] >= LONGEST_RUN and abs(track.owed[i]) > monitor.looseness * allowed
 

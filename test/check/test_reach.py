@@ -229,3 +229,25 @@ def test_a_patch_of_drag_is_visited():
     courses = [joined(motion_pieces(problem, tour)) for tour in tours]
     places = [tuple(place[:2]) for place in unvisited_places(problem, durations, courses)]
     assert pytest.approx((-2, 0.8), abs=0.5) in places
+
+
+def test_noise_at_the_one_moment_of_a_sudden_load():
+    # About one run in 250 fails, and a handful of seeds would not meet it.
+    pick_up = {
+        "model.basis": [1],
+        "reference": {
+            "commands": {"goal": 0.5},
+            "dynamics": ["v_r", "4*(goal - q_r) - 4*v_r"],
+            "initial": [0, 0],
+        },
+        "nominal": {"control": ["4*(goal - q_r) - 4*v_r - 16*q_e - 8*v_e"]},
+        "lyapunov": {"R": [16, 1]},
+        "safety": {"bound": 0.4, "horizon": 8},
+        "adaptation": {"gamma": 1, "weight_limit": 40},
+        "controller": {"rate": 50},
+        "campaign": {"effectiveness": 1, "uncertainty": 1, "noise": [0.002, 0.03], "duration": 8},
+    }
+    problem = slide({"model": SPRING["model"]} | pick_up, ["-4.4*step(t - 3)"])
+    report = check(problem, search_rate=False)
+    assert report.verdict == "not certified"
+    assert 3 < simulate_case(problem, report.counterexample).first_violation < 3.5

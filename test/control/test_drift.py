@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import joint
 
-from safe_mrac_ros import Controller
+from safe_mrac_ros import Controller, build_problem
 
 PERIOD, POSE = 0.005, 0.6
 
@@ -59,3 +59,22 @@ def test_loaded_weights_stay_when_gamma_is_tiny():
     for tick in range(2_000):
         controller.step(tick * PERIOD, [0.01, 0], [0, 0], [0])
     np.testing.assert_allclose(controller.weights, weights, atol=1e-6)
+
+
+def test_one_noisy_sample_at_a_small_regressor_does_not_throw_the_weights():
+    """A heavy plant, whose nominal input is hundreds of times the constant of its basis."""
+    ship = {
+        "model": {"states": ["v"], "inputs": ["f"], "drift": [0], "input_matrix": [[3e-4]]},
+        "reference": {"commands": {"push": 0}, "dynamics": ["push - v_r"], "initial": [0]},
+        "nominal": {"control": ["(push - v_r - 0.2*v_e)/3e-4"]},
+        "safety": {"bound": 1},
+        "adaptation": {"gamma": 0.01, "weight_limit": 3000},
+        "controller": {"rate": 10},
+    }
+    moved = []
+    for anti_drift in False, True:
+        controller = Controller(build_problem(ship, {"adaptation.anti_drift": anti_drift}))
+        controller.step(0.0, [0.0], [0.0], [0.1])
+        moved.append(abs(controller.step(0.1, [0.35], [0.0], [0.0701]).weights[-1] + 1))
+    assert moved[0] > 10
+    assert moved[1] < 0.01

@@ -2,10 +2,10 @@ rosbag2_bagfile_information:
   version: 5
   storage_identifier: mcap
   starting_time:
-    nanoseconds_since_epoch: 1797853847853148227
+    nanoseconds_since_epoch: 1797856078272665583
   duration:
-    nanoseconds: 220278972
-  message_count: 257
+    nanoseconds: 2211379839
+  message_count: 260
   topics_with_message_count:
   - topic_metadata:
       name: /status
@@ -26,7 +26,7 @@ rosbag2_bagfile_information:
         \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
         \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
         \  reliability: 1\n"
-    message_count: 2
+    message_count: 3
   - topic_metadata:
       name: /state
       type: sensor_msgs/msg/JointState
@@ -86,7 +86,7 @@ rosbag2_bagfile_information:
         \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
         \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
         \  reliability: 1\n"
-    message_count: 1
+    message_count: 3
   - topic_metadata:
       name: /problem
       type: std_msgs/msg/String
@@ -114,7 +114,7 @@ rosbag2_bagfile_information:
   files:
   - path: bag_v2_0.mcap
     starting_time:
-      nanoseconds_since_epoch: 1797853847853148227
+      nanoseconds_since_epoch: 1797856078272665583
     duration:
-      nanoseconds: 220278972
-    message_count: 257
+      nanoseconds: 2211379839
+    message_count: 260
