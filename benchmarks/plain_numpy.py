@@ -36,12 +36,15 @@ class PlainController:
         rate = LEVEL / max(margin, 1e-6 * LEVEL) ** 2
         frequency2 = rate * (sigma @ sigma) * STIFFNESS
         cap = 1 / (1 + frequency2 / (0.3 * (0.5 / DELAY) ** 2))
-        y = rate * cap * s * sigma
+        learning = min(rate * cap, 100 * LEVEL / max(h, 1e-6 * LEVEL) ** 2)
+        y = learning * s * sigma
         fade = np.minimum(1, np.where(y > 0, 10 - self.weights, 10 + self.weights))
-        most = 2 * abs(s_change)
+        most = 1.5 * abs(s_change)
         pull = min(max(40 * DELAY * STIFFNESS * (learned @ sigma_change), -most), most)
         leak = 1e-3 * min(DECAY, frequency2 * cap / DECAY)
-        unlearning = rate * cap * DELAY / PERIOD * pull * sigma_change + leak * learned
+        whole = abs(learned @ sigma_change) / (sigma_change @ sigma_change + 1e-300)
+        pull = min(max(learning * DELAY * pull, -whole), whole)
+        unlearning = pull / PERIOD * sigma_change + leak * learned
         self.weights = np.clip(self.weights + PERIOD * (fade * y - unlearning), -10, 10)
         return -self.weights @ sigma - np.sqrt(frequency2 * cap / 0.3) * s / STIFFNESS
 
