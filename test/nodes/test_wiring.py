@@ -91,7 +91,7 @@ def test_a_foreign_reference_whose_tube_does_not_fit(robot):
     robot.state["position"], robot.reference["position"] = [0.91], [0.91, 0.0, 0.91]
     robot.reaches("active")
     assert "outside the safe set" in robot.set("bound", 2.0).reason
-    robot.reference["position"] = [0.94, 0.0, 0.94]
+    robot.reference["position"] = [0.95, 0.0, 0.95]
     robot.reaches("fallback")
     assert controller.says("fallback: the tube reaches outside the safe set")
 
