@@ -32,7 +32,7 @@ from safe_mrac_ros.symbolic.codegen import compile_function
 from safe_mrac_ros.symbolic.expressions import TIME, Vector
 from safe_mrac_ros.symbolic.functions import call
 
-SEED, SECONDS = 5, 20.0
+SECONDS = 20.0
 COUNT, SPEED_COUNT = math.tau / 4096, 0.024  # rad and rad/s, as a common 12-bit servo reports them
 NOISE = 0.005  # of the tube's half-width, for a file that declares none
 SENSORS = "noisy", "encoder", "exact"
@@ -96,15 +96,15 @@ def holding_still(problem: Problem) -> dict[str, object]:
     return {"reference.commands": dict(zip(problem.names.commands, values))}
 
 
-def try_file(load: Callable[[dict[str, object]], Problem], runs: int) -> Counter[str]:
+def try_file(load: Callable[[dict[str, object]], Problem], runs: int, seed: int) -> Counter[str]:
     problem = load({"campaign.dropped": [0, 0.1], "ros.timeout": 1})
     widths = problem.lyapunov.reach * constant_bound(problem)
     if not any(problem.campaign.noise):
         noise = tuple((NOISE * widths).tolist())
         problem = replace(problem, campaign=replace(problem.campaign, noise=noise))
     backend, formulas = backend_for(problem), rough_formulas(problem)
-    moving = reference_paths(problem, backend, SECONDS, SEED)
-    still = reference_paths(load(holding_still(problem)), backend, SECONDS, SEED)[0]
+    moving = reference_paths(problem, backend, SECONDS, seed)
+    still = reference_paths(load(holding_still(problem)), backend, SECONDS, seed)[0]
     # A rate that the nominal law alone would answer with an error of about the tube's size.
     tube_rates = widths / problem.lyapunov.time_constant
     pushes = np.abs(problem.model.inputs.directions(problem.plant.initial))
@@ -114,8 +114,8 @@ def try_file(load: Callable[[dict[str, object]], Problem], runs: int) -> Counter
 
     def one_run(run: int) -> Outcome:
         sticks, holds, sensor = run & 1, run & 2, SENSORS[run // 4 % 3]
-        conditions = replace(drawn_conditions(problem, SEED, run), noise=float(sensor == "noisy"))
-        random = np.random.default_rng([SEED, run, 2])
+        conditions = replace(drawn_conditions(problem, seed, run), noise=float(sensor == "noisy"))
+        random = np.random.default_rng([seed, run, 2])
         plant = RoughPlant(
             make_plant(problem, conditions.effectiveness, conditions.uncertainty),
             *formulas,
@@ -137,10 +137,10 @@ def try_file(load: Callable[[dict[str, object]], Problem], runs: int) -> Counter
     return results
 
 
-def main(runs: int = 1_000) -> None:
+def main(runs: int = 1_000, seed: int = 5) -> None:
     files = {name: partial(from_template, name) for name in TEMPLATES}
     for name, load in (files | {name: partial(load_problem, name) for name in EXAMPLES}).items():
-        results = ", ".join(f"{count} {what}" for what, count in try_file(load, runs).items())
+        results = ", ".join(f"{count} {what}" for what, count in try_file(load, runs, seed).items())
         print(f"{name}, {runs} runs: {results}", flush=True)
 
 

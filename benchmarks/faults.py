@@ -2,6 +2,7 @@
 
 import math
 import sys
+from functools import partial
 
 import numpy as np
 from designs import from_template
@@ -14,7 +15,6 @@ from safe_mrac_ros.simulation.outcome import Outcome
 from safe_mrac_ros.simulation.parallel import in_parallel
 from safe_mrac_ros.simulation.rehearsal import rehearse
 
-SEED = 11
 AFTER = 3.0  # s that a run goes on after its fault
 # Both robots set off near a face of the safe set, towards it, so that there is little room to err.
 ROBOTS = {
@@ -25,19 +25,19 @@ ROBOTS = {
 }
 
 
-def with_fault(problem: Problem, kind: str, run: int) -> tuple[float, Outcome]:
-    random = np.random.default_rng([SEED, run, 2])
+def with_fault(problem: Problem, kind: str, seed: int, run: int) -> tuple[float, Outcome]:
+    random = np.random.default_rng([seed, run, 2])
     start, offset = random.uniform(0.5, 3.0), np.zeros(len(problem.names.states))
     offset[random.integers(2)] = random.choice([-1, 1]) * random.uniform(0.3, 2.0)
     fault = Fault(kind, start, math.inf, tuple(offset.tolist()))
-    case = Case(Motion(start + AFTER), drawn_conditions(problem, SEED, run))
+    case = Case(Motion(start + AFTER), drawn_conditions(problem, seed, run))
     return start, rehearse(problem, fault, case, stop_at_fallback=True)
 
 
-def main(runs: int = 200) -> None:
+def main(runs: int = 200, seed: int = 11) -> None:
     for name, problem in ROBOTS.items():
         for kind in "freeze", "jump", "spike", "brakes":
-            results = list(in_parallel(lambda run: with_fault(problem, kind, run), runs, None))  # noqa: B023
+            results = list(in_parallel(partial(with_fault, problem, kind, seed), runs, None))
             delays = [o.fallback_time - start for start, o in results if o.fallback_reason]
             line = f"{name}, {kind}: {len(delays)} of {runs} fall back"
             if delays:

@@ -3,13 +3,12 @@
 import traceback
 from collections.abc import Callable
 
-import numpy as np
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
 from ..problem.problem import Problem
-from ..reference.bound import too_wide
+from ..reference.bound import too_wide, tube_fits
 from ..supervision.inputs import Inputs, MissingInput, Sample
 from ..supervision.reasons import MISFIT, reason_for
 from ..supervision.supervisor import Decision, Supervisor
@@ -22,6 +21,7 @@ from .runtime.lifecycle import answer_invalid_transitions
 from .runtime.loop import LoopCallbacks, MainLoop
 from .runtime.messages import MessageWriter
 from .runtime.realtime import apply_realtime_parameters
+from .runtime.warnings import Warnings
 from .weights_services import WeightsServices
 
 _TUBE_OUTSIDE = reason_for(MISFIT).text
@@ -45,7 +45,8 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         self._sample: Sample | MissingInput = MissingInput("not started")
         self._active = False
         self._tube_warning = ""
-        self._warnings: list[str] = []  # as of the last look, for the diagnostics
+        self._troubles: list[str] = []  # as of the last look, for the diagnostics
+        self._warnings = Warnings(self)
         self._looks = self._skipped = 0
         self._stepped_at: int | None = None
         link = problem.ros.command
@@ -62,7 +63,6 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         answer_invalid_transitions(self)
         apply_realtime_parameters(self)
         self._tuning = tuning.Tuning(self, problem, self._reason_to_refuse_bound)
-        self._distance = problem.safety.largest_bound
 
     def run(self, stopped: Callable[[], bool]) -> int:
         self._reporter.problem_changed({})
@@ -122,6 +122,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
             self._reference.deferred_work(stream=self._inputs.reference_stream)
             self._watch_reference()
             self._watch_wiring()
+        self._reporter.status_topic.beat()
         self._diagnose()
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -181,7 +182,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
 
     def _diagnose(self) -> None:
         refused = sum(listener.refused for listener in (*self._states, self._reference))
-        warning = "; ".join(self._warnings) if self._active else ""
+        warning = "; ".join(self._troubles) if self._active else ""
         self._reporter.diagnose(refused + self._supervisor.skipped, warning)
 
     def _watch_wiring(self) -> None:
@@ -196,22 +197,21 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
             "tube": self._tube_warning,
         }
         for kind, warning in warnings.items():
-            self._reference.warn_if_new(kind, warning)
-        self._warnings, self._skipped = list(filter(None, warnings.values())), supervisor.skipped
+            self._warnings.log(kind, warning)
+        self._troubles, self._skipped = list(filter(None, warnings.values())), supervisor.skipped
 
     def _watch_reference(self) -> None:
         sample, safety = self._sample, self._problem.safety
         if self.count_publishers(self._reference.topic) > 1:
             warning = f"{self._reference.topic} has more than one publisher"
-            self._reference.warn_if_new("publishers", warning)
+            self._warnings.log("publishers", warning)
         if isinstance(sample, MissingInput):
             return
         if sample.epsilon is None and safety.bound == "preview":
             bound = self._supervisor.bound
             warning = f"the reference carries no epsilon, so the constant bound {bound:.4g} is used"
-            self._reference.warn_if_new("epsilon", warning)
-        distance = self._distance(np.array([sample.x_r]))[0]
-        fits = distance >= 0.99 * (sample.epsilon or self._supervisor.bound)
+            self._warnings.log("epsilon", warning)
+        fits = tube_fits(self._problem, sample.x_r, sample.epsilon or self._supervisor.bound)
         # The law runs with such a tube only if the file itself asks for it.
         self._tube_warning = _TUBE_OUTSIDE if self._supervisor.in_control and not fits else ""
 

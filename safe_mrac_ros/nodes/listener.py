@@ -19,6 +19,7 @@ from ..supervision.inputs import Inputs, Stream
 from .runtime import qos
 from .runtime.loop import MainLoop
 from .runtime.messages import checked_class, type_name
+from .runtime.warnings import Warnings
 
 DISCOVERY_SECONDS = 2  # of silence before it is explained, as DDS may still be connecting
 
@@ -39,29 +40,23 @@ class Listener:
         self._type = type_name(kind)
         self._refusal = self._ignored = ""
         self._used = self._silent_seconds = 0
-        self._last_warnings: dict[str, str] = {}
+        self._warnings = Warnings(loop.node)
         self.topic = loop.subscribe(kind, topic, self._receive, profile).topic_name
 
     def deferred_work(self, expected: bool = True, stream: Stream | None = None) -> None:
         """Log new warnings; call it once a second. Silence is a fault only if `expected`."""
         self._silent_seconds = 0 if self._used else self._silent_seconds + 1
         self._used = 0
-        self.warn_if_new(
+        self._warnings.log(
             "refusal", self._refusal and f"refused a message on {self.topic}: {self._refusal}"
         )
         if self._silent_seconds >= DISCOVERY_SECONDS:
-            self.warn_if_new("silence", self._explain_silence(expected))
+            self._warnings.log("silence", self._explain_silence(expected))
         elif not self._silent_seconds:
-            self._last_warnings.pop("silence", None)
+            self._warnings.forget("silence")
         if stream and stream.stamp_mismatch:
             mismatch = f"the stamps on {self.topic} {stream.stamp_mismatch}"
-            self.warn_if_new("stamps", f"{mismatch}, so freshness is judged by arrival")
-
-    def warn_if_new(self, kind: str, warning: str) -> None:
-        """Log a warning, unless it is empty or repeats the last one of its kind."""
-        if warning and self._last_warnings.get(kind) != warning:
-            self._last_warnings[kind] = warning
-            self._node.get_logger().warning(warning)
+            self._warnings.log("stamps", f"{mismatch}, so freshness is judged by arrival")
 
     def _receive(self, message: Message) -> None:
         try:

@@ -12,6 +12,7 @@ from .listener import Listener
 from .runtime import qos
 from .runtime.loop import MainLoop
 from .runtime.messages import checked_class, message_class
+from .runtime.warnings import Warnings
 
 _OTHER_CLOCK_OFFSET = 3600.0  # s; a trajectory stamped further from now is on another clock
 
@@ -22,6 +23,7 @@ class LiveCommands:
     ) -> None:
         """`current` gives the commands in force, from which a trajectory starts."""
         self._now, self._timeout, self._current = loop.now, timeout, current
+        self._warnings = Warnings(loop.node)
         self._paths = list(link.fields.values())
         self._read = field_reader(self._paths)
         if link.type == TRAJECTORY:
@@ -54,7 +56,7 @@ class LiveCommands:
         now, stamp = self._now(), stamp_of(message)
         lead = (stamp - now) * NANOSECOND if stamp else 0.0
         if abs(lead) > _OTHER_CLOCK_OFFSET:
-            self.listener.warn_if_new(
+            self._warnings.log(
                 "stamps", "a trajectory is stamped by another clock, so it starts now"
             )
             lead = 0.0

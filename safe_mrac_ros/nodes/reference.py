@@ -9,8 +9,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, String
 
-from ..control.status import Status
 from ..problem.problem import Problem
+from ..reference.controllers import Controllers
 from ..reference.playback import ControllerPhase, MeasuredState, Playback
 from ..reference.point import ReferencePoint
 from ..supervision.inputs import Inputs
@@ -20,13 +20,9 @@ from .live_commands import LiveCommands
 from .runtime import parameters, qos
 from .runtime.loop import LoopCallbacks, MainLoop
 from .runtime.messages import set_stamp
+from .runtime.warnings import Warnings
 
 _INTERVENING = "the governor intervenes: the command is beyond its limits or the safe set"
-_RIVAL_MEMORY = 3.0  # s
-_PHASES = {status.value: ControllerPhase.ENGAGED for status in Status} | {
-    Status.WAITING.value: ControllerPhase.WAITING,
-    Status.FALLBACK.value: ControllerPhase.FALLBACK,
-}
 
 
 class ReferenceNode(Node, LoopCallbacks):
@@ -53,9 +49,11 @@ class ReferenceNode(Node, LoopCallbacks):
             source=self._live.wanted if self._live else None,
             on_rewind=self._drop_live_commands,
         )
+        self._warnings = Warnings(self)
         self._last_stamp: int | None = None
-        self._two_controllers_until = 0.0
-        self._status = loop.subscribe(String, "status", self._hear_status, qos.RECENT)
+        self._controllers = Controllers(self._playback.controller)
+        loop.subscribe(String, "heartbeat", self._hear_heartbeat, qos.RECENT)
+        loop.subscribe(String, "status", self._hear_status, qos.RECENT)
         self._publisher = self.create_publisher(JointState, "reference", qos.sending(demo))
         self._governor = self.create_publisher(Bool, "governor", qos.LATCHED)
         self._intervening: bool | None = None
@@ -74,6 +72,7 @@ class ReferenceNode(Node, LoopCallbacks):
         inputs, playback, lockstep = self._inputs, self._playback, self._loop.lockstep
         if lockstep:
             now = inputs.state_instant
+        playback.hear_controller(self._controllers.phase(time.monotonic()), now)
         state = None
         if self._states and not inputs.missing_state(now):
             state = MeasuredState(inputs.state_instant, inputs.x)
@@ -85,7 +84,7 @@ class ReferenceNode(Node, LoopCallbacks):
         elif error := playback.start_error:
             if lockstep:
                 raise error
-            self._states[0].warn_if_new("start", f"no reference from the measured state: {error}")
+            self._warnings.log("start", f"no reference from the measured state: {error}")
 
     def on_clock_jump(self, back: int) -> None:
         self._inputs.clear()
@@ -93,21 +92,16 @@ class ReferenceNode(Node, LoopCallbacks):
         self._playback.on_clock_jump(back, self._loop.simulated_time)
 
     def deferred_work(self) -> None:
-        self._has_two_controllers()
         for listener in self._states:
             listener.deferred_work()
         if self._live:
             self._live.listener.deferred_work(expected=False)
 
     def _hear_status(self, message: String) -> None:
-        phase = _PHASES.get(message.data, self._playback.controller)
-        self._playback.hear_controller(phase, self._loop.now(), self._has_two_controllers())
+        self._controllers.hear_status(message.data)
 
-    def _has_two_controllers(self) -> bool:
-        """Now or just before: a controller's last status may arrive after it has gone."""
-        if self.count_publishers(self._status.topic_name) > 1:
-            self._two_controllers_until = time.monotonic() + _RIVAL_MEMORY
-        return time.monotonic() < self._two_controllers_until
+    def _hear_heartbeat(self, message: String) -> None:
+        self._controllers.hear_heartbeat(message.data, time.monotonic())
 
     def _drop_live_commands(self) -> None:
         """An old trajectory must not resume by surprise."""

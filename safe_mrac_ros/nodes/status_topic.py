@@ -1,6 +1,6 @@
-"""The topics `status` and `status_reason`, which a second controller may also publish on."""
+"""The topics `status`, `status_reason` and `heartbeat`, which a second controller may share."""
 
-from collections import deque
+import uuid
 
 from std_msgs.msg import String
 
@@ -8,8 +8,6 @@ from ..control.status import Status
 from ..supervision.supervisor import Supervisor
 from .runtime import qos
 from .runtime.loop import MainLoop
-
-_NOT_IN_CONTROL = (Status.WAITING.value, Status.FALLBACK.value)
 
 
 class StatusTopic:
@@ -19,15 +17,20 @@ class StatusTopic:
         self._supervisor = supervisor
         self._reason = node.create_publisher(String, "status_reason", qos.LATCHED)
         self._status = node.create_publisher(String, "status", qos.LATCHED)
+        self._heartbeat = node.create_publisher(String, "heartbeat", qos.LATCHED)
         self._reason_text: str | None = None
-        self._unheard: deque[str] = deque(maxlen=qos.RECENT.depth)  # our own, on their way back
-        loop.subscribe(String, "status", self._hear, qos.RECENT)
+        self._identity = uuid.uuid4().hex  # two controllers may well share their node's name
+        self._had_rival = False
 
     def publish(self) -> None:
         self.published = status = self._supervisor.status
         self.publish_reason()
-        self._unheard.append(status.value)
+        self.beat()
         self._status.publish(String(data=status.value))
+
+    def beat(self) -> None:
+        """Call it once a second."""
+        self._heartbeat.publish(String(data=f"{self._identity} {self._supervisor.status.value}"))
 
     def publish_reason(self) -> None:
         reason = self._supervisor.reason
@@ -38,16 +41,10 @@ class StatusTopic:
     def rival(self) -> str:
         """A warning, if another controller publishes here too. Call it once a second."""
         topic = self._status.topic_name
-        if self._node.count_publishers(topic) < 2:
+        has_rival = self._node.count_publishers(topic) > 1
+        if self._supervisor.in_control and (has_rival or self._had_rival):
+            self.publish()  # so that the rival does not have the last word
+        self._had_rival = has_rival
+        if not has_rival:
             return ""
-        if self._supervisor.in_control:
-            self.publish()  # for a reference that starts late, and hears the rival's status last
         return f"{topic} has another publisher: is a second controller running on these topics?"
-
-    def _hear(self, message: String) -> None:
-        """The reference follows the robot while no law is in control, so it must hear of ours."""
-        if message.data in self._unheard:
-            while self._unheard.popleft() != message.data:
-                pass
-        elif message.data in _NOT_IN_CONTROL and self._supervisor.in_control:
-            self.publish()

@@ -53,6 +53,11 @@ def too_wide(problem: Problem, epsilon: float) -> str:
     )
 
 
+def tube_fits(problem: Problem, x_r: Vector, epsilon: float) -> bool:
+    """Without the exception that `required_clearance` makes."""
+    return bool(problem.safety.largest_bound(np.array([x_r]))[0] >= _FIT_TOLERANCE * epsilon)
+
+
 def required_clearance(problem: Problem, epsilon: float) -> float:
     """The distance from the reference to the edge below which the tube is no longer trusted.
 

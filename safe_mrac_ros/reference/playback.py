@@ -16,7 +16,6 @@ from .generator import CommandSource, ReferenceGenerator
 from .point import ReferencePoint
 
 _REWIND_DELAY = nanoseconds(0.2)  # a controller that engages sooner does not rewind the reference
-_OBJECTION_TIME = nanoseconds(0.5)
 _FIT_INTERVAL = nanoseconds(0.05)  # between fits of the start to the measured state
 _LONGEST_CATCH_UP = 1.0  # s; after a longer stall, the reference goes on from where it was
 
@@ -46,19 +45,14 @@ class Playback:
         self._problem, self._source, self._on_rewind = problem, source, on_rewind
         self._from_measured = problem.reference.from_measured_state
         self.controller, self._heard_at = controller, 0
-        self._doubt = 0  # ns after `_heard_at` in which the phase is not acted on
         self.generator = self._initial_generator()
         self.start_error: UnsafeReferenceError | None = None  # why the last fit failed, if it did
         self._origin: int | None = None  # the instant of t = 0; None while waiting at the start
         self._fitted_at = -_FIT_INTERVAL
 
-    def hear_controller(self, phase: ControllerPhase, now: int, one_of_two: bool = False) -> None:
-        """If there are two controllers, one that is engaged gets time to say so again."""
-        if one_of_two and self.controller is ControllerPhase.ENGAGED:
-            self._doubt = _OBJECTION_TIME
-        elif not one_of_two:
-            self._doubt = 0
-        self.controller, self._heard_at = phase, now
+    def hear_controller(self, phase: ControllerPhase, now: int) -> None:
+        if phase is not self.controller:
+            self.controller, self._heard_at = phase, now
 
     def tick(self, now: int, state: MeasuredState | None) -> ReferencePoint | None:
         """The point to publish, if there is one."""
@@ -86,8 +80,6 @@ class Playback:
 
     def _must_wait(self, now: int) -> bool:
         if self.controller is ControllerPhase.ENGAGED:
-            return False
-        if self._origin is not None and now - self._heard_at < self._doubt:
             return False
         if self.controller is ControllerPhase.FALLBACK:
             return self._from_measured

@@ -25,6 +25,7 @@ _ROUGH_STEPS = 5.0  # times a state's mean step, for its noise and its resolutio
 _ROUGHNESS_SAMPLES = 50.0
 _STUCK_WIDTHS = 0.4  # of the tube: motion that a state may owe while it repeats itself
 _RESTING_WIDTHS = 1.2  # the same at rest, where static friction may take up the input
+_BRISK_WIDTHS = 0.4  # of the tube in a time constant: a rate that no friction swallows for long
 _CREEP_WIDTHS = 0.02  # of the tube in a time constant: a speed from which a stop is no surprise
 _OFFSET_WIDTHS = 0.07  # the same: a speed that a coarse sensor may go on reporting at rest
 _COUNTS = 3.0  # times the last step, which may be one count of a coarse encoder
@@ -49,6 +50,7 @@ class Track(NamedTuple):
     owed: Buffer  # the motion that the model expected during those, fading
     frozen_rate: Buffer  # the model's rate at the last repeat
     frozen_for: Buffer  # s for which that has not changed either
+    urged_for: Buffer  # s for which each repeat came with a brisk rate; -inf if one did not
     unknown_rate: Buffer  # what the model lacks, as for gravity; zero if no input acts on the state
     moved: Buffer  # the motion that was measured, fading
     expected: Buffer  # and the model's
@@ -81,7 +83,7 @@ class Monitor(NamedTuple):
         for i in range(len(x)):
             track.peak_rate[i] = track.last_step[i] = track.changes[i] = track.repeats[i] = 0.0
             track.owed[i] = track.unknown_rate[i] = track.moved[i] = track.expected[i] = 0.0
-            track.frozen_rate[i] = track.frozen_for[i] = 0.0
+            track.frozen_rate[i] = track.frozen_for[i] = track.urged_for[i] = 0.0
 
     @compilable
     def inspect(
@@ -159,7 +161,8 @@ def _follow(
             last_step[i] = size = abs(step)
             roughness[i] += (size - roughness[i]) / _ROUGHNESS_SAMPLES
             if repeats[i]:
-                changes[i] = repeats[i] = track.owed[i] = track.frozen_for[i] = 0.0
+                changes[i] = repeats[i] = track.owed[i] = 0.0
+                track.frozen_for[i] = track.urged_for[i] = 0.0
             changes[i] += 1.0
             if is_driven[i]:
                 unknown[i] += (step - (rate + unknown[i]) * dt) * learning
@@ -189,7 +192,11 @@ def _is_stuck(
     track.repeats[i] += 1.0
     track.roughness[i] -= track.roughness[i] / _ROUGHNESS_SAMPLES
     track.owed[i] = monitor.fading_time * learning * (track.owed[i] + rate * dt)
+    brisk = abs(rate) * monitor.fading_time > monitor.looseness * _BRISK_WIDTHS * width
+    track.urged_for[i] = track.urged_for[i] + dt if brisk else -math.inf
     if violated or not _may_be_steady(monitor, i, width):
+        if _stopped_dead(monitor, i):
+            return True
         allowed = _STUCK_WIDTHS * width
     else:
         allowed = _RESTING_WIDTHS * width
@@ -199,6 +206,26 @@ def _is_stuck(
                 return False  # a coarse speed in full motion; its position is the better witness
     allowed = max(allowed, _COUNTS * track.last_step[i]) + 2.0 * monitor.delay * abs(rate)
     return track.repeats[i] >= LONGEST_RUN and abs(track.owed[i]) > monitor.looseness * allowed
+
+
+@compilable
+def _stopped_dead(monitor: Monitor, i: int) -> bool:
+    """Whether several states that were in motion all stopped in one sample, while the inputs have
+    gone on urging this one. Friction stops one at a time, or when the input falls."""
+    track, together = monitor.track, 0
+    if (
+        track.repeats[i] < LONGEST_RUN
+        or track.urged_for[i] <= 2 * monitor.looseness * monitor.delay
+    ):
+        return False
+    for other in range(len(track.last)):
+        if monitor.topic[other] == monitor.topic[i]:
+            # Those after this one have yet to count the newest sample.
+            repeats = track.repeats[other] + (other > i)
+            if repeats != track.repeats[i] or track.changes[other] < _LIVELY:
+                return False
+            together += 1
+    return together > 1
 
 
 @compilable

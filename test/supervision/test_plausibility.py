@@ -228,3 +228,40 @@ def test_a_spike_just_before_a_silence_does_not_steer_the_fallback():
     robot.tick()
     silence = robot.inputs.sample(nanoseconds(200))
     assert robot.supervisor.tick(silence, robot.inputs.x).command == [plausible]
+
+
+def drive_base(commands, sense, seconds):
+    """A base with exact odometry and a dead band, which answers two periods late."""
+    problem, period = template("base"), 0.02
+    inputs, supervisor = Inputs(problem), Supervisor(problem)
+    x, x_r, on_the_way = np.zeros(3), np.zeros(3), deque([np.zeros(3)] * 2)
+    for t in np.arange(0, seconds, period):
+        now, c = nanoseconds(100 + t), commands(t)
+        inputs.put_state(0, sense(t, x).tolist(), now, now)
+        inputs.put_reference(ReferencePoint(now, x_r.tolist(), c), now)
+        on_the_way.append(np.array(supervisor.tick(inputs.sample(now), inputs.x).command))
+        if supervisor.status == "fallback":
+            return t
+        forward, left, turn = (u := on_the_way.popleft()) * (np.abs(u).max() > 0.08)
+        velocity = complex(forward, left) * np.exp(1j * x[2])
+        x = x + period * np.array([velocity.real, velocity.imag, turn])
+        x_r = x_r + period * np.array(c)
+    return None
+
+
+def test_odometry_that_stops_dead_at_speed_is_found_before_the_law_winds_up():
+    last = []
+
+    def freezing(t, x):
+        if t < 1.49:
+            last[:] = x
+        return np.array(last)
+
+    assert drive_base(lambda t: [0.4, 0.3, 0.3], freezing, 3) == pytest.approx(1.6, abs=0.021)
+
+
+def test_a_base_that_is_told_to_stop_dead_and_to_go_on_is_no_fault():
+    def stop_and_go(t):
+        return [0.4, 0.3, 0.3] if t % 1.5 < 0.8 else [0.0, 0.0, 0.0]
+
+    assert drive_base(stop_and_go, lambda t, x: x, 6) is None

@@ -23,6 +23,7 @@ from ..listener import Listener, reference_listener
 from ..runtime import parameters, qos
 from ..runtime.loop import LoopCallbacks, MainLoop
 from ..runtime.messages import MessageWriter, checked_class
+from ..runtime.warnings import Warnings
 
 _LONGEST_CATCH_UP = 10.0  # s; beyond this the clock was set, and no time has passed
 
@@ -72,7 +73,7 @@ class PlantNode(Node, LoopCallbacks):
             reference_listener(loop, problem, self._inputs, demo)
         loop.subscribe(Float64, "h", self._hear_margin, qos.listening(""))
         self._summary = self.create_publisher(String, "summary", qos.LATCHED)
-        self._margin = math.nan
+        self._margin, self._warnings = math.nan, Warnings(self)
         self._origin: int | None = None  # the plant stands still until the loop is connected
         self._start_over()
 
@@ -124,7 +125,7 @@ class PlantNode(Node, LoopCallbacks):
                 f"smallest h = {plant.outcome().h_min:.4f}"
             )
         if isinstance(plant, FreePlant) and plant.timed_out:
-            self._commands.warn_if_new("timeout", "the command timed out, so the input is zero")
+            self._warnings.log("timeout", "the command timed out, so the input is zero")
 
     def _finished(self) -> bool:
         plant = self._plant

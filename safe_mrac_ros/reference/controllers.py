@@ -1,0 +1,35 @@
+"""What the controllers on our topics are doing. Times are seconds on a steady clock."""
+
+from ..control.status import Status
+from .playback import ControllerPhase
+
+_SILENCE = 3.0  # s without a heartbeat, after which a controller has died
+_PHASES = {status.value: ControllerPhase.ENGAGED for status in Status} | {
+    Status.WAITING.value: ControllerPhase.WAITING,
+    Status.FALLBACK.value: ControllerPhase.FALLBACK,
+}
+
+
+class Controllers:
+    """A status does not say who sent it, but a heartbeat does. So while a controller is engaged,
+    only it can end that, whatever a second one says and whenever DDS delivers it."""
+
+    def __init__(self, assumed: ControllerPhase) -> None:
+        self._last_status = assumed
+        self._engaged_until: dict[str, float] = {}
+
+    def hear_status(self, text: str) -> None:
+        self._last_status = _PHASES.get(text, self._last_status)
+
+    def hear_heartbeat(self, text: str, now: float) -> None:
+        identity, _, status = text.partition(" ")
+        alive = self._engaged_until.items()
+        self._engaged_until = {
+            other: end for other, end in alive if other != identity and end > now
+        }
+        if _PHASES.get(status) is ControllerPhase.ENGAGED:
+            self._engaged_until[identity] = now + _SILENCE
+
+    def phase(self, now: float) -> ControllerPhase:
+        engaged = any(end > now for end in self._engaged_until.values())
+        return ControllerPhase.ENGAGED if engaged else self._last_status
