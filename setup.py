@@ -7,9 +7,11 @@ MESSAGES = ["diagnostic", "geometry", "lifecycle", "nav", "rosgraph", "sensor", 
 ROS = ["ros-rclpy[fastrtps]", "ros-std-srvs", *(f"ros-{kind}-msgs" for kind in MESSAGES)]
 ANALYSIS = ["rosbags>=0.11", "mcap>=1.6", "lz4", "zstandard", "matplotlib>=3.7"]
 FAST = ["numba>=0.57"]
+URDF = ["pin>=2.7", "xacro"]
 ARM = ["mujoco>=3.3", "dm-control"]
 # dm-control needs labmaze, which has no wheel for Python 3.13.
 DEV_ARM = [f"{name}; python_version < '3.13'" for name in ARM]
+ROBOTS = ["example-robot-data", "mujoco>=3.3"]  # real URDFs, and a second engine to run them
 TOOLS = ["pytest", "hypothesis", "ruff", "mypy", "types-PyYAML", "types-tqdm"]
 
 setup(
@@ -19,7 +21,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"], f"{NAME}.cli": ["templates/*.yaml"]},
+    package_data={NAME: ["py.typed"], f"{NAME}.cli.writing": ["templates/*.yaml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -32,8 +34,9 @@ setup(
         "analysis": ANALYSIS,
         "fast": FAST,
         "arm": ARM,
+        "urdf": URDF,
         "test": ["pytest", "hypothesis"],  # colcon picks its test runner from this extra
-        "dev": ROS + ANALYSIS + FAST + DEV_ARM + TOOLS,
+        "dev": ROS + ANALYSIS + FAST + DEV_ARM + URDF + ROBOTS + TOOLS,
     },
     entry_points={
         "console_scripts": [

@@ -1,12 +1,12 @@
 """Random designs on eight plants, for soundness.py."""
 
 from collections.abc import Callable
-from importlib.resources import files
 from tempfile import NamedTemporaryFile
 
 import numpy as np
 
 from safe_mrac_ros import Problem, build_problem, load_problem
+from safe_mrac_ros.cli.writing.text import filled
 
 Overrides = dict[str, object]
 
@@ -77,9 +77,8 @@ class Draw:
 
 
 def from_template(kind: str, overrides: Overrides) -> Problem:
-    text = (files("safe_mrac_ros.cli") / "templates" / f"{kind}.yaml").read_text()
     with NamedTemporaryFile("w") as file:
-        file.write(text.replace("@JOINTS@", "  a: {inertia: 0.5}\n  b: {inertia: 0.3}"))
+        file.write(filled(kind, joints="  a: {inertia: 0.5}\n  b: {inertia: 0.3}"))
         file.flush()
         return load_problem(file.name, overrides)
 

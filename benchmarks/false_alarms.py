@@ -117,7 +117,7 @@ def try_file(load: Callable[[dict[str, object]], Problem], runs: int, seed: int)
         conditions = replace(drawn_conditions(problem, seed, run), noise=float(sensor == "noisy"))
         random = np.random.default_rng([seed, run, 2])
         plant = RoughPlant(
-            make_plant(problem, conditions.effectiveness, conditions.uncertainty),
+            make_plant(problem, conditions.variation),
             *formulas,
             load_time=random.uniform(1, SECONDS - 5),
             load=(tube_inputs * random.uniform(-1, 1, len(tube_inputs))).tolist(),

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..problem.keys import JOINT_STATE
-from ..problem.load import Overrides, parse_problem
+from ..problem.load import Overrides, parse_recorded_problem
 from ..problem.problem import Problem
 from ..verdict import Verdict
 from .bags.bag import Bag
@@ -102,7 +102,7 @@ class _Router:
     ) -> None:
         """Without `watches`, state topics are judged by the problems at the start of the bag."""
         self._problem, self._replay, self._export = problem, replay, export
-        self._parse = partial(parse_problem, source="the bag's problem", overrides=overrides)
+        self._parse = partial(parse_recorded_problem, overrides=overrides)
         imposed = problem is not None or bool(overrides)
         self._new_judge = partial(LoopJudge, export=export, replay=replay, imposed=imposed)
         self._decoder = Decoder()

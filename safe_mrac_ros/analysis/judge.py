@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..problem.culprit import culprits, naming
 from ..problem.problem import Problem
 from ..verdict import Verdict
 from .accumulators import Envelope, Intervals, Least, Portrait
@@ -44,6 +45,7 @@ class Judge:
         self.namespace, self.problem, self.columns = namespace, problem, columns
         self.samples, self.duration = 0, 0.0
         self.violation, self.gaps = Intervals(), Intervals()
+        self.culprit = ""  # words that name the state which the first violation is about
         self.margin, self.edge = Least(), Least()
         self.shortfalls = Remarks()  # each makes the verdict `not certified`
         self.missing = Remarks()  # each makes it `incomplete`
@@ -70,7 +72,7 @@ class Judge:
         return [
             Fact("Samples", f"{self.samples} over {self.duration:.3f} s"),
             Fact("Least distance to the edge", edge),
-            Fact("Violations", str(self.violation)),
+            Fact("Violations", str(self.violation) + self.culprit),
             Fact("Samples that follow a gap", str(self.gaps)),
         ]
 
@@ -91,6 +93,16 @@ class Judge:
             "missing": list(self.missing),
             "notes": list(self.notes),
         }
+
+    def _name_culprit(self, x: np.ndarray, x_r: np.ndarray | None) -> None:
+        """Of a state that has left the tube around x_r; or the safe set, with no x_r."""
+        suspects, values = culprits(self.problem), x.tolist()
+        state = (
+            suspects.outside(values, 0.0)
+            if x_r is None
+            else suspects.farthest(values, x_r.tolist())
+        )
+        self.culprit = naming(state, self.problem.names.states, "; at first, most of all in")
 
     def _keep(self, times: np.ndarray, table: np.ndarray) -> None:
         self.samples, self.duration = self.samples + len(times), float(times[-1])

@@ -111,6 +111,7 @@ class LoopJudge(Judge):
             self.edge.value, self.edge.time = robot.edge.value, robot.edge.time + start
         if robot.violation.count and not self.violation.count:
             self.violation = robot.violation.shifted(start)
+            self.culprit = robot.culprit
             topics = ", ".join(stream.topic for stream in robot.heard)
             self.notes.add(f"the state is outside the safe set on {topics}, not in the telemetry")
         loop = self.problem.loop
@@ -198,7 +199,11 @@ class LoopJudge(Judge):
         times, rows, h, distance = samples.times, samples.rows, margins.h, margins.edge_distance
         engaged = rows.status != WAITING
         driven = engaged | rows.has_input  # a controller that waits again sends the fallback
-        self.violation.add(times, (engaged & (h <= 0)) | (driven & (distance <= 0)))
+        violated = (engaged & (h <= 0)) | (driven & (distance <= 0))
+        if violated.any() and not self.violation.count:
+            first = violated.argmax()
+            self._name_culprit(margins.x[first], None if h[first] > 0 else rows.x_r[first])
+        self.violation.add(times, violated)
         self.margin.add(times[engaged], h[engaged])
         self.edge.add(times[driven], distance[driven])
         reported = rows.status == VIOLATED
@@ -220,6 +225,7 @@ class LoopJudge(Judge):
     def _keep_for_plots(self, samples: Samples, margins: Margins, interval: np.ndarray) -> None:
         rows, distance = samples.rows, margins.edge_distance
         half_width = margins.epsilon[:, None] * self.problem.lyapunov.reach
+        half_width[np.isinf(half_width)] = np.nan  # an untracked state has no tube
         tube = rows.x_r - half_width, rows.x_r + half_width
         table = np.column_stack([rows.table, rows.h, distance, interval, *tube])
         table[:, H] = margins.h

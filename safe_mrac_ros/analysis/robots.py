@@ -33,12 +33,17 @@ class Robot(NamedTuple):
 def state_rules(problem: Problem) -> object:
     """Equal for two problems that read and judge the state alike."""
     links = [
-        (link.topic, link.type, {name: path.steps for name, path in link.fields.items()})
+        (
+            link.topic,
+            link.type,
+            {name: path.steps for name, path in link.fields.items()},
+            link.offsets,
+        )
         for link in problem.ros.state
     ]
     parts = problem.safety.safe_set.parts
     limits = [np.asarray(value).tolist() for part in parts for value in astuple(part)]
-    return problem.names.states, problem.model.angles, links, limits
+    return problem.names.states, problem.model.angles, links, limits, problem.loop.filter_delay
 
 
 class Robots:

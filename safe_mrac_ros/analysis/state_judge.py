@@ -43,7 +43,10 @@ class StateJudge(Judge):
             return
         recorded, x, times, interval, after_gap = self._merged(parts)
         distance = edge_distance(self.problem, x)
-        self.violation.add(times, ~(distance > 0))
+        outside = ~(distance > 0)
+        if outside.any() and not self.violation.count:
+            self._name_culprit(x[outside.argmax()], None)
+        self.violation.add(times, outside)
         self.edge.add(times, distance)
         self.gaps.add(times, after_gap)
         whole = ~np.isnan(x).any(axis=1)

@@ -11,7 +11,9 @@ from ..errors import NotForUs, Unusable
 from ..problem.keys import JOINT_STATE
 from ..problem.problem import Problem
 from ..problem.wiring import Link
-from ..supervision.fields import field_reader, stamp_of
+from ..supervision.fields import field_reader, offset_adder, stamp_of
+from ..supervision.velocity import TopicVelocities
+from ..symbolic.codegen import on_arrays
 from .accumulators import Durations, Streak
 from .angles import ReadingUnwrapper
 from .bags.decoding import JOINT_ARRAYS, Decoder, JointStates, Undecodable
@@ -43,6 +45,12 @@ class StateStream:
         self.frozen = self.silent = False  # for longer than the timeout
         self._problem, self._paths = problem, list(link.fields.values())
         self._read = field_reader(self._paths)
+        self._with_offsets = on_arrays(offset_adder(link)) if link.offsets else None
+        # A measured velocity is judged as it came: a filter would hide its peaks.
+        derives = problem.loop.derives_velocity
+        self._velocities = (
+            TopicVelocities(problem, problem.ros.state.index(link)) if derives else None
+        )
         self._as_arrays = link.type == JOINT_STATE and all(
             path.steps[0].attribute in JOINT_ARRAYS for path in self._paths
         )
@@ -68,9 +76,17 @@ class StateStream:
             return None
         x = np.full((int(usable.sum()), len(self._problem.names.states)), np.nan)
         x[:, self.places] = values[usable]
+        if self._with_offsets:
+            x[:, self.places] = np.transpose(self._with_offsets(values[usable].T))
         self._unwrapper.unwrap(x)
         recorded, stamps = np.array(times)[usable], stamps[usable] * self._problem.ros.trust_stamps
-        return Readings(recorded, x, *self._add_timing(recorded, stamps, values[usable]))
+        readings = Readings(recorded, x, *self._add_timing(recorded, stamps, values[usable]))
+        if self._velocities:
+            listed = x.tolist()
+            for row, interval in zip(listed, readings.interval.tolist()):
+                self._velocities.update(row, interval)
+            x[:] = listed
+        return readings
 
     @property
     def is_ours(self) -> bool:

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from .demand import Demand
 from .finding import Evidence, Finding
-from .tube import Tube
+from .tube import Course, Tube
 
 _NAME = "Input limits"
+_POINTS_OF_A_COURSE = 200  # for an arm, at each of which its dynamics have to be computed
 
 
 def input_limits(tube: Tube) -> Finding:
@@ -16,7 +18,7 @@ def input_limits(tube: Tube) -> Finding:
     lows, highs = np.transpose(loop.input_limits)
     if not loop.limited:
         return Finding(_NAME, Evidence.ASSUMED, True, "none are declared, so any input is taken")
-    least, most, fastest = _needs(tube)
+    least, most, fastest = _torques(tube) if problem.model.inputs.body else _needs(tube)
     used = 0.0
     for j, name in enumerate(problem.names.inputs):
         if not lows[j] < least[j] <= most[j] < highs[j]:
@@ -58,3 +60,26 @@ def _needs(tube: Tube) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         changes = np.abs(np.diff(parts.sum(axis=3), axis=1)).max(axis=(0, 1), initial=0.0)
         fastest = np.maximum(fastest, changes * problem.loop.rate)
     return least, most, fastest
+
+
+def _torques(tube: Tube) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same for an arm, with and without its load. The errors of its model are left to runs."""
+    problem, ranges, demand = tube.problem, tube.problem.campaign, Demand(tube.problem)
+    factors = np.unique([1.0, *ranges.uncertainty]).clip(0.0)
+    weakest = np.multiply(problem.plant.effectiveness, min(1.0, ranges.effectiveness[0]))
+
+    def at(course: Course, tick: int) -> list[np.ndarray]:
+        point = course.times[tick], course.states[tick].tolist(), course.commands[tick].tolist()
+        nominal, delta = np.array(demand.terms(*point))
+        return [demand.input_for(*point, nominal - factor * delta) / weakest for factor in factors]
+
+    points = [
+        (course, tick)
+        for course in tube.courses
+        for tick in np.linspace(1, len(course.times) - 1, _POINTS_OF_A_COURSE).astype(int)
+    ]
+    torques, fastest = np.array([at(*point) for point in points]), np.zeros(len(weakest))
+    if np.isfinite(problem.loop.rate_limits).any():
+        before = np.array([at(course, tick - 1) for course, tick in points])
+        fastest = np.abs(torques - before).max(axis=(0, 1)) * problem.loop.rate
+    return torques.min(axis=(0, 1)), torques.max(axis=(0, 1)), fastest

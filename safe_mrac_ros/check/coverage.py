@@ -27,7 +27,7 @@ def caveats(problem: Problem, durations: Durations, result: SearchResult) -> Ite
     """For the verdict's own line."""
     inputs = len(problem.names.inputs)
     if make_plant(problem).structure is Structure.COUPLED:
-        yield "the plant is coupled, which the theorem does not cover"
+        yield "the plant is coupled, which the theorem does not cover: it is simulated, not proved"
     elif inputs > 1:
         yield f"coupling of the {inputs} inputs was not tested, as the plant has no model of it"
     if problem.ros.live_commands:
@@ -50,6 +50,12 @@ def declared(problem: Problem, durations: Durations) -> Iterator[Finding]:
         f"x{ranges.uncertainty[1]:.3g}, a delay of up to {longest_latency(problem) * 1e3:.3g} ms, "
         f"and {noise}"
     )
+    if any(ranges.lag):
+        detail += f"; a lag of up to {ranges.lag[1] * 1e3:.3g} ms"
+    if problem.plant.simulator == "rigid_body":
+        spans = {name: getattr(ranges, name) for name in ("mass", "armature", "friction")}
+        detail += "; " + ", ".join(f"{name} x{a:g} to x{b:g}" for name, (a, b) in spans.items())
+        detail += f"; a load of {problem.plant.load:g} kg within {problem.plant.load_reach:g} m"
     yield Finding("Ranges", Evidence.ASSUMED, True, detail)
     if names := _open_at_the_start(problem, durations):
         detail = f"the safe set leaves {names} open, so starts that way are at plant.initial"

@@ -72,8 +72,9 @@ def _formulas(problem: Problem, commands: bool = True) -> list[sympy.Expr]:
         *model.drift,
         *(cell for row in model.inputs.gain or () for cell in row),
         *(f for regressor in problem.regressors for f in regressor),
+        *model.untracked_rates,
         *problem.plant.uncertainty,
-        *(load if problem.plant.simulator != "formulas" else ()),
+        *(load if problem.plant.load else ()),
     ]
 
 

@@ -19,22 +19,30 @@ _MOST_DELAYED_COMMANDS = 300  # a longer delay is taken in coarser steps, to bou
 
 def growth_rate(problem: Problem) -> float:
     """In 1/s, of the least stable mode with the strongest inputs; negative if stable."""
-    loop, d = problem.loop, problem.model.inputs.directions(problem.reference.initial)
+    loop, ranges, tracked = problem.loop, problem.campaign, problem.names.tracked
+    d = problem.model.inputs.directions(problem.reference.initial)[tracked]
     states, inputs = d.shape
     start, c = problem.reference.initial, problem.commands(0.0)
     terms = problem.compile([problem.model.drift, problem.nominal])
 
     def slopes(x: np.ndarray) -> list[float]:
         drift, nominal = terms(0.0, x.tolist(), start, c)
-        return [*drift, *nominal, *problem.law_terms(0.0, x.tolist(), start, c).lever]
+        return [
+            *(drift[i] for i in tracked),
+            *nominal,
+            *problem.law_terms(0.0, x.tolist(), start, c).lever,
+        ]
 
     linear = np.nan_to_num(jacobian(slopes, np.array(start)), posinf=0.0, neginf=0.0)
-    a, nominal, lever = np.split(linear, [states, states + inputs])
+    a, nominal, lever = np.split(linear[:, tracked], [states, states + inputs])
     # The nominal law's part that cancels the drift is learned to fit, whatever Lambda is.
     cancelled = np.linalg.pinv(d) @ a
     a, nominal = a - d @ cancelled, nominal + cancelled
-    strongest = np.array(problem.plant.effectiveness) * max(problem.campaign.effectiveness[1], 1.0)
-    latency, delay = longest_latency(problem), loop_delay(loop.period, loop.latency)
+    strongest = np.array(problem.plant.effectiveness) * max(ranges.effectiveness[1], 1.0)
+    strongest /= min(ranges.mass[0], ranges.armature[0], 1.0)  # a light arm answers more strongly
+    # A lag or a filter takes less phase than a delay of the same length.
+    latency = longest_latency(problem) + max(problem.plant.lag, ranges.lag[1]) + loop.filter_delay
+    delay = loop_delay(loop.period, loop.total_latency)
     period = max(loop.period, latency * inputs / _MOST_DELAYED_COMMANDS)
     stiffness = problem.law_terms(0.0, start, start, c).stiffness
     learning, damping = np.array([_highest_gains(b, delay) for b in stiffness]).T
@@ -53,7 +61,10 @@ def growth_rate(problem: Problem) -> float:
     transition = np.vstack([after, learned, lever @ e, *commands[:-1]])
     if not np.isfinite(transition).all():
         return math.inf
-    return math.log(np.abs(np.linalg.eigvals(transition)).max()) / period
+    modes = np.linalg.eigvals(transition)
+    # With more inputs than directions, a learned input may push nowhere, and then stays as it is.
+    moving = modes[np.argsort(np.abs(modes - 1))[inputs - np.linalg.matrix_rank(d) :]]
+    return math.log(np.abs(moving).max()) / period
 
 
 def _highest_gains(stiffness: float, delay: float) -> tuple[float, float]:

@@ -32,6 +32,12 @@ def start(tube: Tube) -> Finding:
     )
 
 
+def half_widths(tube: Tube) -> dict[str, float]:
+    """The largest error of each tracked state that h > 0 allows, at the widest bound."""
+    names, widest = tube.problem.names, tube.courses[0].epsilons.max()
+    return {names.states[i]: float(widest * tube.problem.lyapunov.reach[i]) for i in names.tracked}
+
+
 def fit(tube: Tube) -> Iterator[Finding]:
     problem, safety, course = tube.problem, tube.problem.safety, tube.courses[0]
     epsilon, horizon = course.epsilons.min(), f"over {course.times[-1]:.4g} s"

@@ -8,7 +8,9 @@ from ..problem.problem import Problem
 from ..problem.set_gap import bounding_box
 from ..reference.bound import constant_bound
 from ..reference.governor import resting_command
+from ..simulation.poses import speeds
 from ..symbolic.algebra import jacobian
+from .demand import Demand
 from .durations import Durations, depends_on_time
 from .space import sobol_points
 from .tube import Course
@@ -20,11 +22,6 @@ _TICKS_OF_A_COURSE = 300
 _NEW = 0.02  # of the needs' size: a place must take so much more than the courses did
 _NEW_CHANGE = 0.2  # the same, for a change of the load
 _MOST_PLACES = 6
-
-
-def speeds(problem: Problem) -> np.ndarray:
-    """For each state, whether it is the rate of another."""
-    return np.array([x_r in problem.reference.dynamics for x_r in problem.names.x_r])
 
 
 def telling_times(problem: Problem, durations: Durations) -> list[float]:
@@ -67,11 +64,10 @@ class _Need:
 
     def __init__(self, problem: Problem, courses: list[Course]) -> None:
         fastest = np.max([np.abs(course.states).max(axis=0) for course in courses], axis=0)
-        self._move = np.where(
-            speeds(problem), fastest, problem.lyapunov.reach * constant_bound(problem)
-        )
+        widths = np.nan_to_num(problem.lyapunov.reach, posinf=0.0) * constant_bound(problem)
+        self._move = np.where(speeds(problem), fastest, widths)
         self._problem, start = problem, problem.reference.initial
-        self._terms = problem.compile([problem.nominal, problem.plant.uncertainty])
+        self._demand = Demand(problem)
         self._factor = max(1.0, *problem.campaign.uncertainty, key=abs)
         self._still = np.array(start)
         self._resting = np.array(resting_command(problem, start))
@@ -95,13 +91,10 @@ class _Need:
         # One Newton step finds the command that holds this pose, if the commands act linearly.
         rate = problem.reference_rate(t, x, self._resting.tolist())
         c = (self._resting - self._correction @ rate).tolist()
-        nominal, delta = np.array(self._terms(t, x, x, c))
-        holding = nominal - self._factor * delta
-        if problem.input_gain:
-            gain = np.nan_to_num(problem.input_gain(t, x, x, c), posinf=0.0, neginf=0.0)
-            holding = np.linalg.lstsq(gain, holding, rcond=None)[0]
+        nominal, delta = np.array(self._demand.terms(t, x, c))
+        holding = self._demand.input_for(t, x, c, np.nan_to_num(nominal - self._factor * delta))
         moved = (x + self._move).tolist(), (x - self._move).tolist()
-        return np.concatenate([holding, *(self._terms(t, y, y, c)[1] - delta for y in moved)])
+        return np.concatenate([holding, *(self._demand.terms(t, y, c)[1] - delta for y in moved)])
 
 
 def _poses(problem: Problem, courses: list[Course]) -> np.ndarray:

@@ -30,6 +30,7 @@ class CheckReport:
     epsilon_min: float | None = None
     lowest_rate: float | None = None
     near_miss: bool = False  # the run that fails lies just outside the ranges
+    half_widths: dict[str, float] | None = None  # of the tube, by state
 
     @property
     def verdict(self) -> Verdict:
@@ -65,6 +66,7 @@ class CheckReport:
             "k1": lyapunov.k1,
             "k2": lyapunov.k2,
             "epsilon_min": self.epsilon_min,
+            "half_widths": self.half_widths,
             "lowest_rate": self.lowest_rate,
             "findings": [finding.to_json() for finding in self.findings],
         }
@@ -92,6 +94,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         epsilon_min=tube.courses[0].epsilons.min(),
         lowest_rate=lowest,
         near_miss=result.near_miss is not None and result.worst.outcome.held,
+        half_widths=geometry.half_widths(tube),
     )
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from ..problem.problem import Problem
 from ..reference.bound import reference_jacobian
 from ..symbolic.integration import fastest_rate
+from .demand import Demand
 from .durations import Durations
 
 _FEWEST_STEPS, _MOST_STEPS = 200, 1_000
@@ -21,21 +22,22 @@ def peak_needs(
     times = _grid(problem, durations)
     lows, highs = np.transpose(problem.reference.limits) if problem.names.c else ([], [])
     commands = [np.clip(problem.commands(t), lows, highs).tolist() for t in times]
-    terms = problem.compile([problem.nominal, problem.plant.uncertainty])
-    factors = np.array([1.0, *problem.campaign.uncertainty])[:, None, None]
+    demand = Demand(problem)
+    factors = np.unique([1.0, *problem.campaign.uncertainty])[:, None, None]
     peaks, changes = [], []
     for start in starts.tolist():
         points, x = [], start
         for t, later, c in zip(times, times[1:], commands):
-            points.append((t, x, x, c))
+            points.append((t, x, c))
             after = problem.held_reference_step(t, later - t, x, c)
             x = [min(max(value, low), high) for value, (low, high) in zip(after, box.tolist())]
-        nominal, delta = np.array([terms(*point) for point in points]).transpose(1, 0, 2)
+        nominal, delta = np.array([demand.terms(*point) for point in points]).transpose(1, 0, 2)
         changes.append(np.abs(np.diff(_finite(delta), axis=0)).max(axis=0))
         needs = _finite(nominal - factors * delta)
-        if problem.input_gain:
-            inverse = np.linalg.pinv(_finite(np.array([problem.input_gain(*p) for p in points])))
-            needs = (inverse @ needs[..., None])[..., 0]
+        if problem.input_gain or problem.model.inputs.body:
+            needs = np.array(
+                [[demand.input_for(*p, v) for p, v in zip(points, row)] for row in needs]
+            )
         peaks.append([*needs.max(axis=(0, 1)), *-needs.min(axis=(0, 1))])
     limits = np.abs(np.transpose(problem.loop.input_limits)[::-1].ravel())
     return np.array(peaks) / np.clip(limits, 1e-9, 1e9), np.array(changes)

@@ -6,11 +6,11 @@ Sobol sample come first, for each motion of the reference. An optimiser then ref
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from scipy.optimize import minimize
@@ -26,6 +26,16 @@ from .losses import placed_bursts
 from .motions import live_motions, long_motion, visits
 from .space import Space, short, sobol_points
 from .starts import Starts
+from .trials import (
+    Plan,
+    Round,
+    Trial,
+    all_held,
+    badness,
+    until_failure,
+    while_in_doubt,
+    worst_of_each_motion,
+)
 from .tube import joined
 
 RESERVE = 1.02  # on effectiveness, uncertainty and latency, for what the optimiser may miss
@@ -34,28 +44,11 @@ _LOSS_RESERVE = 0.7  # an exponent on the chance of a loss, for longer bursts of
 _STARTS = 16  # about so many corners and samples of a measured start
 _REFINED = 4  # motions whose worst run is refined
 _TICKS_FOR_RARE_FAILURES = 4_000_000
-_TICKS_FOR_SCATTER, _CLEAR_BY = 400_000, 4.0  # the latter in standard deviations
+_TICKS_FOR_SCATTER = 400_000
 _CALM = 0.9  # of k1 epsilon^2: a run that stays above this gives an optimiser little to follow
 _RUNS_IN_A_SEARCH = 150  # roughly, to choose the back end
 
 Job = TypeVar("Job")
-
-
-class Plan(NamedTuple):
-    """A run, as the search varies it."""
-
-    motion: Motion
-    point: np.ndarray  # in the Space
-    bad_start: bool = False
-    start: np.ndarray | None = None  # in Starts; None for the motion's own
-    seed: int = 0
-    burst: tuple[float, ...] = ()
-
-
-class Trial(NamedTuple):
-    plan: Plan
-    case: Case
-    outcome: Outcome
 
 
 @dataclass(frozen=True)
@@ -71,13 +64,6 @@ class SearchResult:
         return self.near_miss if self.worst.outcome.held else self.worst
 
 
-class _Round(NamedTuple):
-    """What one worker reports."""
-
-    worst: Trial
-    runs: int
-
-
 class _Found(Exception):
     """Ends an optimiser at the first counterexample."""
 
@@ -87,7 +73,9 @@ class Search:
         self._problem, self._durations, self._space = problem, durations, Space(problem)
         self._starts = Starts(problem, durations) if problem.reference.from_measured_state else None
         self._backend = backend_for(problem, _RUNS_IN_A_SEARCH * durations.horizon)
-        self._loop = SampledLoop(problem, self._backend)
+        self._loop = SampledLoop(
+            problem, self._backend, max(durations.settling / 4, durations.horizon / 100)
+        )
         self._short, self._long = Motion(short(durations.settling)), long_motion(problem, durations)
         self._paths: dict[Motion, list[ReferencePath]] = {}
         self._runs = 0
@@ -117,30 +105,31 @@ class Search:
     def run(self) -> SearchResult:
         """Each stage runs only if all runs before it held."""
         trials = self._in_parallel(self._try_all, self._short_plans())
-        if _all_held(trials):
+        if all_held(trials):
             for motion, pieces in self.courses.items():
                 self._paths[motion] = list(map(self._backend.convert, pieces))
             trials += self._in_parallel(self._try_all, self._whole_plans())
-        if _all_held(trials):
-            trials += self._in_parallel(self._refine, _worst_of_each_motion(trials)[:_REFINED])
-        if _all_held(trials):
+        if all_held(trials):
+            trials += self._in_parallel(self._try_all, self._uneven_plans(trials))
+        if all_held(trials):
+            trials += self._in_parallel(self._refine, worst_of_each_motion(trials)[:_REFINED])
+        if all_held(trials):
             trials += self._in_parallel(self._try_all, self._last_plans(trials))
         near_miss = None
-        if _all_held(trials):
+        if all_held(trials):
             # The long run is far beyond the horizon already.
-            closest = [t for t in _worst_of_each_motion(trials) if t.plan.motion != self._long]
+            closest = [t for t in worst_of_each_motion(trials) if t.plan.motion != self._long]
             beyond = self._in_parallel(self._beyond_the_ranges, closest[: 2 * _REFINED])
-            near_miss = None if _all_held(beyond) else beyond[-1]
+            near_miss = None if all_held(beyond) else beyond[-1]
         if near_miss and self._space.is_random:  # the same may happen inside them, only seldom
             trials += self._in_parallel(self._try_all, self._with_many_seeds(near_miss))
-        if _all_held(trials) and not near_miss and self._space.has_gaps:
+        if all_held(trials) and not near_miss and self._space.has_gaps:
             trials += self._in_parallel(self._try_all, self._with_bursts(trials))
-        worst = _worst_of_each_motion(trials)
+        worst = worst_of_each_motion(trials)
+        lowest = max(trials, key=lambda trial: trial.outcome.badness)
         ends = [trial.outcome.time for trial in trials if trial.plan.motion == self._long]
         hardest = tuple(trial.case for trial in worst if trial.plan.motion != self._long)
-        return SearchResult(
-            self._runs, worst[0], near_miss, hardest[:_REFINED], min(ends, default=0)
-        )
+        return SearchResult(self._runs, lowest, near_miss, hardest[:_REFINED], min(ends, default=0))
 
     def _short_plans(self) -> list[list[Plan]]:
         """Most designs that fail do so at once: from a bad start, or from a bad place."""
@@ -158,14 +147,31 @@ class Search:
         points = [*space.corners(24), *sobol_points(space.size, 8, 1)]
         plans = [Plan(own, point, seed=i) for i, point in enumerate(points)]
         batches = [plans[::2], plans[1::2]]
+        if space.has_bad_starts:  # what the law learns from one may fail it much later
+            points = space.with_bad_starts(space.corners(8), 48)
+            plans = [Plan(own, point, True, seed=i) for i, point in enumerate(points)]
+            batches += [plans[::2], plans[1::2]]
         for motion in others:
             corners = space.corners(8 if motion.start else 12)
             batches.append([Plan(motion, p, seed=i) for i, p in enumerate(corners)])
         return batches
 
+    def _uneven_plans(self, trials: list[Trial]) -> list[list[Plan]]:
+        """The worst runs and the file's own, with other sets of weak and strong inputs."""
+        return [
+            [trial.plan._replace(point=point) for point in points]
+            for trial in self._own_and_worst(trials)
+            if (points := self._space.with_uneven_inputs(trial.plan.point))
+        ]
+
+    def _own_and_worst(self, trials: list[Trial]) -> list[Trial]:
+        worst = [t for t in worst_of_each_motion(trials) if t.plan.motion != self._long]
+        own = next(trial for trial in worst if trial.plan.motion == next(iter(self.courses)))
+        return [own, *(trial for trial in worst[:_REFINED] if trial is not own)]
+
     def _last_plans(self, trials: list[Trial]) -> list[list[Plan]]:
         """The long run; the worst runs with other noise; and those with the worst start too."""
-        worst = _worst_of_each_motion(trials)
+        worst = worst_of_each_motion(trials)
         bad_start = next(trial.plan for trial in worst if trial.plan.bad_start)
         whole = next(trial.plan for trial in worst if trial.plan.motion in self.courses)
         # Drift bursts first where the inputs are strongest and gamma is highest.
@@ -182,15 +188,13 @@ class Search:
 
     def _with_bursts(self, trials: list[Trial]) -> list[list[Plan]]:
         """The worst runs, and the weakest and the strongest plant, with a burst at a bad moment."""
-        worst = [t for t in _worst_of_each_motion(trials) if t.plan.motion != self._long]
-        own = next(trial for trial in worst if trial.plan.motion == next(iter(self.courses)))
         batches = []
-        for trial in [own, *(t for t in worst[:_REFINED] if t is not own)]:
+        for index, trial in enumerate(self._own_and_worst(trials)):
             pieces = self.courses.get(trial.case.motion) or motion_pieces(
                 self._problem, trial.case.motion
             )
-            events, when = self._durations.events, trial.outcome.score.h_min_time
-            points = [trial.plan.point, *(self._space.corners(4) if trial is own else ())]
+            events, when = self._durations.events, [dip.time for dip in trial.dips]
+            points = [trial.plan.point, *(self._space.corners(4) if index == 0 else ())]
             for burst in placed_bursts(self._problem, joined(pieces), events, when):
                 batches.append([trial.plan._replace(point=p, burst=burst) for p in points])
         return batches
@@ -203,7 +207,7 @@ class Search:
         plans = [trial.plan._replace(seed=1_000 + seed) for seed in range(max(runs, 8))]
         return [plans[first::8] for first in range(8)]
 
-    def _refine(self, first: Trial) -> _Round:
+    def _refine(self, first: Trial) -> Round:
         """The worst lies in a corner as a rule, so each coordinate tries its ends first."""
         plan, size, trials = first.plan, self._space.size, [first]
         free = self._space.free(plan.bad_start)
@@ -212,7 +216,7 @@ class Search:
             origin = np.concatenate([plan.point, plan.start])
             free += range(size, len(origin))
         # What comes after the least h need not be run again.
-        until = first.outcome.score.h_min_time + self._durations.settling
+        until = first.dips[0].time + self._durations.settling
 
         def least_share(values: np.ndarray) -> float:
             point = origin.copy()
@@ -221,10 +225,10 @@ class Search:
             trials.append(self._try(plan._replace(point=point[:size], start=start), until))
             if not trials[-1].outcome.held:
                 raise _Found
-            return trials[-1].outcome.least_share
+            return trials[-1].dips[0].share
 
         with suppress(_Found):
-            best, least = origin[free], first.outcome.least_share
+            best, least = origin[free], first.dips[0].share
             for index, end in itertools.product(range(len(free)), (0.0, 1.0)):
                 moved = np.where(np.arange(len(free)) == index, end, best)
                 if best[index] != end and (share := least_share(moved)) < least:
@@ -234,9 +238,9 @@ class Search:
                 options = {"initial_simplex": simplex, "maxfev": 30 + 3 * len(free), "fatol": 1e-3}
                 bounds = [(0, 1)] * len(free)
                 minimize(least_share, best, method="Nelder-Mead", bounds=bounds, options=options)
-        return _Round(max(trials, key=_badness), len(trials) - 1)
+        return Round(max(trials, key=badness), len(trials) - 1)
 
-    def _beyond_the_ranges(self, trial: Trial) -> _Round:
+    def _beyond_the_ranges(self, trial: Trial) -> Round:
         conditions, inputs = trial.case.conditions, len(self._problem.names.inputs)
         weak = trial.plan.point[:inputs] < 0.5
         effectiveness = np.where(weak, 1 / RESERVE, RESERVE) * conditions.effectiveness
@@ -245,21 +249,22 @@ class Search:
             effectiveness=tuple(map(short, effectiveness)),
             uncertainty=tuple(map(short, np.multiply(RESERVE, conditions.uncertainty))),
             latency=short(conditions.latency * RESERVE + conditions.jitter / 4),
+            lag=short(conditions.lag * RESERVE),
             dropped=short(conditions.dropped**_LOSS_RESERVE),
             noise=conditions.noise * NOISE_RESERVE,
         )
 
         def with_seed(seed: int) -> Trial:
             case = Case(trial.case.motion, replace(harder, seed=(seed,)))
-            return Trial(trial.plan, case, self._outcome(case))
+            return trial._replace(case=case, outcome=self._outcome(case))
 
         if not self._space.is_random:
-            return _until_failure([with_seed(0)])
+            return until_failure([with_seed(0)])
         most = _TICKS_FOR_SCATTER // round(trial.outcome.time * self._problem.loop.rate + 1)
-        return _until_failure(_while_in_doubt(map(with_seed, range(min(max(most, 8), 500)))))
+        return until_failure(while_in_doubt(map(with_seed, range(min(max(most, 8), 500)))))
 
-    def _try_all(self, plans: list[Plan]) -> _Round:
-        return _until_failure(map(self._try, plans))
+    def _try_all(self, plans: list[Plan]) -> Round:
+        return until_failure(map(self._try, plans))
 
     def _try(self, plan: Plan, until: float = math.inf) -> Trial:
         motion = plan.motion
@@ -274,7 +279,9 @@ class Search:
             conditions = replace(conditions, burst=plan.burst, dropped=0.0)
             until = plan.burst[0] + 2 * self._durations.settling
         case = Case(motion, conditions)
-        return Trial(plan, case, self._outcome(case, until))
+        offset = self._problem.plant.initial != self._problem.simulated_reference_start
+        hidden = (offset or any(conditions.initial_error)) and plan.motion != self._short
+        return Trial(plan, case, self._outcome(case, until), hidden)
 
     def _outcome(self, case: Case, until: float = math.inf) -> Outcome:
         motion, pieces = case.motion, self._paths.get(case.motion) or self._new_pieces(case.motion)
@@ -287,7 +294,7 @@ class Search:
     def _new_pieces(self, motion: Motion) -> Iterator[ReferencePath]:
         return map(self._backend.convert, motion_pieces(self._problem, motion))
 
-    def _in_parallel(self, task: Callable[[Job], _Round], jobs: list[Job]) -> list[Trial]:
+    def _in_parallel(self, task: Callable[[Job], Round], jobs: list[Job]) -> list[Trial]:
         """The worst run of each job, up to the first that does not hold."""
         trials, compiled = [], self._runs > 0
         rounds = in_parallel(lambda index: task(jobs[index]), len(jobs), None, not compiled)
@@ -298,43 +305,3 @@ class Search:
                 if not worst.outcome.held:
                     break
         return trials
-
-
-def _badness(trial: Trial) -> tuple[bool, bool, float]:
-    return trial.outcome.badness
-
-
-def _all_held(trials: Iterable[Trial]) -> bool:
-    return all(trial.outcome.held for trial in trials)
-
-
-def _until_failure(trials: Iterable[Trial]) -> _Round:
-    done = []
-    for trial in trials:
-        done.append(trial)
-        if not trial.outcome.held:
-            break
-    return _Round(max(done, key=_badness), len(done))
-
-
-def _while_in_doubt(trials: Iterable[Trial]) -> Iterator[Trial]:
-    """Runs that differ in their seed, until their least h is clear of zero for its scatter.
-
-    If h is least for only a moment, as under a sudden load, each run is a single draw.
-    """
-    shares = []
-    for trial in trials:
-        yield trial
-        shares.append(trial.outcome.least_share)
-        # A few runs may well understate the scatter.
-        deviations = _CLEAR_BY * (1 + 10 / len(shares))
-        if len(shares) >= 3 and np.mean(shares) > deviations * np.std(shares, ddof=1):
-            return
-
-
-def _worst_of_each_motion(trials: Iterable[Trial]) -> list[Trial]:
-    """Worst first. All starts across the safe set count as one motion."""
-    worst: dict[tuple[Motion, bool], Trial] = {}
-    for trial in sorted(trials, key=_badness, reverse=True):
-        worst.setdefault((trial.plan.motion, trial.plan.start is None), trial)
-    return list(worst.values())

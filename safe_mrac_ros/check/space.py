@@ -9,9 +9,17 @@ from scipy.linalg import hadamard
 
 from ..problem.problem import Problem
 from ..problem.syntax.scope import Interval
-from ..simulation.conditions import Conditions, declared_conditions, error_in_tube, tube_axes
+from ..simulation.conditions import (
+    FACTORS,
+    Conditions,
+    declared_conditions,
+    error_in_tube,
+    load_offset,
+    tube_axes,
+)
 
 _MOST_DIRECTIONS = 24
+_MOST_UNEVEN = 5  # inputs
 
 
 def longest_latency(problem: Problem) -> float:
@@ -43,23 +51,32 @@ def short(value: float, interval: Interval = (-math.inf, math.inf)) -> float:
 
 
 class Space:
-    """A point has each input's effectiveness and uncertainty, then gamma, latency, jitter and
-    lost samples, and then the direction of the initial error."""
+    """A point has each input's effectiveness and uncertainty; gamma, latency, jitter, lost samples,
+    lag and the `FACTORS`; the place of an arm's load; and the direction of the initial error."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._declared = problem, declared_conditions(problem)
         ranges, inputs = problem.campaign, len(problem.names.inputs)
-        simulated = problem.plant.simulator != "formulas"
+        # A load has one factor for all inputs, which the first of them holds.
+        self._has_load = problem.plant.simulator != "formulas"
+        varies = [
+            f != 0 or (self._has_load and j == 0) for j, f in enumerate(problem.plant.uncertainty)
+        ]
         # The file's own values count too, even where its ranges leave them out.
         uncertain = _including(ranges.uncertainty, 1.0)
         self._ranges = [
             *[_including(ranges.effectiveness, 1.0)] * inputs,
-            *(uncertain if simulated or f != 0 else (1.0, 1.0) for f in problem.plant.uncertainty),
+            *(uncertain if free else (1.0, 1.0) for free in varies),
             _including(ranges.gamma, self._declared.gamma),
             _including(ranges.latency, problem.loop.latency),
             ranges.jitter,
             ranges.dropped,
+            _including(ranges.lag, problem.plant.lag),
+            *(_including(getattr(ranges, name), 1.0) for name in FACTORS),
+            *[(-1.0, 1.0) if any(load_offset(problem, np.ones(3))) else (0.0, 0.0)] * 3,
         ]
+        self._heaviness = slice(len(self._ranges) - 6, len(self._ranges) - 3)
+        self._load_offset = slice(len(self._ranges) - 3, len(self._ranges))
         self._effectiveness, self._uncertainty = slice(0, inputs), slice(inputs, 2 * inputs)
         self._gamma = 2 * inputs
         self._error = slice(len(self._ranges), len(self._ranges) + len(problem.names.states))
@@ -81,7 +98,9 @@ class Space:
             for i, (at, ends) in enumerate(zip(point.tolist(), self._ranges))
             for low, high in [ends]
         ]
-        gamma, latency, jitter, dropped = values[self._gamma :]
+        gamma, latency, jitter, dropped, lag, resolution = values[self._gamma : self._gamma + 6]
+        mass, armature, friction = values[self._heaviness]
+        uncertainty = values[self._uncertainty]
         direction = point[self._error] - 0.5
         size = 0.999 * self._problem.campaign.initial_error[1] if bad_start else 0.0
         error = self._declared.initial_error
@@ -91,7 +110,9 @@ class Space:
         return replace(
             self._declared,
             effectiveness=tuple(values[self._effectiveness]),
-            uncertainty=tuple(values[self._uncertainty]),
+            uncertainty=tuple(
+                uncertainty[:1] * len(uncertainty) if self._has_load else uncertainty
+            ),
             initial_error=error,
             gamma=gamma,
             latency=latency,
@@ -99,6 +120,12 @@ class Space:
             dropped=dropped,
             noise=float(any(self._problem.campaign.noise)),
             seed=(seed if self.is_random else 0,),
+            lag=lag,
+            resolution=resolution,
+            mass=mass,
+            armature=armature,
+            friction=friction,
+            load_offset=load_offset(self._problem, np.array(values[self._load_offset])),
         )
 
     def with_start_of(self, point: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -113,7 +140,8 @@ class Space:
             for strength, gamma in itertools.product(strengths, (0.0, 1.0)):
                 point = np.ones(self.size)
                 point[self._effectiveness], point[self._uncertainty] = strength, choose(strength)
-                point[self._gamma] = gamma
+                point[self._gamma], point[self._heaviness] = gamma, 1 - strength[0]
+                point[self._load_offset] = np.resize(1 - strength[::-1], 3)
                 corners.setdefault(point[free].tobytes(), point)
         points = list(corners.values())
         if len(points) <= most:
@@ -122,6 +150,22 @@ class Space:
         others = np.linspace(most // 2, len(points) - 1, most - most // 2).round().astype(int)
         return [*points[: most // 2], *(points[index] for index in others)]
 
+    def with_uneven_inputs(self, point: np.ndarray) -> list[np.ndarray]:
+        """Every set of weak inputs, if they are few; otherwise orthogonal sets, and those that
+        push one state the most. With two inputs, the corners have them all."""
+        problem, inputs = self._problem, self._effectiveness.stop
+        if inputs <= 2 or 0 not in self.free(False):
+            return []
+        patterns = sign_patterns(inputs, 2**inputs) if inputs <= _MOST_UNEVEN else None
+        if patterns is None:
+            pushes = problem.model.inputs.directions(problem.plant.initial)
+            shared = pushes[np.count_nonzero(pushes, axis=1) > 1]
+            rows = np.vstack(
+                [hadamard(2 ** math.ceil(math.log2(inputs)))[:16, :inputs], shared[:16]]
+            )
+            patterns = np.unique(np.vstack([rows > 0, rows < 0]), axis=0)
+        return [np.concatenate([pattern, point[inputs:]]) for pattern in patterns]
+
     def with_bad_starts(self, points: list[np.ndarray], most: int) -> list[np.ndarray]:
         """Each point with initial errors in several directions."""
         if not self.has_bad_starts:
@@ -129,7 +173,7 @@ class Space:
         problem, states = self._problem, len(self._problem.names.states)
         # Along the inputs, the uncertainty pushes straight at the edge of the tube.
         pushes = problem.model.inputs.directions(problem.plant.initial)
-        directions = list(np.linalg.solve(tube_axes(problem), pushes).T)
+        directions = list((np.linalg.pinv(tube_axes(problem)) @ pushes).T)
         directions += [sum(directions), *np.eye(states), *(sign_patterns(states, 4) - 0.5)]
         signed = [sign * d / np.abs(d).max() for d in directions if d.any() for sign in (1, -1)]
         unique = list({np.round(d + 0.0, 3).tobytes(): d for d in signed}.values())

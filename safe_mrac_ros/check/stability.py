@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 from scipy.optimize import root
 
-from ..problem.design.lyapunov import error_rate
+from ..problem.design.lyapunov import error_rate, tracked_part
 from ..problem.problem import Problem
 from ..symbolic.algebra import dot
 from ..symbolic.expressions import Vector
@@ -18,12 +18,13 @@ _TOLERANCE = 1e-6
 
 
 def nominal_stability(tube: Tube, samples: int) -> Finding:
-    problem, lyapunov = tube.problem, tube.problem.lyapunov
+    lyapunov = tube.problem.lyapunov
     if lyapunov.P is not None and lyapunov.error_matrix is not None:
         evidence = Evidence.PROVED
-        product = lyapunov.P @ lyapunov.error_matrix
+        p = tracked_part(lyapunov.P, lyapunov.tracked)
+        product = p @ tracked_part(lyapunov.error_matrix, lyapunov.tracked)
         k0 = np.linalg.eigvalsh(-product - product.T)[0]
-        k1, k2 = np.linalg.eigvalsh(lyapunov.P)[[0, -1]]
+        k1, k2 = np.linalg.eigvalsh(p)[[0, -1]]
     else:
         evidence = Evidence.SAMPLED
         k0, k1, k2 = _sampled_constants(tube, samples)
@@ -54,7 +55,9 @@ def nominal_stability(tube: Tube, samples: int) -> Finding:
     ]
     kind = "linear" if lyapunov.error_matrix is not None else "nonlinear"
     stated = f"k0 = {lyapunov.k0:.4g}, k1 = {lyapunov.k1:.4g}, k2 = {lyapunov.k2:.4g}"
-    detail = "; ".join(wrong) or f"{kind} error dynamics in {len(problem.names.e)} states, {stated}"
+    detail = (
+        "; ".join(wrong) or f"{kind} error dynamics in {len(lyapunov.tracked)} states, {stated}"
+    )
     return Finding(_NAME, evidence, not wrong, detail, "Correct it in the lyapunov section")
 
 
@@ -67,7 +70,7 @@ def _sampled_constants(tube: Tube, samples: int) -> tuple[float, float, float]:
     points = list(tube.points_with_bounds(samples))
     falls, values = np.array([ratios(*point) for point, _ in points]).T
     if lyapunov.P is not None:
-        values = np.linalg.eigvalsh(lyapunov.P)
+        values = np.linalg.eigvalsh(tracked_part(lyapunov.P, lyapunov.tracked))
     else:
         # h > 0 must also exclude errors beyond the ball, or it would promise too little.
         beyond = [

@@ -1,17 +1,17 @@
 """With `start: measured`, the reference may start wherever the controller would engage."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from ..errors import UnsafeReferenceError
 from ..problem.problem import Problem
 from ..problem.set_gap import bounding_box
 from ..reference.bound import constant_bound
-from ..reference.generator import ReferenceGenerator
 from ..simulation.case import Motion
+from ..simulation.poses import engages, speeds, start_box
+from .demand import Demand
 from .durations import Durations, depends_on_time
-from .places import speeds, telling_times
+from .places import telling_times
 from .script_needs import peak_needs
 from .space import short, sign_patterns, sobol_points
 
@@ -24,13 +24,9 @@ class Starts:
     def __init__(self, problem: Problem, durations: Durations) -> None:
         self._durations = durations
         self._problem, self._own = problem, np.array(problem.plant.initial)
-        self._box = bounding_box(problem.safety.safe_set, len(self._own))
-        # Where the safe set leaves a side open, only an angle has a natural end.
-        reach = np.pi * np.isin(range(len(self._own)), problem.model.angles)
-        open_ends = self._own[:, None] + np.outer(reach, (-1, 1))
-        self.open_states = np.flatnonzero(~np.isfinite(self._box).all(axis=1) & (reach == 0))
-        self._box = np.where(np.isfinite(self._box), self._box, open_ends)
-        self.size = len(self._own)
+        self._box, self.size = start_box(problem), len(self._own)
+        bounded = np.isfinite(bounding_box(problem.safety.safe_set, self.size)).all(axis=1)
+        self.open_states = np.setdiff1d(np.flatnonzero(~bounded), problem.model.angles)
         self.at = lru_cache(maxsize=1)(self._at)
 
     def _at(self, point: tuple[float, ...]) -> tuple[float, ...]:
@@ -49,7 +45,10 @@ class Starts:
         tried = (
             fitting[:1] * np.array([1.0, 0.97, 0.9, 0.8, 0.65, 0.5, 0.3]) if len(fitting) else ()
         )
-        return next(filter(self._engages, map(towards, tried)), self._problem.plant.initial)
+        return next(
+            filter(partial(engages, self._problem), map(towards, tried)),
+            self._problem.plant.initial,
+        )
 
     def samples(self, count: int) -> list[np.ndarray]:
         """Corners and points all over the box. Most are at rest, as a robot is when it engages."""
@@ -98,22 +97,16 @@ class Starts:
         return np.where(speeds(self._problem), still, points)
 
     def _heaviest(self, points: np.ndarray) -> np.ndarray:
-        """Those at which the uncertainty is the largest or the least, for the first inputs:
+        """Those at which the uncertainty is the largest or the least, for four of the inputs:
         at the start, after each event, and over all times."""
         problem, times = self._problem, telling_times(self._problem, self._durations)
-        uncertainty = problem.compile(problem.plant.uncertainty[:4])
+        demand = Demand(problem)
         states = (self._box[:, 0] + points * (self._box[:, 1] - self._box[:, 0])).tolist()
         values = np.nan_to_num(
-            [[uncertainty(t, x, x, problem.commands(t)) for x in states] for t in times]
+            [[demand.terms(t, x, problem.commands(t))[1] for x in states] for t in times]
         )
+        values = values[..., np.argsort(-np.abs(values).max(axis=(0, 1)), kind="stable")[:4]]
         tables = [*values[: 1 + len(self._durations.events)], values.max(0), values.min(0)]
         chosen = np.unique([(table.argmin(0), table.argmax(0)) for table in tables])
         # The likeliest to fail come first, so that a counterexample starts at its cause.
         return points[sorted(chosen, key=lambda index: -np.abs(values[:, index]).max())]
-
-    def _engages(self, start: tuple[float, ...]) -> bool:
-        try:
-            ReferenceGenerator(self._problem, start)
-        except UnsafeReferenceError:
-            return False
-        return True

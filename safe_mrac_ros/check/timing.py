@@ -80,7 +80,7 @@ def _timing(problem: Problem) -> str:
 def _failed(problem: Problem, case: Case, outcome: Outcome, advice: str) -> Finding:
     if outcome.violated:
         what = "the state leaves the safe set" if outcome.h_min > 0 else "h > 0 is lost"
-        detail = f"{what} at t = {outcome.first_violation:.3f} s with {case}"
+        detail = f"{what} at t = {outcome.first_violation:.3f} s{outcome.culprit}, with {case}"
     elif math.isnan(outcome.fallback_time):
         when = ", ".join(filter(None, [f"t = {outcome.misfit_time:.3f} s", str(case.motion)]))
         detail = f"the tube stops fitting the safe set at {when}"
@@ -167,5 +167,5 @@ def _advice(problem: Problem, durations: Durations, hard: list[Case], lowest: fl
             return f"No rate holds with this latency. With {latency:.3g} ms, {rate:g} Hz would"
     return (
         f"No rate up to {_RATES[-1]:g} Hz holds, even with a tenth of the latency. Widen the "
-        "bound or the input limits, or narrow the campaign's noise and ranges"
+        "bound, the tolerance or the input limits, or narrow the campaign's noise and ranges"
     )

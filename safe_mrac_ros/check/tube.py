@@ -11,6 +11,8 @@ from ..simulation.conditions import tube_axes
 from ..simulation.path import ReferencePath
 from ..symbolic.expressions import Vector
 
+_TURN_RATE = 1.0  # rad/s
+
 
 class Point(NamedTuple):
     """The arguments of a problem's functions."""
@@ -39,7 +41,14 @@ class Tube:
 
     @classmethod
     def of(cls, problem: Problem, paths: Iterable[Iterable[ReferencePath]]) -> "Tube":
-        return cls(problem, tuple(map(joined, paths)))
+        """An untracked angle does not follow its reference, so here it turns through all values."""
+        untracked = np.setdiff1d(problem.model.angles, problem.tracked_angles)
+        turning = np.isin(range(len(problem.names.states)), untracked) * _TURN_RATE
+        courses = map(joined, paths)
+        return cls(
+            problem,
+            tuple(c._replace(states=c.states + np.outer(c.times, turning)) for c in courses),
+        )
 
     def points(self, count: int) -> list[Point]:
         return [point for point, _ in self.points_with_bounds(count)]
@@ -51,10 +60,11 @@ class Tube:
         """
         random, size = np.random.default_rng(0), len(self.problem.names.states)
         axes = np.eye(size) if self.problem.lyapunov.P is None else tube_axes(self.problem)
+        is_tracked = np.isfinite(self.problem.lyapunov.reach)
         for index in range(count):
             course = self.courses[random.integers(len(self.courses))]
             tick = random.integers(len(course.times))
-            direction = random.normal(size=size)
+            direction = random.normal(size=size) * is_tracked
             radius = random.random() ** 0.3 if index % 2 else 10 ** random.uniform(-4, 0)
             epsilon, x_r = float(course.epsilons[tick]), course.states[tick]
             x = x_r + axes @ direction * (epsilon * radius / np.linalg.norm(direction))

@@ -43,7 +43,7 @@ def true_weights(tube: Tube, samples: int) -> Iterator[Finding]:
     """W = [W_p / Lambda; -1 / Lambda], over the campaign's ranges and for the plant itself."""
     problem, ranges = tube.problem, tube.problem.campaign
     sizes, misses = _fit(tube, samples)
-    has_formulas = make_plant(problem).structure is Structure.MATCHED
+    has_formulas = problem.plant.simulator == "formulas"
     if not problem.plant.declared:
         detail = (
             "there is no plant section with an uncertainty, so only the model itself was tested"

@@ -32,6 +32,10 @@ def _table(report: CheckReport, replay: str | None) -> str:
     for evidence, heading in _HEADINGS.items():
         rows = [_row(finding) for finding in report.findings if finding.evidence is evidence]
         lines += [heading, *rows, ""] if rows else []
+    if report.half_widths:
+        width = max(map(len, report.half_widths))
+        rows = [f"  {name:<{width}}  {size:.4g}" for name, size in report.half_widths.items()]
+        lines += ["The tube's half-width: the largest error of each state while h > 0", *rows, ""]
     if replay:
         lines += [
             "To replay the run that fails (add --report run.html to see it):",

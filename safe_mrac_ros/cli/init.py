@@ -1,35 +1,50 @@
 """`safe-mrac init`."""
 
-import json
-import re
+import sys
 from argparse import Namespace
-from importlib.resources import files
 
 from ..errors import SafeMracError
-from ..problem.syntax import limits
-from ..problem.syntax.joints import identifier
+from .writing.text import filled, joint_names, joint_table
+from .writing.urdf_arm import from_urdf
 
 _DEFAULT_JOINTS = "shoulder,elbow"
-_JOINT = re.compile(r"[\w][\w./:-]*", re.ASCII)
+_OF_A_RIGID_BODY = ("payload", "tool", "armature", "gravity_compensated")
+_OPTIONS = {"arm": ("joints", "interface", "urdf", *_OF_A_RIGID_BODY), "base": ("drive",)}
 
 
 def run(arguments: Namespace) -> int:
-    if arguments.joints is not None and arguments.kind != "arm":
-        raise SafeMracError("--joints is for `init arm` alone")
-    template = (files(__package__) / "templates" / f"{arguments.kind}.yaml").read_text("utf-8")
-    joints = _DEFAULT_JOINTS if arguments.joints is None else arguments.joints
-    names = [name.strip() for name in joints.split(",")]
-    for name in names:
-        if not _JOINT.fullmatch(name):
-            raise SafeMracError(
-                f"--joints: {name!r} is not a joint's name: use letters, digits and _ . / : -"
-            )
-    if len({identifier(name) for name in names}) < len(names) or 2 * len(names) > limits.STATES:
-        raise SafeMracError(
-            f"--joints: expected up to {limits.STATES // 2} names that differ in letters or digits"
-        )
-    keys = [name if name.isidentifier() and name != "null" else json.dumps(name) for name in names]
-    lines = [f"  {key}: {{inertia: 0.5}}" for key in keys]
-    lines[0] += "   # YOURS: kg m^2, roughly; too small is safer than too large"
-    print(template.replace("@JOINTS@", "\n".join(lines)), end="")
+    _refuse_unused_options(arguments)
+    if arguments.urdf is not None:
+        text, remarks = from_urdf(arguments)
+        for remark in remarks:
+            print(f"safe-mrac: {remark}", file=sys.stderr)
+    elif arguments.kind == "arm":
+        text = _made_up_arm(arguments)
+    else:
+        text = filled("differential" if arguments.drive == "differential" else arguments.kind)
+    print(text, end="")
     return 0
+
+
+def _made_up_arm(arguments: Namespace) -> str:
+    names = joint_names(_DEFAULT_JOINTS if arguments.joints is None else arguments.joints)
+    if arguments.interface == "velocity":
+        table = joint_table({name: {"low": -1.5, "high": 1.5, "speed": 1.5} for name in names})
+        box, angles = "{q_$j: [low_$j, high_$j]}", ""
+        return filled("velocity_arm", joints=table, box=box, home="{q_$j: 0}", angles=angles)
+    first, *others = joint_table({name: {"inertia": 0.5} for name in names}).splitlines()
+    first += "   # YOURS: kg m^2, roughly; too small is safer than too large"
+    return filled("arm", joints="\n".join([first, *others]))
+
+
+def _refuse_unused_options(arguments: Namespace) -> None:
+    for kind, options in _OPTIONS.items():
+        for option in options:
+            if getattr(arguments, option) is None:
+                continue
+            flag = f"--{option.replace('_', '-')}"
+            if arguments.kind != kind:
+                raise SafeMracError(f"{flag} is for `init {kind}` alone")
+            has_body = arguments.urdf is not None and arguments.interface != "velocity"
+            if option in _OF_A_RIGID_BODY and not has_body:
+                raise SafeMracError(f"{flag} needs --urdf, and an arm that takes torques")

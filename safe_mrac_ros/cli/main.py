@@ -6,6 +6,7 @@ import errno
 import io
 import math
 import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -112,6 +113,18 @@ def _parser() -> argparse.ArgumentParser:
     add = command("init", "print a commented problem file to start from")
     add("kind", choices=["arm", "base", "linear"], metavar="KIND", help="arm, base or linear")
     add("--joints", metavar="A,B", help="an arm's joints, as JointState names them")
+    add("--interface", choices=["effort", "velocity"], help="what the arm takes; default: effort")
+    add("--urdf", metavar="FILE", help="take the arm from a URDF or xacro file, or package://")
+    add("--payload", type=_amount, metavar="KG", help="the largest unknown load; default: 0")
+    add("--tool", metavar="LINK", help="where the load is; default: the last joint's link")
+    add("--armature", type=_amounts, metavar="KGM2", help="motor inertia: one value, or A,B,...")
+    add(
+        "--gravity-compensated",
+        action="store_true",
+        default=None,
+        help="the robot holds its weight",
+    )
+    add("--drive", choices=["omni", "differential"], help="a base's wheels; default: omni")
 
     add = command("analyze", "judge a recording", *everything[1:])
     add("bag", type=Path, metavar="BAG", help="a rosbag2 folder, or one .mcap or .db3 file")
@@ -123,14 +136,30 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _seconds(text: str) -> float:
+def _number(text: str) -> float:
     try:
-        value = float(text)
+        return float(text)
     except ValueError:
-        value = math.nan
-    if not 0 < value < math.inf:
+        return math.nan
+
+
+def _seconds(text: str) -> float:
+    if not 0 < (value := _number(text)) < math.inf:
         raise argparse.ArgumentTypeError(f"expected a positive number of seconds, found {text!r}")
     return value
+
+
+def _amount(text: str) -> float:
+    if not 0 <= (value := _number(text)) <= 10_000:
+        reason = f"expected a number from 0 to 10000, with a decimal point, found {text!r}"
+        raise argparse.ArgumentTypeError(reason)
+    return value
+
+
+def _amounts(text: str) -> list[float]:
+    if re.fullmatch(r"0,[0-9]*[1-9][0-9]*", text):
+        raise argparse.ArgumentTypeError(f"{text!r} has a decimal comma: write a point")
+    return [_amount(part) for part in text.split(",")]
 
 
 def _whole(low: int, high: int) -> Callable[[str], int]:

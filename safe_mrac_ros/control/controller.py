@@ -80,6 +80,16 @@ class Controller:
         self._memory.forget_last_sample()
 
     @property
+    def gained_input(self) -> Sequence[float]:
+        """H(x) u of the last step. For an arm, the accelerations that u gives its model."""
+        return self._memory.v
+
+    @property
+    def limited_inputs(self) -> list[int]:
+        """The positions of the inputs that a limit cut in the last step."""
+        return [j for j, excess in enumerate(self._memory.excess_u) if excess]
+
+    @property
     def gamma(self) -> float:
         """The adaptation rate. It may change between steps."""
         return self._law.gamma

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..problem.body.arm import Arm, make_arm
 from ..problem.problem import Problem, StateFunction
 from ..symbolic.backend import Buffer, compilable, compilable_with_arrays, copy_into
 from ..symbolic.expressions import Vector
@@ -42,10 +43,30 @@ class FormulaGain(NamedTuple):
                 v[j] += rows[j][k] * u[k]
 
 
-InputGain = IdentityGain | FormulaGain
+class ArmGain(NamedTuple):
+    """v is the accelerations of an arm, so H is the inverse of its inertia matrix."""
+
+    arm: Arm
+
+    @compilable
+    def solve(self, t: float, x: Vector, x_r: Vector, c: Vector, v: Vector, u: Buffer) -> None:
+        """u = M v + b, which also cancels gravity and the other known forces."""
+        self.arm.links.move_to(x)
+        self.arm.drive(x, v, u)
+
+    @compilable
+    def apply(self, t: float, x: Vector, x_r: Vector, c: Vector, u: Vector, v: Buffer) -> None:
+        """v = M^-1 u, for a change u of the input, at the x of the last `solve`."""
+        self.arm.links.update_inertia()
+        self.arm.links.accelerations(self.arm.armature, u, v)
+
+
+InputGain = IdentityGain | FormulaGain | ArmGain
 
 
 def input_gain(problem: Problem) -> InputGain:
+    if body := problem.model.inputs.body:
+        return ArmGain(make_arm(body.as_commanded()))
     rows = problem.input_gain
     return FormulaGain(rows) if rows else IdentityGain(len(problem.names.inputs))
 

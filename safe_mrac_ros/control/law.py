@@ -49,6 +49,7 @@ class Memory(NamedTuple):
 
     weights: Buffer
     u: Buffer  # the last command
+    v: Buffer  # H u
     u_n: Buffer  # the last nominal command
     last_time: Buffer  # one entry; infinite before the first sample
     last_h: Buffer  # one entry; NaN before the first step
@@ -87,7 +88,7 @@ def make_law(problem: Problem) -> Law:
         anti_drift=adaptation.anti_drift,
         error_decay=problem.lyapunov.slowest_decay,
         period=problem.loop.period,
-        latency=problem.loop.latency,
+        latency=problem.loop.total_latency,
     )
 
 
@@ -96,6 +97,7 @@ def new_memory(problem: Problem) -> Memory:
     return Memory(
         weights=list(weights),
         u=np.clip(np.zeros(inputs), *np.transpose(problem.loop.input_limits)).tolist(),
+        v=[0.0] * inputs,
         u_n=[0.0] * inputs,
         last_time=[math.inf],
         last_h=[math.nan],
@@ -136,8 +138,11 @@ def step(
     if status == FALLBACK:
         return StepResult(h, math.nan, FALLBACK if safe else VIOLATED)
 
+    copy_into(memory.v, memory.proposed_v)
     if status == SATURATED:
         law.gain.apply(t, x, x_r, c, memory.excess_u, memory.excess_v)
+        for j, excess in enumerate(memory.excess_v):
+            memory.v[j] -= excess
         _stop_windup(law, memory, terms.lever)
     if law.adapts:
         copy_into(memory.weights, memory.proposed_weights)

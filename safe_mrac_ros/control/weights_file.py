@@ -10,6 +10,7 @@ from typing import TypedDict, cast
 import numpy as np
 
 from ..errors import SafeMracError
+from ..problem.body.arm import make_arm
 from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
 
@@ -112,6 +113,9 @@ def _identity(problem: Problem, probes: Sequence[Vector]) -> dict[str, Sequence[
     for key, formulas in parts.items():
         function = problem.compile(formulas)
         identity[key] = np.nan_to_num([function(0.7, x, x, c) for x in probes]).tolist()
+    if body := model.inputs.body:  # the weights correct this arm's torques, and no other's
+        arm = make_arm(body.as_commanded())
+        identity["input_gain"] = [arm.torques_at(x, x[::2]).tolist() for x in probes]
     return identity
 
 

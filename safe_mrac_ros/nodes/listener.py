@@ -14,7 +14,7 @@ from ..message_type import Message
 from ..problem.problem import Problem
 from ..reference.bound import too_wide
 from ..reference.point import ReferencePoint
-from ..supervision.fields import field_reader, stamp_of
+from ..supervision.fields import field_reader, offset_adder, stamp_of
 from ..supervision.inputs import Inputs, Stream
 from .runtime import qos
 from .runtime.loop import MainLoop
@@ -97,8 +97,10 @@ def _arrival(loop: MainLoop, stamp: int) -> int:
 
 
 def state_listeners(loop: MainLoop, problem: Problem, inputs: Inputs, demo: str) -> list[Listener]:
+    with_offsets = list(map(offset_adder, problem.ros.state))
+
     def use(index: int, read: Callable[[Message], list[float]], message: Message) -> None:
-        values, stamp = read(message), stamp_of(message)
+        values, stamp = with_offsets[index](read(message)), stamp_of(message)
         inputs.put_state(index, values, stamp, _arrival(loop, stamp))
 
     return [

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 
 from ..message_type import Message
-from ..problem.wiring import Link
+from ..problem.problem import Problem
 from ..reference.trajectory import TRAJECTORY, Trajectory, check_trajectory_fields
 from ..supervision.fields import field_reader, stamp_of
+from ..supervision.inputs import Inputs
+from ..symbolic.codegen import compile_function
 from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND
 from .listener import Listener
@@ -19,10 +21,15 @@ _OTHER_CLOCK_OFFSET = 3600.0  # s; a trajectory stamped further from now is on a
 
 class LiveCommands:
     def __init__(
-        self, loop: MainLoop, link: Link, timeout: float, current: Callable[[], Vector]
+        self, loop: MainLoop, problem: Problem, inputs: Inputs, current: Callable[[], Vector]
     ) -> None:
         """`current` gives the commands in force, from which a trajectory starts."""
-        self._now, self._timeout, self._current = loop.now, timeout, current
+        link, formulas = problem.ros.live_commands, problem.ros.live_formulas
+        assert link is not None
+        self._now, self._timeout, self._current = loop.now, problem.ros.live_timeout, current
+        self._inputs, self._formulas = inputs, None
+        if formulas:
+            self._formulas = compile_function([link.symbols, problem.names.x], formulas)
         self._warnings = Warnings(loop.node)
         self._paths = list(link.fields.values())
         self._read = field_reader(self._paths)
@@ -39,11 +46,15 @@ class LiveCommands:
         self._arrival, self._duration = 0, 0.0
 
     def wanted(self, _: float) -> Vector | None:
-        """None once the commands have timed out."""
-        elapsed = (self._now() - self._arrival) * NANOSECOND
-        if self._command_at and elapsed <= self._duration + self._timeout:
-            return self._command_at(elapsed)
-        return None
+        """None once the commands have timed out, or the state that their formulas need."""
+        now = self._now()
+        elapsed = (now - self._arrival) * NANOSECOND
+        if not self._command_at or elapsed > self._duration + self._timeout:
+            return None
+        values = self._command_at(elapsed)
+        if self._formulas is None:
+            return values
+        return None if self._inputs.missing_state(now) else self._formulas(values, self._inputs.x)
 
     def _use_values(self, message: Message) -> None:
         values = self._read(message)

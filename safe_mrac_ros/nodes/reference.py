@@ -37,12 +37,13 @@ class ReferenceNode(Node, LoopCallbacks):
             parameters.log_design_warnings(self, problem)
         self._loop = loop = MainLoop(self, problem.loop.rate, lockstep=demo == "lockstep")
         self._inputs = Inputs(problem, loop.simulated_time)
-        listens = problem.reference.from_measured_state or loop.lockstep
+        listens = (
+            problem.reference.from_measured_state or loop.lockstep or problem.ros.live_formulas
+        )
         self._states = state_listeners(loop, problem, self._inputs, demo) if listens else []
         self._live = None
         if problem.ros.live_commands and not demo:
-            link, timeout = problem.ros.live_commands, problem.ros.live_timeout
-            self._live = LiveCommands(loop, link, timeout, self._current_commands)
+            self._live = LiveCommands(loop, problem, self._inputs, self._current_commands)
         self._playback = Playback(
             problem,
             controller=ControllerPhase.WAITING if waits else ControllerPhase.ENGAGED,

@@ -8,10 +8,10 @@ import numpy as np
 import sympy
 
 from ..problem.problem import Problem
-from ..symbolic.algebra import jacobian
+from ..symbolic.algebra import jacobian, times
 from ..symbolic.backend import compilable
 from ..symbolic.codegen import compile_function
-from ..symbolic.expressions import TIME, Vector
+from ..symbolic.expressions import TIME, Expressions, Vector
 from ..symbolic.integration import fastest_rate, runge_kutta, substeps
 from .interface import Structure
 
@@ -27,10 +27,11 @@ class FormulaPlant(NamedTuple):
     effectiveness: Vector  # the diagonal of Lambda
     uncertainty: Vector  # the factor on each input's delta
     fastest_rate: float  # 1/s
+    coupled: bool
 
     @property
     def structure(self) -> Structure:
-        return Structure.MATCHED
+        return Structure.COUPLED if self.coupled else Structure.MATCHED
 
     def substeps(self, period: float) -> int:
         return substeps(period, _LONGEST_STEP, self.fastest_rate)
@@ -47,13 +48,25 @@ class FormulaPlant(NamedTuple):
         return state
 
 
+def _scaled(factors: Expressions, values: Expressions) -> Expressions:
+    return tuple(factor * value for factor, value in zip(factors, values))
+
+
 class _Equations:
     def __init__(self, problem: Problem) -> None:
         names, model, truth = problem.names, problem.model, problem.plant
         effectiveness = tuple(sympy.Symbol(f"effectiveness {j}") for j in range(len(names.u)))
         factors = tuple(sympy.Symbol(f"uncertainty factor {j}") for j in range(len(names.u)))
-        terms = zip(effectiveness, model.inputs.gained(names.u), factors, truth.uncertainty)
-        rate = model.rate(tuple(gain * v + factor * delta for gain, v, factor, delta in terms))
+        if truth.actuators is None:
+            delivered = _scaled(effectiveness, names.u)
+            v = _scaled(effectiveness, model.inputs.gained(names.u))
+        else:
+            each = _scaled(effectiveness, times(truth.actuators, names.u))
+            delivered = times(np.linalg.inv(truth.actuators), each)
+            v = model.inputs.gained(delivered)
+        tracked = model.rate(tuple(map(sympy.Add, v, _scaled(factors, truth.uncertainty))))
+        inputs = dict(zip(names.u, delivered))
+        rate = [f + own.xreplace(inputs) for f, own in zip(tracked, model.untracked_rates)]
         held = names.u, effectiveness, factors
         self.rate = compile_function([TIME, names.x, *held], rate)
         self.integrate = runge_kutta(rate, names.x, *held)
@@ -69,8 +82,8 @@ _equations = lru_cache(maxsize=4)(_Equations)
 
 
 def formula_plant(problem: Problem, effectiveness: Vector, uncertainty: Vector) -> FormulaPlant:
-    equations = _equations(problem)
-    return FormulaPlant(equations.integrate, effectiveness, uncertainty, equations.fastest)
+    equations, coupled = _equations(problem), problem.plant.actuators is not None
+    return FormulaPlant(equations.integrate, effectiveness, uncertainty, equations.fastest, coupled)
 
 
 def plant_rate(problem: Problem) -> Callable[[float, Vector, Vector], X]:

@@ -1,5 +1,6 @@
 """What a simulation needs of a plant."""
 
+from dataclasses import dataclass
 from enum import Enum
 from typing import Protocol, TypeVar
 
@@ -12,7 +13,20 @@ class Structure(Enum):
     """How the truth relates to the controller's model."""
 
     MATCHED = "matched"  # equation (1) with a diagonal Lambda: each input acts as the model says
-    COUPLED = "coupled"  # a rigid body, where each input moves the others' joints too
+    COUPLED = "coupled"  # each input acts where the others should too, as in a rigid body
+
+
+@dataclass(frozen=True)
+class Variation:
+    """How one run's plant differs from the file's. All but the last two are factors."""
+
+    effectiveness: Vector | float = 1.0  # one for each input, or one for all
+    uncertainty: Vector | float = 1.0
+    mass: float = 1.0
+    armature: float = 1.0
+    friction: float = 1.0
+    load_offset: Vector = (0.0, 0.0, 0.0)  # from the tool, in units of `plant.load_reach`
+    lag: float | None = None  # s; by default the file's
 
 
 class Plant(Protocol[State]):

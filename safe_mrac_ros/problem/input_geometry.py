@@ -8,6 +8,7 @@ import sympy
 from ..symbolic.algebra import dot, times
 from ..symbolic.expressions import Expressions, Symbols, Vector
 from ..symbolic.functions import call
+from .body.links import RigidBody
 
 
 @dataclass(frozen=True)
@@ -16,10 +17,11 @@ class InputGeometry:
 
     _directions: np.ndarray  # D, which is constant
     gain: tuple[Expressions, ...] | None = None  # H, by rows; None for the identity
+    body: RigidBody | None = None  # in place of H: v is then the arm's accelerations
 
     @property
     def constant_matrix(self) -> np.ndarray | None:
-        """B of x' = F(x) + B u, if the inputs act in the same way at every state."""
+        """B of x' = F(x) + B u, if it is the same at every state. For an arm, u stands for v."""
         return self._directions if self.gain is None else None
 
     @property

@@ -30,15 +30,45 @@ RADIAL = {
     "centres": Key(Type("whole number", (2, limits.RADIAL_FUNCTIONS)), "5", "Points on each axis"),
     "width": Key(Type("number", (0.1, 10)), "1", "The width of each Gaussian, in grid spacings"),
 }
+_SIZE, _XYZ = Type("number", (0, 1e9)), Type("`[x, y, z]`")
+LINK = {
+    "parent": Key(TEXT, Described("the base"), "The joint before this one"),
+    "prismatic": Key(FLAG, "false", "The joint slides along its axis, and does not turn"),
+    "origin": Key(_XYZ, "[0, 0, 0]", "Of the joint, in its parent's frame"),
+    "rotation": Key(Type("`[x, y, z, w]`"), "[0, 0, 0, 1]", "Likewise, as a quaternion"),
+    "axis": Key(_XYZ, "[0, 0, 1]", "Of unit length. This and the rest are in the joint's frame"),
+    "mass": Key(_SIZE, REQUIRED, "Of all that moves with the joint as a whole"),
+    "centre": Key(_XYZ, "[0, 0, 0]", "Of mass"),
+    "inertia": Key(Type("`[xx, xy, xz, yy, yz, zz]`"), "[0, 0, 0, 0, 0, 0]", "About the centre"),
+    "damping": Key(_SIZE, "0", "The joint's viscous friction"),
+    "friction": Key(_SIZE, "0", "Its dry friction. Only the plant has it, so the law learns it"),
+    "tool": Key(_XYZ, NONE, "Where the load is held. Exactly one link has it"),
+}
+RIGID_BODY = {
+    "urdf": Key(TEXT, Described("required without `links`"), "A URDF or xacro file: a path from "
+        "this file's folder, or `package://`. Joints that `joints` leaves out are locked at zero"),
+    "tool": Key(TEXT, Described("the last joint's link"), "The URDF's link that holds the load"),
+    "links": Key(Type("section by joint", keys=LINK), NONE,
+        "The arm as numbers, in place of `urdf`. A bag's problem has this form"),
+    "armature": Key(Type("number or vector", (0, 1e9)), "0",
+        "The inertia of each joint's motor, as the joint feels it. A URDF does not give it"),
+    "gravity": Key(_XYZ, "[0, 0, -9.81]", "In the frame of the URDF's root link"),
+    "gravity_compensated": Key(FLAG, "false", "The robot itself adds what holds its own weight"),
+}
+_NO_BODY = Described("required without `rigid_body`")
 MODEL = {
     "states": Key(NAMES, REQUIRED, "The state x"),
     "inputs": Key(NAMES, REQUIRED, "The input u, which goes to the robot"),
-    "drift": Key(FORMULAS, REQUIRED, "F(x): the rate of each state with no input"),
-    "input_matrix": Key(Type("matrix"), REQUIRED, "D: constant, with a row for each state"),
+    "drift": Key(FORMULAS, _NO_BODY, "F(x): the rate of each state with no input"),
+    "input_matrix": Key(Type("matrix"), _NO_BODY, "D: constant, with a row for each state"),
     "input_gain": Key(Type("matrix of formulas"), IDENTITY, "H(x): square and invertible"),
     "basis": Key(Type("list of formulas, or a list by input", keys=RADIAL), NONE,
         "The functions whose weighted sum describes the uncertainty"),
     "angles": Key(NAMES, NONE, "The states whose error wraps at ±π. The tube must be narrower"),
+    "untracked": Key(Type("formulas by state"), NONE, "States that are measured and have no error. "
+        "Each has its rate, from the states and inputs, which only simulations use"),
+    "rigid_body": Key(Type("section", keys=RIGID_BODY), NONE, "An arm, in place of F, D and H. The "
+        "states are the positions of `joints` and then their velocities; u is their torques"),
 }
 HALFSPACE = {
     "normal": Key(VECTOR, REQUIRED, "The nonzero a of aᵀx < b"),
@@ -69,6 +99,8 @@ REFERENCE = {
     "rest": Key(Type("vector", choices=("hold",)), NONE, "Turns on the governor. For each command, "
         "the resting command that stops the reference: `hold` for a position, 0 for a speed"),
     "limits": Key(Type("`[low, high]` by command"), NONE, "Required where `rest` is a number"),
+    "rate_limits": Key(Type("vector", _POSITIVE), NONE,
+        "The governor keeps the rate of each x_r within ± this: for a velocity, its acceleration"),
 }
 LQR = {
     "Q": Key(SEMIDEFINITE, IDENTITY, "The cost of the error"),
@@ -78,6 +110,10 @@ MIN_NORM = {
     "decay": Key(POSITIVE, Described("λmin(R) / (2 k2); required with `lyapunov.P` or `V`"),
         "The least rate at which V falls, in 1/s"),
 }
+COMPUTED_TORQUE = {
+    "bandwidth": Key(Type("number or vector", _POSITIVE), REQUIRED,
+        "w, in rad/s. The error of each joint has a double pole at -w"),
+}
 NOMINAL = {
     "control": Key(FORMULAS, NONE, "Your law, from the states, `NAME_r`, `NAME_e` and commands"),
     "lqr": Key(Type("section", keys=LQR), NONE, "The linear law, with K from LQR"),
@@ -86,6 +122,8 @@ NOMINAL = {
     "matching": Key(Type("`true`"), NONE, "The linear law, with K = K₁, as in Remark 4"),
     "min_norm": Key(Type("section", keys=MIN_NORM), NONE,
         "For any model: the least correction to the feedforward for which V̇ ≤ -decay V"),
+    "computed_torque": Key(Type("section", keys=COMPUTED_TORQUE), NONE,
+        "For `model.rigid_body`: the reference's acceleration, with PD feedback"),
 }
 LYAPUNOV = {
     "R": Key(DEFINITE, IDENTITY, "V = eᵀPe, where P solves A_eᵀP + PA_e + R = 0. For `min_norm`, "
@@ -98,9 +136,12 @@ LYAPUNOV = {
 }
 SAFETY = {
     **SET,
-    "bound": Key(Type("number", _POSITIVE, ("constant", "preview")), REQUIRED,
+    "bound": Key(Type("number", _POSITIVE, ("constant", "preview")),
+        Described("the widest that `tolerance` allows; required without it"),
         "ε, the size of the tube. `constant` is the least distance to the edge from "
         "`reference.set`, or else along the reference. `preview` varies with time"),
+    "tolerance": Key(Type("vector", _POSITIVE), NONE,
+        "The largest error of each state, in its own units. The tube is never wider"),
     "metric": Key(one_of("lyapunov", "euclidean"), "lyapunov", "How the distance to the edge is "
         "measured. `euclidean` is the paper's, and always applies to a V that is not quadratic"),
     "horizon": Key(Type("number", (0.1, 3600)), "60",
@@ -123,6 +164,12 @@ CONTROLLER = {
     "rate": Key(Type("number", (0.1, 100_000.0)), REQUIRED, "Ticks in a second: 1 / period"),
     "latency": Key(Type("number", _DELAY), Described("one period"),
         "The longest time from measuring x to applying u, in s. The law's gains depend on it"),
+    "lag": Key(Type("number", _DELAY), "0",
+        "The time constant of the actuators, in s. The law counts it as latency"),
+    "velocity_filter": Key(Type("number", _DELAY), "0", "The time constant of a low-pass filter on "
+        "each state that is the rate of another, in s. The law counts it as latency"),
+    "derive_velocity": Key(FLAG, "false", "Take those states from differences of the positions, "
+        "and read no field for them. The law counts half a period of latency for it"),
     "input_limits": Key(Type("`[low, high]` by input"), NONE, "u is clipped to these"),
     "rate_limits": Key(Type("vector", _POSITIVE), NONE, "The largest change of u in a second"),
 }
@@ -135,14 +182,25 @@ FAULT = {
     "offset": Key(VECTOR, Described("1 in the first state"), "For `jump` and `spike`"),
 }
 PLANT = {
-    "simulator": Key(one_of("formulas", "jaco"), "formulas", "`formulas` is the model with the "
-        "`uncertainty` below. `jaco` is a Kinova Jaco in MuJoCo, and needs the `arm` extra"),
+    "simulator": Key(one_of("formulas", "rigid_body", "jaco"),
+        Described("`formulas`, or `rigid_body` for such a model"),
+        "`formulas` is the model with the `uncertainty` below. `rigid_body` is the coupled arm. "
+        "`jaco` is a Kinova Jaco in MuJoCo, and needs the `arm` extra"),
     "initial": Key(VECTOR, Described("`reference.initial`"), "x(0)"),
     "effectiveness": Key(Type("vector", _POSITIVE), "1", "The diagonal of Λ"),
+    "actuators": Key(Type("matrix"), NONE, "From the inputs to what each actuator does, such as "
+        "the speeds of two wheels. `effectiveness` is then that of each actuator"),
+    "lag": Key(Type("number", _DELAY), Described("`controller.lag`"),
+        "The time constant with which the actuators follow the input, in s"),
+    "resolution": Key(Type("number or vector", (0, 1e30)), "0",
+        "Each measured state is rounded to a multiple of this, as by an encoder"),
     "uncertainty": Key(FORMULAS, "0", "δ(t, x), for each input: what the basis has to fit"),
     "command_timeout": Key(POSITIVE, _TIMEOUT, "Seconds after which `mrac_plant` drops an input"),
-    "load": Key(Type("number", (0, 10)), "1.5", "For `jaco`: the kg that it picks up at once"),
-    "load_time": Key(Type("number", (0, 1e9)), "10", "For `jaco`: when it does, in s"),
+    "load": Key(Type("number", (0, 10_000)), Described("1.5 for `jaco`, and otherwise 0"),
+        "For an arm: the kg that it picks up at once"),
+    "load_time": Key(Type("number", (0, 1e9)), "10", "When it does, in s"),
+    "load_reach": Key(Type("number", (0, 100)), "0.1",
+        "For `rigid_body`: how far from the tool `check` and `campaign` place the load, in m"),
     "fault": Key(Type("section", keys=FAULT), NONE,
         "A fault to rehearse in `simulate` and `mrac_plant`. `check` and `campaign` ignore it"),
 }
@@ -155,6 +213,13 @@ CAMPAIGN = {
     "jitter": Key(Type("range", _DELAY), "0", "The largest extra latency of each input, in s"),
     "dropped": Key(Type("range", (0, 1)), "0", "The probability of losing a sample"),
     "noise": Key(Type("number or vector", (0, 1e30)), "0", "Standard deviation of the measured x"),
+    "lag": Key(Type("range", _DELAY), Described("`plant.lag`"), "In s"),
+    "resolution": Key(Type("range", (0, 1e6)), "1", "A factor on the plant's"),
+    "mass": Key(Type("range", (1e-3, 1e3)), "[0.9, 1.1]", "For `rigid_body`: a factor on all"),
+    "armature": Key(Type("range", (1e-3, 1e3)), "[0.8, 1.2]", "Likewise, on the armature"),
+    "friction": Key(Type("range", (0, 1e3)), "[0.5, 1.5]", "Likewise, on damping and friction"),
+    "starts": Key(Type("whole number", (1, 1_000)), "1", "With `start: measured`: the runs take "
+        "turns among so many poses, drawn all over the safe set. The first is `plant.initial`"),
     "duration": Key(Type("number", (0.01, 3600)), "60", "Seconds of each run"),
 }
 QOS = {
@@ -174,21 +239,29 @@ def _link(topic: str, message_type: str, fields: str) -> dict[str, Key]:
     }
 
 
-STATE = _link("state", JOINT_STATE, "`position[NAME]` for each state")
+STATE = _link("state", JOINT_STATE, "`position[NAME]` for each state") | {
+    "offsets": Key(Type("formulas by state"), NONE,
+        "Added to the field. Each may use the topic's states that have no offset"),
+}
 COMMAND = _link("u", "std_msgs/msg/Float64MultiArray", "`data[0]`, `data[1]` and so on") | {
     "frame_id": Key(TEXT, "''", "For a message type with a header"),
 }
 LIVE_COMMANDS = _link("commands", JOINT_STATE, "`position[NAME]` for each command") | {
     "timeout": Key(POSITIVE, "0.5", "Seconds without a message until `reference.rest` applies"),
+    "formulas": Key(FORMULAS, NONE, "Each command, from the measured state and from `fields`, "
+        "whose names are then yours to choose"),
 }
 ROS = {
     "state": Key(Type("section, or list of sections", keys=STATE), NONE, "Where x comes from"),
     "command": Key(Type("section", keys=COMMAND), NONE, "Where the input u goes"),
     "live_commands": Key(Type("section", keys=LIVE_COMMANDS), NONE,
         "A topic that gives c in place of its formulas. Needs `reference.rest`"),
-    "fallback": Key(Type(FORMULAS.words, choices=("hold",)), "0", "The input on a fault, from the "
+    "fallback": Key(Type(FORMULAS.words, choices=("hold", "gravity")), "0",
+        "The input on a fault, from the "
         "last usable state; `hold` repeats the last input, or an earlier one if that has wound up. "
+        "`gravity` holds the weight of a `rigid_body`, with `damping`. "
         "Required with `command`. It obeys the input limits, but not the rate limits"),
+    "damping": Key(Type("vector", (0, 1e30)), "0", "For `gravity`: torque per unit of speed"),
     "timeout": Key(Type("number", (0, 3600)), _TIMEOUT,
         "Seconds without a usable state or reference until the fallback. At least one period"),
     "on_violation": Key(one_of("recover", "fallback"), "recover",

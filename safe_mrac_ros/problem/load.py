@@ -15,7 +15,7 @@ from .problem import Problem
 from .safety import read_safety
 from .syntax import document
 from .syntax.entry import Entry
-from .syntax.joints import expand_joints
+from .syntax.joints import expand_joints, joint_names
 from .syntax.scope import Scope
 from .syntax.section import Section
 from .wiring import read_wiring
@@ -40,6 +40,14 @@ def build_problem(sections: Mapping[str, object], overrides: Overrides = None) -
 
 def parse_problem(text: str, source: str, overrides: Overrides = None) -> Problem:
     return _read(document.parse(text, source), overrides)
+
+
+def parse_recorded_problem(text: str, overrides: Overrides = None) -> Problem:
+    """A bag may come from anywhere, so its problem never makes us open a file."""
+    root = document.parse(text, "the bag's problem")
+    if root.is_mapping and (urdf := root["model"]["rigid_body"]["urdf"]):
+        raise urdf.error("a recorded problem holds its links, and names no file")
+    return _read(root, overrides)
 
 
 def changed(problem: Problem, overrides: Overrides) -> Problem:
@@ -76,10 +84,11 @@ def _read(source: Entry, overrides: Overrides) -> Problem:
 def _read_sections(expanded: Entry, source: Entry) -> Problem:
     names, constants = read_names(Section(expanded, keys.FILE, Scope({})))
     root = Section(expanded, keys.FILE, constants)
-    model = read_model(root.section("model"), names)
+    model = read_model(root.section("model"), names, joint_names(expanded))
     reference, (law, lyapunov) = read_design(root, names, model)
     adaptation = settings.read_adaptation(root.section("adaptation"), names, model)
-    loop = settings.read_loop(root.section("controller"), names)
+    loop = settings.read_loop(root.section("controller"), names, model)
+    plant = settings.read_plant(root.section("plant"), names, model, reference.initial, loop)
     problem = Problem(
         name=root.text("name") if root["name"] else Path(source.source).stem,
         names=names,
@@ -90,9 +99,11 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
         safety=read_safety(root, names, lyapunov),
         adaptation=adaptation,
         loop=loop,
-        plant=settings.read_plant(root.section("plant"), names, reference.initial, loop),
-        campaign=settings.read_ranges(root.section("campaign"), names, adaptation.gamma, loop),
-        ros=read_wiring(root.section("ros"), names, loop, lyapunov.time_constant),
+        plant=plant,
+        campaign=settings.read_ranges(
+            root.section("campaign"), names, adaptation.gamma, loop, plant
+        ),
+        ros=read_wiring(root.section("ros"), names, model, loop, lyapunov.time_constant),
         source=source,
     )
     _check_live_reference(expanded, problem)
@@ -119,6 +130,8 @@ def _check_live_reference(root: Entry, problem: Problem) -> None:
             "missing: with ros.live_commands, say what stops the reference when they cease: "
             "hold for a position, or a value such as 0 for a speed"
         )
+    if problem.campaign.starts > 1 and not problem.reference.from_measured_state:
+        raise root["campaign"]["starts"].error("needs reference.start: measured")
     unknown_path = problem.reference.rest is not None or problem.reference.from_measured_state
     if unknown_path and isinstance(problem.safety.bound, str):
         raise root["safety"]["bound"].error(

@@ -8,6 +8,7 @@ import sympy
 
 from ..symbolic.expressions import TIME, Expressions
 from ..symbolic.functions import call
+from .body.section import read_body
 from .input_geometry import InputGeometry
 from .keys import RADIAL
 from .names import Names
@@ -27,20 +28,33 @@ class Model:
     basis: tuple[Basis, ...]  # sigma_p, for each input
     shared_basis: bool
     angles: tuple[int, ...]  # the states whose error wraps
+    untracked_rates: Expressions  # of t, x and u, for simulations; zero for a tracked state
 
     def rate(self, v: Expressions) -> Expressions:
         """F(x) + D v."""
         return tuple(f + push for f, push in zip(self.drift, self.inputs.push(v)))
+
+    def velocity_positions(self, names: Names) -> dict[int, int]:
+        """For each state that is the rate of another, that other one."""
+        return {
+            names.x.index(f): i
+            for i, f in enumerate(self.drift)
+            if f in names.x and f != names.x[i]
+        }
 
     def nominal_rows(self, channel: int) -> range:
         """The nominal inputs in a channel's regressor: all as in the paper, or only its own."""
         return range(len(self.basis)) if self.shared_basis else range(channel, channel + 1)
 
 
-def read_model(section: Section, names: Names) -> Model:
+def read_model(section: Section, names: Names, joints: list[str]) -> Model:
     scope = section.scope.seeing((TIME,), names.x, arguments=[names.x])
-    drift = section.formulas("drift", scope, names.states, "state")
-    input_matrix = _input_matrix(section["input_matrix"], names, scope)
+    if section["rigid_body"]:
+        drift, inputs = _in_accelerations(section, names, joints)
+    else:
+        drift = section.formulas("drift", scope, names.states, "state")
+        input_matrix = _input_matrix(section["input_matrix"], names, scope)
+        inputs = InputGeometry(input_matrix, _input_gain(section["input_gain"], names, scope))
     basis = section["basis"]
     if basis.is_mapping:
         basis.mapping(names.inputs)
@@ -50,14 +64,44 @@ def read_model(section: Section, names: Names) -> Model:
     angles = section["angles"].items() if section["angles"] else []
     model = Model(
         drift=drift,
-        inputs=InputGeometry(input_matrix, _input_gain(section["input_gain"], names, scope)),
+        inputs=inputs,
         basis=lists,
         shared_basis=not basis.is_mapping,
         angles=tuple(names.states.index(item.choice(names.states)) for item in angles),
+        untracked_rates=_untracked_rates(section["untracked"], names, scope, drift, inputs),
     )
     if sum(len(own) + len(model.nominal_rows(j)) for j, own in enumerate(lists)) > limits.WEIGHTS:
         raise basis.error(f"more than the limit of {limits.WEIGHTS} weights")
     return model
+
+
+def _in_accelerations(
+    section: Section, names: Names, joints: list[str]
+) -> tuple[Expressions, InputGeometry]:
+    """An arm's inverse dynamics make a double integrator of each joint."""
+    size = len(joints)
+    for key in ("drift", "input_matrix", "input_gain", "untracked"):
+        if section[key]:
+            raise section[key].error("cannot be given beside model.rigid_body")
+    if (len(names.states), len(names.inputs)) != (2 * size, size):
+        raise section["rigid_body"].error(
+            f"needs two states and one input for each of the {size} `joints`, "
+            "as from states: [q_$j, v_$j] and inputs: [torque_$j]"
+        )
+    body = read_body(section.section("rigid_body"), joints)
+    drift = (*names.x[size:], *[sympy.S.Zero] * size)
+    return drift, InputGeometry(np.eye(2 * size)[:, size:], body=body)
+
+
+def _untracked_rates(
+    entry: Entry, names: Names, scope: Scope, drift: Expressions, inputs: InputGeometry
+) -> Expressions:
+    rates = entry.mapping()
+    for index, name in enumerate(names.states):
+        if name in rates and (drift[index] != 0 or index in inputs.driven):
+            raise rates[name].error("has its rate here, so its drift and its row of D must be 0")
+    scope = scope.seeing(names.u, arguments=[names.x, names.u])
+    return tuple(scope.formula(rates[n]) if n in rates else sympy.S.Zero for n in names.states)
 
 
 def _input_matrix(entry: Entry, names: Names, scope: Scope) -> np.ndarray:

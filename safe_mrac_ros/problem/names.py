@@ -21,6 +21,16 @@ class Names:
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     commands: tuple[str, ...]
+    untracked: tuple[str, ...] = ()  # the states that are only measured
+
+    @cached_property
+    def tracked(self) -> list[int]:
+        """The positions of the states that have an error."""
+        return [index for index, name in enumerate(self.states) if name not in self.untracked]
+
+    @cached_property
+    def tracked_states(self) -> tuple[str, ...]:
+        return tuple(self.states[index] for index in self.tracked)
 
     @cached_property
     def x(self) -> Symbols:
@@ -76,4 +86,9 @@ def read_names(root: Section) -> tuple[Names, Scope]:
     scope = Scope({"pi": math.pi})
     for name, entry in root["constants"].mapping().items():
         scope.names[declare(name, entry, "a constant")] = scope.number(entry)
-    return Names(states, inputs, tuple(commands)), scope
+    if model["untracked"].is_list:
+        raise model["untracked"].error("give each its rate, for simulations, as in {yaw: turn}")
+    untracked = tuple(model["untracked"].mapping(states))
+    if len(untracked) == len(states):
+        raise model["untracked"].error("at least one state must be tracked")
+    return Names(states, inputs, tuple(commands), untracked), scope

@@ -7,11 +7,13 @@ import numpy as np
 
 from ..symbolic.expressions import TIME
 from .design import linear
+from .design.computed_torque import computed_torque
 from .design.lyapunov import Candidate, Design, Task, from_formula, quadratic, with_lyapunov
 from .design.min_norm import minimum_norm
 from .model import Model
 from .names import Names
 from .reference import Reference, read_reference
+from .safety import read_tolerance
 from .syntax.section import Section
 
 
@@ -23,6 +25,8 @@ class Method:
 
 
 def _formulas(section: Section, task: Task) -> Design:
+    if task.model.inputs.body:
+        raise section["control"].error("a model.rigid_body takes nominal.computed_torque instead")
     arguments = [task.names.x, task.names.x_r, task.names.c]
     scope = section.scope.seeing((TIME,), task.names.e, *arguments, arguments=arguments)
     law = section.formulas("control", scope, task.names.inputs, "input")
@@ -36,6 +40,14 @@ def _linear(section: Section, task: Task) -> Design:
 
 def _minimum_norm(section: Section, task: Task) -> Design:
     return minimum_norm(task, section.section("min_norm").optional_number("decay"))
+
+
+def _computed_torque(section: Section, task: Task) -> Design:
+    if not task.model.inputs.body:
+        raise section["computed_torque"].error("needs model.rigid_body")
+    own = section.section("computed_torque")
+    bandwidths = own.number_or_vector("bandwidth", task.names.inputs, "input")
+    return with_lyapunov(task, computed_torque(task, bandwidths))
 
 
 def _lqr_gain(section: Section, names: Names, model: Model) -> np.ndarray:
@@ -61,6 +73,7 @@ METHODS = {
     "poles": Method(_linear, _placed_gain),
     "matching": Method(_linear),
     "min_norm": Method(_minimum_norm),
+    "computed_torque": Method(_computed_torque),
 }
 
 
@@ -71,11 +84,14 @@ def read_design(root: Section, names: Names, model: Model) -> tuple[Reference, D
     if len(given) != 1 or (section["matching"] and not section.flag("matching")):
         raise section.entry.error(f"expected exactly one of {', '.join(section.keys)}")
     method, key = METHODS[given[0]], section[given[0]].key
+    if names.untracked and given != ["control"]:
+        raise section[given[0]].error("a model with untracked states needs nominal.control")
     gain = method.gain(section, names, model)
     reference = read_reference(root.section("reference"), names, model, gain)
     candidate = _read_candidate(lyapunov, names)
-    cost, k0 = lyapunov.definite("R", names.states), lyapunov.optional_number("k0")
-    task = Task(key, names, model, reference, gain, candidate, cost, k0)
+    cost, k0 = lyapunov.definite("R", names.tracked_states), lyapunov.optional_number("k0")
+    tolerance = read_tolerance(root.section("safety"), names)
+    task = Task(key, names, model, reference, gain, candidate, cost, k0, tolerance)
     return reference, method.design(section, task)
 
 
@@ -85,9 +101,9 @@ def _read_candidate(section: Section, names: Names) -> Candidate | None:
     if len(given) > 1:
         raise section.entry.error(f"give one of R, P and V, not {' and '.join(given)}")
     if section["V"]:
-        value = section.scope.seeing(names.e).formula(section["V"])
+        value = section.scope.seeing(tuple(names.e[i] for i in names.tracked)).formula(section["V"])
         return from_formula(value, names, *map(section.optional_number, ("k1", "k2")))
     for key in ("k1", "k2"):
         if section[key]:
             raise section[key].error("is an eigenvalue of P; give it only with V")
-    return quadratic(section.definite("P", names.states), names) if section["P"] else None
+    return quadratic(section.definite("P", names.tracked_states), names) if section["P"] else None

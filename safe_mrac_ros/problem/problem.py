@@ -8,11 +8,12 @@ from typing import NamedTuple, TypeVar
 
 import sympy
 
-from ..symbolic.algebra import dot, linear_part
+from ..symbolic.algebra import dot
 from ..symbolic.codegen import Function, Nested, compile_function
 from ..symbolic.expressions import TIME, Expressions, Vector, expression
 from ..symbolic.functions import call
 from ..symbolic.integration import runge_kutta
+from .body.section import as_links
 from .design.lyapunov import Lyapunov
 from .model import Model
 from .names import Names
@@ -70,8 +71,15 @@ class Problem:
         return f"<Problem {self.name!r}: states {self.names.states}, inputs {self.names.inputs}>"
 
     def to_yaml(self, changes: Mapping[str, object] | None = None) -> str:
-        """The problem's text with its overrides, and with later changes by dotted key."""
-        return document.dump(document.with_values(self.source, changes or {}))
+        """The problem's text with its overrides, and with later changes by dotted key.
+
+        It needs no other file: an arm's links take the place of its URDF.
+        """
+        changes = dict(changes or {})
+        if body := self.model.inputs.body:
+            arm = {"urdf": None, "tool": None, "links": as_links(body)}
+            changes |= {f"model.rigid_body.{key}": value for key, value in arm.items()}
+        return document.dump(document.with_values(self.source, changes))
 
     @cached_property
     def regressors(self) -> tuple[Expressions, ...]:
@@ -87,6 +95,14 @@ class Problem:
         driven = self.model.inputs.driven
         others = sympy.Tuple(*(f for i, f in enumerate(self.model.drift) if i not in driven))
         return tuple(i for i in driven if others.has(self.names.x[i]))
+
+    @cached_property
+    def state_topics(self) -> list[int]:
+        """For each state, the link in `ros.state` that it comes from, or is derived from."""
+        states = self.names.states
+        topic = {i: k for k, link in enumerate(self.ros.state) for i in link.places(states)}
+        positions = self.model.velocity_positions(self.names)
+        return [topic[i if i in topic else positions[i]] for i in range(len(states))]
 
     @cached_property
     def weight_labels(self) -> tuple[str, ...]:
@@ -160,7 +176,11 @@ class Problem:
         In a wider tube the robot could slip a whole turn, and h would not show it.
         """
         reach = self.lyapunov.reach
-        return min((math.pi / float(reach[index]) for index in self.model.angles), default=math.inf)
+        return min((math.pi / float(reach[i]) for i in self.tracked_angles), default=math.inf)
+
+    @cached_property
+    def tracked_angles(self) -> list[int]:
+        return [index for index in self.model.angles if index in self.names.tracked]
 
     @cached_property
     def input_gain(self) -> StateFunction[tuple[Vector, ...]] | None:
@@ -182,10 +202,6 @@ class Problem:
     def simulated_reference_start(self) -> tuple[float, ...]:
         """x_r(0) beside the simulated plant, whose start is the measured one."""
         return self.plant.initial if self.reference.from_measured_state else self.reference.initial
-
-    @cached_property
-    def reference_is_linear(self) -> bool:
-        return linear_part(self.reference.dynamics, self.names.x_r + self.names.c) is not None
 
     @cached_property
     def held_reference_step(self) -> ReferenceStep:

@@ -24,6 +24,7 @@ class Reference:
     # The resting command, where None holds the last value. Having one turns on the governor.
     rest: tuple[float | None, ...] | None
     limits: tuple[Interval, ...]
+    rate_limits: tuple[float, ...]  # on |F_r|
 
     def initial_commands(self) -> tuple[float, ...]:
         return compile_function([TIME], self.commands)(0.0)
@@ -48,8 +49,9 @@ def read_reference(
     if not section["initial"]:
         raise section["initial"].error("missing: expected one number for each state")
     limits = constants.intervals(section["limits"], names.commands)
-    if section["limits"] and not section["rest"]:
-        raise section["limits"].error("the governor applies these, and it needs reference.rest")
+    for key in ("limits", "rate_limits"):
+        if section[key] and not section["rest"]:
+            raise section[key].error("the governor applies these, and it needs reference.rest")
     if section["rest"] and (not commands or sympy.Tuple(*dynamics).has(TIME)):
         raise section["rest"].error("the governor needs commands, and dynamics that do not use t")
     return Reference(
@@ -59,6 +61,7 @@ def read_reference(
         from_measured_state=section.text("start") == "measured",
         rest=_read_rest(section["rest"], names, constants, limits) if section["rest"] else None,
         limits=limits,
+        rate_limits=section.vector("rate_limits", names.states, "state", [np.inf] * len(names.x)),
     )
 
 

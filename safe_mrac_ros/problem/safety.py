@@ -10,7 +10,8 @@ from .design.lyapunov import Lyapunov
 from .names import Names
 from .set_gap import gap
 from .sets import ConvexSet, Distance, Ellipsoid, Halfspaces
-from .syntax.entry import nearest
+from .syntax.entry import Entry, nearest
+from .syntax.scope import Interval
 from .syntax.section import Section
 
 _KINDS_OF_SET = ", ".join(keys.SET)
@@ -23,6 +24,9 @@ class Safety:
     metric: np.ndarray  # scaled so that the distance to the edge is the largest safe epsilon
     horizon: float  # s of the reference that `constant` and `check` look at
     reference_set: ConvexSet | None
+    box: tuple[Interval, ...]  # the part of the safe set that limits each state by itself
+    tolerance: np.ndarray  # of each state; infinite where there is none
+    widest_bound: float  # the largest epsilon whose tube keeps within the tolerance
 
     @cached_property
     def largest_bound(self) -> Distance:
@@ -44,22 +48,39 @@ def read_safety(root: Section, names: Names, lyapunov: Lyapunov) -> Safety:
     # A V that is not quadratic is only known to confine the error to the paper's ball.
     metric = np.eye(len(names.states))
     if section.text("metric") == "lyapunov" and lyapunov.P is not None:
-        metric = lyapunov.P / lyapunov.k1
-    bound = _read_bound(section)
+        metric = lyapunov.P / lyapunov.k1 + np.diag(np.isinf(lyapunov.reach))
+    tolerance = read_tolerance(section, names)
+    widest = float((tolerance[names.tracked] / lyapunov.reach[names.tracked]).min())
+    bound = _read_bound(section) if section["bound"] or widest == np.inf else widest
+    if isinstance(bound, float) and bound > widest:
+        raise section["bound"].error(f"must be at most {widest:.6g}, to keep within the tolerance")
     if isinstance(bound, str) and not safe_set.parts:
         raise section["bound"].error(f"'{bound}' needs a safe set: {_KINDS_OF_SET}")
     if bound == "constant" and reference_set is not None:
-        bound = gap(reference_set, safe_set, metric)
+        bound = min(gap(reference_set, safe_set, metric), widest)
         if not bound > 0:
             raise declared.entry.error("must lie inside the safe set, clear of its edge")
-    return Safety(safe_set, bound, metric, section.number("horizon"), reference_set)
+    box, horizon = section.scope.intervals(section["box"], names.states), section.number("horizon")
+    return Safety(safe_set, bound, metric, horizon, reference_set, box, tolerance, widest)
+
+
+def read_tolerance(section: Section, names: Names) -> np.ndarray:
+    tolerance = section.vector("tolerance", names.states, "state", [np.inf] * len(names.states))
+    _refuse_untracked(section["tolerance"], names, np.isfinite(tolerance))
+    return np.array(tolerance)
+
+
+def _refuse_untracked(entry: Entry, names: Names, limited: np.ndarray) -> None:
+    for name in names.untracked:
+        if limited[names.states.index(name)]:
+            raise entry.error(f"'{name}' is untracked, so nothing can keep it within a limit")
 
 
 def _read_bound(section: Section) -> float | str:
     entry, rules = section["bound"], section.keys["bound"].type.choices
     expected = f"expected a number, {' or '.join(rules)}"
     if not entry:
-        raise entry.error(f"missing: {expected}")
+        raise entry.error(f"missing: {expected}; or give safety.tolerance")
     word = entry.text()
     if word in rules:
         return word
@@ -83,6 +104,9 @@ def _read_set(section: Section, names: Names, lyapunov: Lyapunov) -> ConvexSet:
         parts.append(Halfspaces(*(np.array(column) for column in zip(*rows))))
     if section["ellipsoid"]:
         parts.append(_read_ellipsoid(section.section("ellipsoid"), names, lyapunov))
+    for part in parts:
+        matrix = part.normals if isinstance(part, Halfspaces) else part.matrix
+        _refuse_untracked(section.entry, names, np.abs(matrix).max(axis=0) > 0)
     return ConvexSet(tuple(parts))
 
 

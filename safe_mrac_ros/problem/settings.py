@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..symbolic.expressions import TIME, Expressions
 from . import keys
 from .model import Model
@@ -14,6 +16,11 @@ from .syntax.section import Section
 # For the values that can also be set outside the file.
 GAMMA_RANGE = keys.ADAPTATION["gamma"].type.range
 RATE_RANGE = keys.CONTROLLER["rate"].type.range
+_UNUSED_BY = {
+    "formulas": ("load", "load_time", "load_reach"),
+    "rigid_body": ("uncertainty", "actuators"),
+    "jaco": ("uncertainty", "actuators", "load_reach"),
+}
 
 
 @dataclass(frozen=True)
@@ -30,12 +37,25 @@ class Adaptation:
 class LoopSettings:
     rate: float
     latency: float
+    lag: float
+    velocity_filter: float
+    derives_velocity: bool
     input_limits: tuple[Interval, ...]
     rate_limits: tuple[float, ...]
 
     @property
     def period(self) -> float:
         return 1.0 / self.rate
+
+    @property
+    def filter_delay(self) -> float:
+        """By how much the velocities trail the truth, in s."""
+        return self.velocity_filter + self.derives_velocity * self.period / 2
+
+    @property
+    def total_latency(self) -> float:
+        """What the law allows for, in s."""
+        return self.latency + self.lag + self.filter_delay
 
     @property
     def default_timeout(self) -> float:
@@ -67,6 +87,10 @@ class PlantSettings:
     simulator: str
     load: float  # kg
     load_time: float
+    load_reach: float  # m
+    actuators: np.ndarray | None  # from the inputs to what `effectiveness` acts on
+    lag: float  # s
+    resolution: tuple[float, ...]  # of each measured state; zero for an exact one
     fault: Fault | None
 
 
@@ -83,6 +107,12 @@ class Ranges:
     dropped: Interval  # the chance of losing a sample
     noise: tuple[float, ...]  # standard deviation, for each state
     duration: float
+    lag: Interval
+    resolution: Interval  # factors, as are the next three
+    mass: Interval
+    armature: Interval
+    friction: Interval
+    starts: int
 
 
 def read_adaptation(section: Section, names: Names, model: Model) -> Adaptation:
@@ -123,37 +153,59 @@ def _initial_weights(
     return tuple(weights)
 
 
-def read_loop(section: Section, names: Names) -> LoopSettings:
+def read_loop(section: Section, names: Names, model: Model) -> LoopSettings:
     rate, unlimited = section.number("rate"), [math.inf] * len(names.inputs)
-    return LoopSettings(
+    loop = LoopSettings(
         rate=rate,
         latency=section.number("latency", 1 / rate),
+        lag=section.number("lag"),
+        velocity_filter=section.number("velocity_filter"),
+        derives_velocity=section.flag("derive_velocity"),
         input_limits=section.scope.intervals(section["input_limits"], names.inputs),
         rate_limits=section.vector("rate_limits", names.inputs, "input", unlimited),
     )
+    if loop.filter_delay and not model.velocity_positions(names):
+        key = "derive_velocity" if loop.derives_velocity else "velocity_filter"
+        raise section[key].error("no state is the rate of another, as v is with drift: {q: v}")
+    return loop
 
 
 def read_plant(
-    section: Section, names: Names, start: tuple[float, ...], loop: LoopSettings
+    section: Section, names: Names, model: Model, start: tuple[float, ...], loop: LoopSettings
 ) -> PlantSettings:
     scope = section.scope.seeing((TIME,), names.x, arguments=[TIME, names.x])
-    simulator = section.text("simulator")
-    for key in ("load", "load_time") if simulator == "formulas" else ("uncertainty",):
+    own = "rigid_body" if model.inputs.body else "formulas"
+    simulator = section.text("simulator") if section["simulator"] else own
+    if simulator not in (own, "jaco"):
+        raise section["simulator"].error(f"this model is simulated by '{own}'")
+    for key in _UNUSED_BY[simulator]:
         if section[key]:
             raise section[key].error(f"has no effect with the simulator '{simulator}'")
     if simulator == "jaco" and (len(names.states), len(names.inputs)) != (12, 6):
         raise section["simulator"].error("the Jaco has six angles, six speeds and six torques")
     return PlantSettings(
-        declared=any(section[key] for key in ("simulator", "effectiveness", "uncertainty")),
+        declared=own == "rigid_body"
+        or any(section[key] for key in ("simulator", "effectiveness", "uncertainty")),
         initial=section.vector("initial", names.states, "state", start),
         effectiveness=section.vector("effectiveness", names.inputs, "input"),
         uncertainty=section.formulas("uncertainty", scope, names.inputs, "input"),
         command_timeout=section.number("command_timeout", loop.default_timeout),
         simulator=simulator,
-        load=section.number("load"),
+        load=section.number("load", 1.5 if simulator == "jaco" else 0.0),
         load_time=section.number("load_time"),
+        load_reach=section.number("load_reach"),
+        actuators=_read_actuators(section, names) if section["actuators"] else None,
+        lag=section.number("lag", loop.lag),
+        resolution=section.number_or_vector("resolution", names.states, "state"),
         fault=_read_fault(section.section("fault"), names) if section["fault"] else None,
     )
+
+
+def _read_actuators(section: Section, names: Names) -> np.ndarray:
+    matrix = section.scope.matrix(section["actuators"], names.inputs, names.inputs)
+    if np.linalg.matrix_rank(matrix) < len(matrix):
+        raise section["actuators"].error("must be invertible")
+    return matrix
 
 
 def _read_fault(section: Section, names: Names) -> Fault:
@@ -166,11 +218,14 @@ def _read_fault(section: Section, names: Names) -> Fault:
     return Fault(kind, start, start + section.number("duration", math.inf), offset)
 
 
-def read_ranges(section: Section, names: Names, gamma: float, loop: LoopSettings) -> Ranges:
-    if section["noise"].is_list or section["noise"].is_mapping:
-        noise = section.vector("noise", names.states, "state")
-    else:
-        noise = (section.number("noise"),) * len(names.states)
+def read_ranges(
+    section: Section, names: Names, gamma: float, loop: LoopSettings, plant: PlantSettings
+) -> Ranges:
+    def of_the_body(key: str) -> Interval:
+        if plant.simulator != "rigid_body" and section[key]:
+            raise section[key].error(f"has no effect with the simulator '{plant.simulator}'")
+        return section.span(key) if plant.simulator == "rigid_body" else (1.0, 1.0)
+
     return Ranges(
         effectiveness=section.span("effectiveness"),
         uncertainty=section.span("uncertainty"),
@@ -179,6 +234,12 @@ def read_ranges(section: Section, names: Names, gamma: float, loop: LoopSettings
         latency=section.span("latency", (0.0, loop.latency)),
         jitter=section.span("jitter"),
         dropped=section.span("dropped"),
-        noise=noise,
+        noise=section.number_or_vector("noise", names.states, "state"),
         duration=section.number("duration"),
+        lag=section.span("lag", (plant.lag, plant.lag)),
+        resolution=section.span("resolution"),
+        mass=of_the_body("mass"),
+        armature=of_the_body("armature"),
+        friction=of_the_body("friction"),
+        starts=section.whole_number("starts"),
     )

@@ -3,10 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ..symbolic.expressions import Expressions
+import sympy
+
+from ..symbolic.expressions import Expressions, Symbols
 from .keys import QOS
+from .model import Model
 from .names import Names
 from .settings import LoopSettings
 from .syntax.entry import Entry, shorten
@@ -34,10 +37,15 @@ class Link:
     qos: Qos
     frame_id: str
     entry: Entry
+    offsets: Expressions = ()  # added to each field, from the link's own values; empty for none
 
     def places(self, names: Sequence[str]) -> list[int]:
         """Where each field's value belongs in a vector with these names."""
         return [names.index(name) for name in self.fields]
+
+    @property
+    def symbols(self) -> Symbols:
+        return tuple(map(sympy.Symbol, self.fields))
 
 
 @dataclass(frozen=True)
@@ -45,10 +53,12 @@ class Wiring:
     state: tuple[Link, ...]
     command: Link
     live_commands: Link | None
+    live_formulas: Expressions | None  # c, from x and from that link's fields
     timeout: float  # s without a usable state or reference
     live_timeout: float  # s without a live command
     trust_stamps: bool
     fallback: Expressions | None  # of the last usable state; None holds the last input
+    fallback_damping: tuple[float, ...] | None  # if the fallback holds an arm's weight instead
     fall_back_on_violation: bool
     recover_time: float  # s
     plausibility: float  # a factor on the monitor's allowances; infinite if it is off
@@ -56,20 +66,25 @@ class Wiring:
     telemetry_every: int
 
 
-def read_wiring(section: Section, names: Names, loop: LoopSettings, time_constant: float) -> Wiring:
+def read_wiring(
+    section: Section, names: Names, model: Model, loop: LoopSettings, time_constant: float
+) -> Wiring:
     timeout = section.number("timeout", loop.default_timeout)
     if timeout < loop.period:
         reason = f"must be at least one period, {loop.period:g} s; found {timeout:g}"
         raise section["timeout"].error(reason)
     in_order = {name: f"data[{index}]" for index, name in enumerate(names.inputs)}
-    live = section.section("live_commands")
+    live, live_formulas = _live_commands(section.section("live_commands"), names)
+    derived = model.velocity_positions(names) if loop.derives_velocity else ()
     return Wiring(
         fallback=_fallback(section, names),
+        fallback_damping=_fallback_damping(section, names, model),
         command=_only_link(section.section("command"), in_order),
-        state=_state_links(section, names),
-        live_commands=_only_link(live, _positions(names.commands)) if live.entry else None,
+        state=_state_links(section, names, [names.states[index] for index in derived]),
+        live_commands=live,
+        live_formulas=live_formulas,
         timeout=timeout,
-        live_timeout=live.number("timeout"),
+        live_timeout=section.section("live_commands").number("timeout"),
         trust_stamps=section.text("stamps") == "header",
         fall_back_on_violation=section.text("on_violation") == "fallback",
         recover_time=section.number("recover_time", max(3 * time_constant, 20 * loop.period)),
@@ -92,22 +107,60 @@ def _fallback(section: Section, names: Names) -> Expressions | None:
             "missing: with ros.command, say what the robot gets on a fault: "
             "numbers, formulas of the state, or hold"
         )
-    if section["fallback"].value == "hold":
+    if section["fallback"].value in ("hold", "gravity"):
         return None
     scope = section.scope.seeing(names.x, arguments=[names.x])
     return section.formulas("fallback", scope, names.inputs, "input")
+
+
+def _fallback_damping(section: Section, names: Names, model: Model) -> tuple[float, ...] | None:
+    damping = section.vector("damping", names.inputs, "input")
+    if section["fallback"].value != "gravity":
+        if any(damping):
+            raise section["damping"].error("has no effect without `fallback: gravity`")
+        return None
+    if not model.inputs.body:
+        raise section["fallback"].error("`gravity` needs model.rigid_body")
+    return damping
+
+
+def _live_commands(section: Section, names: Names) -> tuple[Link | None, Expressions | None]:
+    if not section["formulas"]:
+        return _only_link(section, _positions(names.commands)) if section.entry else None, None
+    own = section["fields"].mapping()
+    if not own or section.text("type").endswith("JointTrajectory"):
+        raise section["formulas"].error("needs `fields`, of a message that is no trajectory")
+    for name, entry in own.items():
+        if not name.isidentifier() or name in (*names.states, *section.scope.names, "t"):
+            raise entry.error(f"{shorten(name)} is no name, or is taken: choose another")
+    link = _only_link(section, _positions(list(own)))
+    scope = section.scope.seeing(names.x, link.symbols, arguments=[link.symbols, names.x])
+    return link, section.formulas("formulas", scope, names.commands, "command")
 
 
 def _positions(names: Sequence[str]) -> dict[str, str]:
     return {name: f"position[{name}]" for name in names}
 
 
-def _state_links(section: Section, names: Names) -> tuple[Link, ...]:
-    entry = section["state"]
-    items = entry.items() if entry.is_list else [entry]
-    links = tuple(_link(section.section("state", item), _positions(names.states)) for item in items)
-    _require_each_once(entry, links, names.states)
-    return links
+def _state_links(section: Section, names: Names, derived: list[str]) -> tuple[Link, ...]:
+    """No field is read for the `derived` states, even if the file gives one."""
+    entry, links = section["state"], []
+    for item in entry.items() if entry.is_list else [entry]:
+        own = section.section("state", item)
+        link = _link(own, _positions(names.states))
+        link = replace(link, fields={k: v for k, v in link.fields.items() if k not in derived})
+        if link.fields:
+            links.append(replace(link, offsets=_offsets(own, link)))
+    _require_each_once(entry, links, [name for name in names.states if name not in derived])
+    return tuple(links)
+
+
+def _offsets(section: Section, link: Link) -> Expressions:
+    """They use only states that have none, so that a simulated plant can take them off again."""
+    if not (given := section["offsets"].mapping(link.fields)):
+        return ()
+    scope = section.scope.seeing(tuple(s for s in link.symbols if s.name not in given))
+    return scope.formulas(section["offsets"], list(link.fields), "state")
 
 
 def _only_link(section: Section, default_fields: dict[str, str]) -> Link:

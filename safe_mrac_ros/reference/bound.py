@@ -36,6 +36,7 @@ def constant_bound(problem: Problem) -> float:
     bound = problem.safety.bound
     if not isinstance(bound, float):
         bound = float(Clearance(problem).over(problem.safety.horizon).min())
+        bound = min(bound, problem.safety.widest_bound)
     if reason := too_wide(problem, bound):
         advice = f"Set safety.bound to a number below {problem.bound_limit:.4g}"
         raise UnsafeReferenceError(reason, f"{advice}, or take the state out of model.angles")
@@ -43,10 +44,14 @@ def constant_bound(problem: Problem) -> float:
 
 
 def too_wide(problem: Problem, epsilon: float) -> str:
-    """Why this bound cannot be used with the problem's wrapped angles; empty if it can."""
+    """Why the problem's tolerance or wrapped angles forbid this bound; empty if they do not."""
+    if epsilon > problem.safety.widest_bound * (1 + 1e-9):
+        shares = [r / t for r, t in zip(problem.lyapunov.reach.tolist(), problem.safety.tolerance)]
+        name = problem.names.states[max(problem.names.tracked, key=shares.__getitem__)]
+        return f"with a bound of {epsilon:.4g}, the tube is wider than the tolerance of '{name}'"
     if epsilon < problem.bound_limit:
         return ""
-    name = problem.names.states[max(problem.model.angles, key=problem.lyapunov.reach.__getitem__)]
+    name = problem.names.states[max(problem.tracked_angles, key=problem.lyapunov.reach.__getitem__)]
     return (
         f"with a bound of {epsilon:.4g}, the tube reaches past pi in the angle '{name}', "
         "so the robot could slip whole turns with h > 0"
@@ -218,5 +223,7 @@ class Preview:
     def _look_ahead(self, points: int) -> None:
         if len(self._ahead) < points:
             more = self._clearance.take(max(points - len(self._ahead), _BLOCK))
-            widest = _FIT_TOLERANCE * self._problem.bound_limit
+            widest = min(
+                _FIT_TOLERANCE * self._problem.bound_limit, self._problem.safety.widest_bound
+            )
             self._ahead = np.concatenate([self._ahead, np.log(np.minimum(more, widest))])

@@ -1,8 +1,8 @@
 """A reference governor: passes on as much of a command as keeps the tube inside the safe set.
 
 A command is allowed if, applied for one interval and then replaced by the resting command, it keeps
-the reference at least epsilon from the edge for ever. The resting command of the last allowed plan
-is therefore always a safe answer.
+the reference at least epsilon from the edge for ever, and within its rate limits. The resting
+command of the last allowed plan is therefore always a safe answer.
 """
 
 import math
@@ -13,7 +13,9 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..errors import ProblemError, UnsafeReferenceError
+from ..problem.culprit import culprits, naming
 from ..problem.problem import Problem
+from ..symbolic.algebra import linear_part
 from ..symbolic.expressions import Vector
 from .bound import constant_bound, lower_between_samples, reference_jacobian, reference_substeps
 
@@ -53,13 +55,18 @@ class Governor:
         self._bounded = bool(problem.safety.safe_set.parts)
         self._required = _SAFETY_FACTOR * constant_bound(problem)
         self._limits = np.transpose(problem.reference.limits)
+        rate_limits = np.array(problem.reference.rate_limits)
+        self._rate_limits = rate_limits if np.isfinite(rate_limits).any() else None
         self._resting = np.array(resting_command(problem, start))
         self.intervening = False
         self._turn = 0
         inside = self._distance(np.array([start]))[0] >= self._required
         if not (inside and self._allows(start, self._resting)):
+            state = culprits(problem).outside(start, self._required)
+            where = naming(state, problem.names.states, ", in")
             raise UnsafeReferenceError(
-                "the reference would start too near the edge of the safe set for its tube to fit",
+                "the reference would start too near the edge of the safe set for its tube to fit"
+                + (", or too fast to stop" if inside else where),
                 "Move the robot or reference.initial inwards, or lower safety.bound",
             )
 
@@ -105,7 +112,18 @@ class Governor:
         return safe + low * way
 
     def _allows(self, x_r: Vector, command: np.ndarray) -> bool:
-        path = self._forecast.path(x_r, command)
+        forecast, most = self._forecast, self._rate_limits
+        if (
+            most is not None
+            and not (np.abs(forecast.rates(np.array([x_r]), command)) <= most).all()
+        ):
+            return False
+        path = forecast.path(x_r, command)
+        if (
+            most is not None
+            and not (np.abs(forecast.rates(path, forecast.resting(command))) <= most).all()
+        ):
+            return False
         if not self._bounded:
             return bool(np.isfinite(path).all())
         with np.errstate(all="ignore"):
@@ -127,8 +145,9 @@ class _Forecast:
         self._first_steps = ticks_per_decision(problem) * reference_substeps(problem)
         self._first_spacing = problem.loop.period / reference_substeps(problem)
         self._spacing, self._steps = _grid(problem)
-        self._table = None
-        if problem.reference_is_linear:
+        self._rate, self._table = problem.reference_rate, None
+        self._matrix = linear_part(problem.reference.dynamics, problem.names.x_r + problem.names.c)
+        if self._matrix is not None:
             self._table = self._tabulate(len(problem.names.states), len(rest))
         self._require_settling(problem)
 
@@ -141,6 +160,13 @@ class _Forecast:
             return self._until_settled(self._integrate(x_r, command.tolist(), then), then)
         start_and_commands = np.concatenate([x_r, command, self.resting(command)])
         return (self._table @ start_and_commands).reshape(-1, len(x_r))
+
+    def rates(self, states: np.ndarray, command: np.ndarray) -> np.ndarray:
+        """F_r at each of these states."""
+        if self._matrix is None:
+            return np.array([self._rate(0.0, x_r, command.tolist()) for x_r in states.tolist()])
+        size = states.shape[1]
+        return states @ self._matrix[:, :size].T + self._matrix[:, size:] @ command
 
     def _integrate(self, x_r: Vector, first: list[float], then: list[float]) -> np.ndarray:
         for _ in range(self._first_steps):

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import betaincinv
 
 from ..problem.problem import Problem
-from ..reference.generator import CommandSource
+from ..reference.generator import ReferenceGenerator
 from ..symbolic.backend import PYTHON, Backend
 from ..verdict import Verdict
 from .conditions import Conditions, drawn_conditions
 from .operators import random_steps
 from .outcome import Outcome
 from .parallel import in_parallel
-from .path import ReferencePath, reference_pieces
+from .path import ReferencePath, pieces_of
+from .poses import random_start
 from .sampled import Recorder, SampledLoop, backend_for
 
 CONFIDENCE = 0.95
@@ -65,13 +67,30 @@ class Campaign:
 
 
 def reference_paths(
-    problem: Problem, backend: Backend, duration: float, seed: int
+    problem: Problem, backend: Backend, duration: float, seed: int, runs: int | None = None
 ) -> list[list[ReferencePath]]:
     """The references that runs share: the file's, and random steps if its commands are live."""
-    sources: list[CommandSource | None] = [None]
-    if problem.ros.live_commands:
-        sources += [random_steps(problem, (seed, turn)) for turn in range(1, COMMAND_SEQUENCES)]
-    return [list(reference_pieces(problem, backend, duration, source)) for source in sources]
+    count = _turns(problem) if runs is None else min(_turns(problem), runs)
+    paths = in_parallel(
+        partial(_path, problem, duration, seed),
+        count,
+        1 if count <= COMMAND_SEQUENCES else None,
+        warm_up=False,
+    )
+    return [list(map(backend.convert, pieces)) for pieces in paths]
+
+
+def _turns(problem: Problem) -> int:
+    return max(problem.campaign.starts, COMMAND_SEQUENCES if problem.ros.live_commands else 1)
+
+
+def _path(problem: Problem, duration: float, seed: int, turn: int) -> list[ReferencePath]:
+    is_live = problem.ros.live_commands and turn % COMMAND_SEQUENCES
+    source = random_steps(problem, (seed, turn)) if is_live else None
+    start = problem.simulated_reference_start
+    if turn % problem.campaign.starts:
+        start = random_start(problem, (seed, turn % problem.campaign.starts))
+    return list(pieces_of(problem, ReferenceGenerator(problem, start, source), duration))
 
 
 def run_campaign(
@@ -84,7 +103,7 @@ def run_campaign(
 ) -> Campaign:
     backend = backend or backend_for(problem, runs * problem.campaign.duration)
     loop = SampledLoop(problem, backend)
-    paths = reference_paths(problem, backend, problem.campaign.duration, seed)
+    paths = reference_paths(problem, backend, problem.campaign.duration, seed, runs)
 
     def one_run(run: int) -> Outcome:
         return loop.run(paths[run % len(paths)], drawn_conditions(problem, seed, run))
@@ -105,6 +124,6 @@ def run_campaign(
 
 
 def replay_run(problem: Problem, seed: int, run: int, record: Recorder | None = None) -> Outcome:
-    paths = reference_paths(problem, PYTHON, problem.campaign.duration, seed)
+    path = _path(problem, problem.campaign.duration, seed, run % _turns(problem))
     conditions = drawn_conditions(problem, seed, run)
-    return SampledLoop(problem, PYTHON).run(paths[run % len(paths)], conditions, record)
+    return SampledLoop(problem, PYTHON).run(map(PYTHON.convert, path), conditions, record)

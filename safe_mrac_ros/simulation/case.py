@@ -132,6 +132,12 @@ def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, 
         "dropped": (None, 0, 1),
         "burst": (2, 0, 1e9),
         "noise": (None, 0, 1e9),
+        "lag": (None, 0, 20),
+        "resolution": (None, 0, 1e9),
+        "mass": (None, 1e-9, 1e9),
+        "armature": (None, 1e-9, 1e9),
+        "friction": (None, 0, 1e9),
+        "load_offset": (3, -1, 1),
         "seed": (1, 0, 2**53),
     }
     if key not in shapes:

@@ -1,11 +1,15 @@
 """The unknowns of one run: as the file gives them, or drawn from the campaign's ranges."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
+from ..plants.interface import Variation
+from ..problem.design.lyapunov import for_all_states, tracked_part
 from ..problem.problem import Problem
+
+FACTORS = ("resolution", "mass", "armature", "friction")  # named alike in the campaign's ranges
 
 
 @dataclass(frozen=True)
@@ -21,10 +25,21 @@ class Conditions:
     seed: tuple[int, ...] = (0,)
     # From this time, so many samples in a row are lost, and the next have the whole jitter.
     burst: tuple[float, ...] = ()
+    lag: float = 0.0  # s
+    resolution: float = 1.0  # a factor on the plant's, as are the next three
+    mass: float = 1.0
+    armature: float = 1.0
+    friction: float = 1.0
+    load_offset: tuple[float, ...] = (0.0, 0.0, 0.0)  # in units of `plant.load_reach`
+
+    @property
+    def variation(self) -> Variation:
+        return Variation(**{field.name: getattr(self, field.name) for field in fields(Variation)})
 
     def __str__(self) -> str:
-        extras = {"jitter": self.jitter, "dropped": self.dropped}
+        extras = {"jitter": self.jitter, "dropped": self.dropped, "lag": self.lag}
         extras["initial error"] = math.hypot(*self.initial_error)
+        factors = {name: getattr(self, name) for name in FACTORS}
         burst = ", {1:g} samples lost at t = {0:g} s".format(*self.burst) if self.burst else ""
         return (
             (
@@ -33,6 +48,7 @@ class Conditions:
                 f"latency {self.latency * 1e3:.3g} ms"
             )
             + "".join(f", {name} {value:.2g}" for name, value in extras.items() if value)
+            + "".join(f", {name} x{value:.3g}" for name, value in factors.items() if value != 1)
             + burst
         )
 
@@ -48,6 +64,7 @@ def declared_conditions(problem: Problem) -> Conditions:
         initial_error=(0.0,) * len(problem.names.states),
         gamma=problem.adaptation.gamma,
         latency=problem.loop.latency,
+        lag=problem.plant.lag,
     )
 
 
@@ -67,15 +84,34 @@ def drawn_conditions(problem: Problem, seed: int, run: int) -> Conditions:
         dropped=random.uniform(*ranges.dropped),
         noise=1.0,
         seed=(seed, run, 1),
+        lag=random.uniform(*ranges.lag),
+        resolution=random.uniform(*ranges.resolution),
+        mass=random.uniform(*ranges.mass),
+        armature=random.uniform(*ranges.armature),
+        friction=random.uniform(*ranges.friction),
+        load_offset=load_offset(problem, random.uniform(-1, 1, 3)),
     )
+
+
+def load_offset(problem: Problem, point: np.ndarray) -> tuple[float, ...]:
+    """The nearest point of the unit ball, if the plant is an arm that places its load so."""
+    if problem.plant.simulator != "rigid_body" or not problem.plant.load:
+        return (0.0, 0.0, 0.0)
+    return tuple((np.trunc(1e3 * point / max(np.linalg.norm(point), 1.0)) / 1e3).tolist())
+
+
+def resolution_of(problem: Problem, conditions: Conditions) -> list[float]:
+    return [conditions.resolution * own for own in problem.plant.resolution]
 
 
 def tube_axes(problem: Problem) -> np.ndarray:
     """Maps the unit ball into the errors with h > 0 at epsilon = 1; onto, if V is quadratic."""
     lyapunov = problem.lyapunov
     outer = np.eye(len(problem.names.states)) * lyapunov.k2 if lyapunov.P is None else lyapunov.P
-    return np.linalg.inv(np.linalg.cholesky(outer / lyapunov.k1)).T
+    root = np.linalg.cholesky(tracked_part(outer, lyapunov.tracked) / lyapunov.k1)
+    return for_all_states(np.linalg.inv(root).T, problem.names)
 
 
 def error_in_tube(problem: Problem, direction: np.ndarray, fraction: float) -> tuple[float, ...]:
-    return tuple((tube_axes(problem) @ direction * fraction / np.linalg.norm(direction)).tolist())
+    length = np.linalg.norm(direction[problem.names.tracked]) or 1.0
+    return tuple((tube_axes(problem) @ direction * fraction / length).tolist())

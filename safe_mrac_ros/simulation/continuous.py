@@ -1,4 +1,4 @@
-"""The paper's differential equations, with no sampling, latency or input limits."""
+"""The paper's differential equations, with no sampling, latency, lag, filter or input limits."""
 
 import itertools
 import math
@@ -62,7 +62,7 @@ def simulate_continuous(
     if record and rows:
         record(np.array(rows))
     x, x_r, weights = map(floats, loop.split(z))
-    return Outcome(loop.score, float(t), x, x_r, weights, cut_short=cut_short)
+    return Outcome(loop.score, float(t), x, x_r, weights, problem.names.states, cut_short=cut_short)
 
 
 def _governed(problem: Problem, duration: float) -> Callable[[float], Vector]:

@@ -23,7 +23,7 @@ class DrivenPlant:
         self._problem = problem
         plant = with_brakes(problem, make_plant(problem), problem.plant.fault)
         self._rig = make_rig(problem, plant, problem.loop.latency)
-        self._sensor = Sensor(problem.plant.fault)
+        self._sensor = Sensor(problem.plant.fault, problem.plant.resolution)
         self._truth = Truth(self._rig.plant.initial(problem.plant.initial), Score())
 
     @property
@@ -44,7 +44,9 @@ class DrivenPlant:
 
     def outcome(self, cut_short: str = "") -> Outcome:
         x, x_r = floats(self.x), floats(self.x_r)
-        return Outcome(self._truth.score, self.t, x, x_r, weights=(), cut_short=cut_short)
+        return Outcome(
+            self._truth.score, self.t, x, x_r, (), self._problem.names.states, cut_short=cut_short
+        )
 
 
 class LockstepPlant(DrivenPlant):

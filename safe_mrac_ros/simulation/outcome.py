@@ -3,12 +3,19 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from ..problem.culprit import naming
 from ..verdict import Verdict
 from .scoring import Score
 
 _MISFIT = "the tube stops fitting the safe set, so a node would fall back"
 _NO_COMMAND = "no finite command or no sample in time"
+
+
+class Dip(NamedTuple):
+    share: float  # of h in k1 epsilon^2
+    time: float
 
 
 @dataclass(frozen=True)
@@ -18,12 +25,14 @@ class Outcome:
     x: tuple[float, ...]
     x_r: tuple[float, ...]
     weights: tuple[float, ...]  # empty if the controller ran in another process
+    states: tuple[str, ...] = ()  # their names
     saturated: float = 0.0  # s
     fallback_time: float = math.nan  # when a node would have fallen back
     fallback_reason: str = ""
     skipped: int = 0  # samples that were not plausible
     misfit_time: float = math.nan  # when the tube stopped fitting the safe set
     cut_short: str = ""  # why the run ended early, if not for a violation
+    dips: tuple[Dip, ...] = ()  # the least in each window of the run
 
     @property
     def h_min(self) -> float:
@@ -41,6 +50,11 @@ class Outcome:
     @property
     def violated(self) -> bool:
         return not math.isnan(self.first_violation)
+
+    @property
+    def culprit(self) -> str:
+        """The end of a sentence that names the state which the first violation is about."""
+        return naming(int(self.score.culprit), self.states, ", most of all in")
 
     @property
     def left_safe_set(self) -> bool:
@@ -80,6 +94,8 @@ class Outcome:
             )
             if not math.isnan(time)
         ]
+        if self.violated:
+            events[0] += self.culprit
         if self.saturated:
             events.append(f"an input was at its limit for {self.saturated:.3g} s")
         if self.skipped:

@@ -17,6 +17,7 @@ from ..symbolic.backend import PYTHON
 from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND, nanoseconds
 from .case import Case, motion_pieces
+from .conditions import resolution_of
 from .outcome import Outcome, floats
 from .path import ReferencePath
 from .rig import make_rig
@@ -32,10 +33,13 @@ def rehearse(
 ) -> Outcome:
     """`record` gets the rows that a node would publish, which show the measured state."""
     conditions = case.conditions
-    plant = make_plant(problem, conditions.effectiveness, conditions.uncertainty)
+    plant = make_plant(problem, conditions.variation)
     plant = with_brakes(problem, plant, fault)
     rig = make_rig(problem, plant, conditions.latency + conditions.jitter)
-    node, sensor = _Node(problem, conditions.gamma), Sensor(fault)
+    node, sensor = (
+        _Node(problem, conditions.gamma),
+        Sensor(fault, resolution_of(problem, conditions)),
+    )
     random, truth, ended = np.random.default_rng(conditions.seed), None, False
     for path in map(PYTHON.convert, motion_pieces(problem, case.motion)):
         truth = truth or rig.start(true_start(problem, path, conditions), path)
@@ -61,6 +65,7 @@ def rehearse(
         x=floats(plant.measure(truth.state)),
         x_r=floats(path.states[k + 1]),
         weights=floats(node.supervisor.controller.weights),
+        states=problem.names.states,
         saturated=node.saturated_ticks * problem.loop.period,
         fallback_time=node.fallback_time,
         fallback_reason=node.fallback_reason,

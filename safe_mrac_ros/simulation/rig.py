@@ -68,12 +68,14 @@ class Rig(NamedTuple):
         return Truth(state, score)
 
 
-def make_rig(problem: Problem, plant: Plant[object], longest_delay: float) -> Rig:
+def make_rig(
+    problem: Problem, plant: Plant[object], longest_delay: float, window: float = math.inf
+) -> Rig:
     names, loop = problem.names, problem.loop
     return Rig(
         plant=plant,
         commands=new_delay_line(len(names.inputs), longest_delay * loop.rate),
-        scorer=make_scorer(problem),
+        scorer=make_scorer(problem, window),
         substeps=max(_FEWEST_SUBSTEPS, plant.substeps(loop.period)),
         interpolate=_cubic(len(names.states)),
     )

@@ -10,16 +10,18 @@ from ..control.equations import margin
 from ..control.law import Law, Memory, StepResult, make_law, new_memory, step
 from ..control.status import SATURATED, VIOLATED, WAITING
 from ..plants.choice import make_plant
+from ..plants.faults import quantised
 from ..plants.interface import Plant
 from ..problem.problem import Problem
 from ..supervision.plausibility import Finding, Monitor, make_monitor
 from ..supervision.reasons import NO_CAUSE, reason_for
 from ..supervision.telemetry import NEXT_STEP, Row
+from ..supervision.velocity import VelocityFilter, velocity_filter
 from ..symbolic.backend import PYTHON, Backend, Buffer, compilable, fastest_backend
 from ..symbolic.expressions import Vector
 from .case import Case, motion_pieces
-from .conditions import Conditions, declared_conditions
-from .outcome import Outcome, floats
+from .conditions import Conditions, declared_conditions, resolution_of
+from .outcome import Dip, Outcome, floats
 from .path import ReferencePath, reference_pieces
 from .rig import Rig, Truth, make_rig
 from .scoring import Score, first_time
@@ -37,6 +39,8 @@ class _Loop(NamedTuple):
     memory: Memory
     rig: Rig
     monitor: Monitor
+    velocities: VelocityFilter
+    resolution: Buffer
     measured: Buffer
     timeout: float  # s without a sample, after which a node would fall back
 
@@ -81,7 +85,9 @@ def backend_for(problem: Problem, simulated_seconds: float = math.inf) -> Backen
 class SampledLoop:
     """A problem's loop, for any number of runs. The pieces of a run come from the same back end."""
 
-    def __init__(self, problem: Problem, backend: Backend) -> None:
+    def __init__(self, problem: Problem, backend: Backend, window: float = math.inf) -> None:
+        """Each `window` of a run, in s, gets an entry in the outcome's `dips`."""
+        self._window = window
         self._problem, self._backend, self._law = problem, backend, make_law(problem)
 
     def run(
@@ -94,11 +100,17 @@ class SampledLoop:
     ) -> Outcome:
         """`record` needs the plain Python back end. `plant` takes the place of the file's."""
         problem, backend = self._problem, self._backend
-        plant = plant or make_plant(problem, conditions.effectiveness, conditions.uncertainty)
-        rig = make_rig(problem, plant, conditions.latency + conditions.jitter)
+        plant = plant or make_plant(problem, conditions.variation)
+        rig = make_rig(problem, plant, conditions.latency + conditions.jitter, self._window)
         law, measured = self._law._replace(gamma=conditions.gamma), [0.0] * len(problem.names.x)
-        memory, monitor = new_memory(problem), make_monitor(problem)
-        loop = backend.convert(_Loop(law, memory, rig, monitor, measured, problem.ros.timeout))
+        sensing = (
+            make_monitor(problem),
+            velocity_filter(problem),
+            resolution_of(problem, conditions),
+        )
+        loop = backend.convert(
+            _Loop(law, new_memory(problem), rig, *sensing, measured, problem.ros.timeout)
+        )
         random, progress, misfit_time = np.random.default_rng(conditions.seed), None, math.nan
         for path in pieces:
             if progress is None:
@@ -117,17 +129,20 @@ class SampledLoop:
             if not math.isnan(score.first_violation if stop_at_violation else score.escaped):
                 break
         assert progress is not None
+        dips = zip(floats(loop.rig.scorer.dips.shares), floats(loop.rig.scorer.dips.instants))
         return Outcome(
             score=Score(*floats(score)),
             time=float(path.times[progress.tick]),
             x=floats(plant.measure(progress.truth.state)),
             x_r=floats(path.states[progress.tick]),
             weights=floats(loop.memory.weights),
+            states=problem.names.states,
             saturated=progress.saturated_ticks * problem.loop.period,
             fallback_time=float(progress.fell_back),
             fallback_reason=reason_for(*progress.alarm, problem.names.states).text,
             skipped=progress.skipped,
             misfit_time=misfit_time,
+            dips=tuple(Dip(*dip) for dip in dips if dip[0] < math.inf),
         )
 
 
@@ -165,7 +180,11 @@ def _tick(
     if not math.isnan(disturbances.latency[k]):
         x, measured = loop.rig.plant.measure(before.truth.state), loop.measured
         for i in range(len(measured)):
-            measured[i] = x[i] + disturbances.noise[k][i]
+            measured[i] = quantised(x[i] + disturbances.noise[k][i], loop.resolution[i])
+        if result.status == WAITING:  # a node's filter has run for a while before the law engages
+            loop.velocities.begin(measured)
+        else:
+            loop.velocities.update(measured, t - last_sample)
         x_r, c, epsilon = path.states[k], path.commands[k], path.epsilons[k]
         finding, last_sample = _inspect(loop, before, t, epsilon), t
         if finding.state < 0:
@@ -194,7 +213,7 @@ def _inspect(loop: _Loop, before: _Progress, t: float, epsilon: float) -> Findin
         loop.monitor.begin(loop.measured)
         return Finding(NO_CAUSE, -1)
     interval, violated = t - before.last_sample, before.last_step.status == VIOLATED
-    return loop.monitor.inspect(t, interval, loop.measured, loop.memory.u, epsilon, violated)
+    return loop.monitor.inspect(t, interval, loop.measured, loop.memory.v, epsilon, violated)
 
 
 def _run_piece(

@@ -4,15 +4,17 @@ import math
 from typing import NamedTuple
 
 from ..control.equations import largest_margin, margin
+from ..problem.culprit import Culprits, culprits
 from ..problem.problem import Margins, Problem, StateFunction
-from ..symbolic.backend import compilable
+from ..symbolic.backend import Buffer, compilable
 from ..symbolic.expressions import Vector
 
 ESCAPE = 1e8  # V over k1 epsilon^2, beyond which a run has escaped to infinity
+_WINDOWS = 128
 
 
 class Score(NamedTuple):
-    """The worst of a run so far. The last three are times, and NaN until it happens."""
+    """The worst of a run so far. A time is NaN until its event happens."""
 
     h_min: float = math.inf
     h_min_time: float = 0.0
@@ -20,11 +22,23 @@ class Score(NamedTuple):
     first_violation: float = math.nan
     left_safe_set: float = math.nan
     escaped: float = math.nan
+    culprit: float = -1.0  # the state that the first violation is about
+
+
+class Dips(NamedTuple):
+    """The least share of h in each window of time, and when it was. One deep dip, as from a bad
+    start, would otherwise hide from a search how near the run comes to failing elsewhere."""
+
+    window: float  # s; the last one has no end
+    shares: Buffer  # infinite in a window that the run has not reached
+    instants: Buffer
 
 
 class Scorer(NamedTuple):
     margins: StateFunction[Margins]
     k1: float
+    culprits: Culprits
+    dips: Dips
 
     @compilable
     def add(
@@ -35,9 +49,17 @@ class Scorer(NamedTuple):
         largest = largest_margin(self.k1, epsilon)
         escaped = not value < ESCAPE * largest
         h = (1 - ESCAPE) * largest if escaped else margin(self.k1, epsilon, value)
+        dips = self.dips
+        window = int(min(t / dips.window, len(dips.shares) - 1.0))
+        if h < dips.shares[window] * largest:
+            dips.shares[window], dips.instants[window] = h / largest, t
         safe, lowest_share = h > 0.0 and slack > 0.0, h < before.least_share * largest
         if safe and h >= before.h_min and not lowest_share:
             return before
+        culprit = before.culprit
+        if not safe and math.isnan(before.first_violation):
+            suspects = self.culprits
+            culprit = float(suspects.outside(x, 0.0) if h > 0.0 else suspects.farthest(x, x_r))
         return Score(
             min(h, before.h_min),
             t if h < before.h_min else before.h_min_time,
@@ -45,11 +67,14 @@ class Scorer(NamedTuple):
             first_time(before.first_violation, not safe, t),
             first_time(before.left_safe_set, not slack > 0.0, t),
             first_time(before.escaped, escaped, t),
+            culprit,
         )
 
 
-def make_scorer(problem: Problem) -> Scorer:
-    return Scorer(problem.true_margins, problem.lyapunov.k1)
+def make_scorer(problem: Problem, window: float = math.inf) -> Scorer:
+    count = 1 if math.isinf(window) else _WINDOWS
+    dips = Dips(window, [math.inf] * count, [0.0] * count)
+    return Scorer(problem.true_margins, problem.lyapunov.k1, culprits(problem), dips)
 
 
 @compilable

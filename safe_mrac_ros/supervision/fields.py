@@ -6,6 +6,9 @@ from collections.abc import Callable, Sequence
 from ..errors import NotForUs, Unusable, which_are
 from ..message_type import Message
 from ..problem.syntax.field_path import EULER_ANGLES, FieldPath
+from ..problem.wiring import Link
+from ..symbolic.codegen import compile_function
+from ..symbolic.expressions import Vector
 
 
 def euler_angles(quaternion: Message) -> tuple[float, float, float]:
@@ -54,6 +57,12 @@ def field_reader(paths: Sequence[FieldPath]) -> Callable[[Message], list[float]]
         raise Unusable(reason) if values else NotForUs(reason)
 
     return read
+
+
+def offset_adder(link: Link, sign: int = 1) -> Callable[[Vector], Vector]:
+    """From the values of the link's fields to its states; or back, with a sign of -1."""
+    states = [value + sign * offset for value, offset in zip(link.symbols, link.offsets)]
+    return compile_function([link.symbols], states) if states else lambda values: values
 
 
 def _value(message: Message, path: FieldPath) -> float:

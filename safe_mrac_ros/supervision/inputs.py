@@ -14,6 +14,7 @@ from ..reference.bound import reference_substeps
 from ..reference.point import ReferencePoint
 from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND, nanoseconds
+from .velocity import TopicVelocities
 
 _OTHER_CLOCK_AGE = 1.0  # s; an older stamp is taken to come from another clock
 _CLOCK_SKEW = 0.02  # s that a stamp may lie in the future
@@ -131,6 +132,8 @@ class Inputs:
         ]
         self.reference_stream = Stream(problem, "reference", simulated_time)
         self._places = [link.places(problem.names.states) for link in problem.ros.state]
+        topics = range(len(problem.ros.state)) if problem.loop.filter_delay else ()
+        self._velocities = [TopicVelocities(problem, topic) for topic in topics]
         self._timeout = nanoseconds(problem.ros.timeout)
         self._one_stamp = problem.ros.trust_stamps and len(problem.ros.state) == 1
         self._longest_step = problem.loop.period / reference_substeps(problem)
@@ -155,12 +158,16 @@ class Inputs:
 
     def put_state(self, link: int, values: Vector, stamp: int, now: int) -> None:
         stream = self.state_streams[link]
-        before = stream.stamp if stream.heard else None
+        before, instant = stream.stamp if stream.heard else None, stream.instant
         if not stream.accept(stamp, now):
             return
         x = self.x.copy()
         for place, value in zip(self._places[link], values):
             x[place] = value
+        if self._velocities:
+            by_stamps = self._problem.ros.trust_stamps and stamp != 0
+            elapsed = stamp - (before or 0) if by_stamps else stream.instant - instant
+            self._velocities[link].update(x, math.nan if before is None else elapsed * NANOSECOND)
         if x != self.x or stamp != before or stamp == 0:
             self._unused.add(link)
         self.x = x

@@ -60,7 +60,7 @@ class Track(NamedTuple):
 class Monitor(NamedTuple):
     """`begin` it when the law engages, and let it `inspect` each sample after that."""
 
-    model_rates: Callable[[float, Vector, Vector], Vector]  # of t, x and u
+    model_rates: Callable[[float, Vector, Vector], Vector]  # of t, x and H u
     track: Track
     reach: Buffer  # the tube's half-width at epsilon = 1
     noise: Buffer
@@ -87,15 +87,15 @@ class Monitor(NamedTuple):
 
     @compilable
     def inspect(
-        self, t: float, interval: float, x: Vector, u: Vector, epsilon: float, violated: bool
+        self, t: float, interval: float, x: Vector, v: Vector, epsilon: float, violated: bool
     ) -> Finding:
-        """Judge x, which came `interval` after the sample before. u has been sent since then.
+        """Judge x, which came `interval` after the sample before. v = H u was sent since then.
 
         A finding with a state and no cause is a sample to skip.
         """
         if self.looseness == math.inf:
             return Finding(NO_CAUSE, -1)
-        refused, rates = self.track.refused, self.model_rates(t, self.track.last, u)
+        refused, rates = self.track.refused, self.model_rates(t, self.track.last, v)
         elapsed = refused[1] + interval
         jumped = _first_jump(self, x, rates, epsilon, interval, elapsed)
         if jumped >= 0:
@@ -270,20 +270,17 @@ def make_monitor(problem: Problem) -> Monitor:
         is_angle=[i in problem.model.angles for i in range(size)],
         is_driven=[i in problem.model.inputs.driven for i in range(size)],
         is_speed=[i in problem.speeds for i in range(size)],
-        topic=[
-            next(k for k, link in enumerate(problem.ros.state) if name in link.fields)
-            for name in problem.names.states
-        ],
+        topic=problem.state_topics,
         looseness=problem.ros.plausibility,
         period=loop.period,
         timeout=problem.ros.timeout,
-        delay=loop_delay(loop.period, loop.latency),
+        delay=loop_delay(loop.period, loop.total_latency),
         fading_time=problem.lyapunov.time_constant,
     )
 
 
 @lru_cache(maxsize=4)
 def _model_rates(problem: Problem) -> Function:
-    """F(x) + D H(x) u."""
+    """F(x) + D v."""
     names, model = problem.names, problem.model
-    return compile_function([TIME, names.x, names.u], model.rate(model.inputs.gained(names.u)))
+    return compile_function([TIME, names.x, names.u], model.rate(names.u))

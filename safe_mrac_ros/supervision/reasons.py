@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..problem.culprit import naming
+
 # Bags hold these numbers, so they never change.
 NO_CAUSE, JUMP, STUCK, MISMATCH, LOST_INPUT, VIOLATION, NO_RECOVERY, MISFIT = range(8)
 SENSOR_FAULTS = JUMP, STUCK, MISMATCH
@@ -11,9 +13,9 @@ _WORDS = {
     STUCK: "'{}' stays the same although it should move: a frozen sensor, or a blocked robot",
     MISMATCH: "'{}' moves otherwise than its speed says",
     LOST_INPUT: "the state or the reference was lost",
-    VIOLATION: "the bound was violated",
+    VIOLATION: "the bound was violated{where}",
     NO_RECOVERY: "the violation did not end within ros.recover_time",
-    MISFIT: "the tube reaches outside the safe set, so h > 0 does not keep the state inside",
+    MISFIT: "the tube reaches outside the safe set{where}, so h > 0 does not keep the state inside",
 }
 
 
@@ -23,7 +25,7 @@ class Reason(NamedTuple):
     text: str
     detail: str = ""  # figures that may change at each tick, while the reason stays the same
     cause: int = NO_CAUSE
-    state: int = -1  # the one that a sensor fault is about
+    state: int = -1  # the one that a sensor fault, a violation or a misfit is about
 
     def __str__(self) -> str:
         return f"{self.text} ({self.detail})" if self.detail else self.text
@@ -31,4 +33,5 @@ class Reason(NamedTuple):
 
 def reason_for(cause: int, state: int = -1, states: Sequence[str] = ()) -> Reason:
     name = states[state] if 0 <= state < len(states) else "a state"
-    return Reason(_WORDS.get(cause, "").format(name), cause=cause, state=state)
+    where = naming(state, states) if cause in (VIOLATION, MISFIT) else ""
+    return Reason(_WORDS.get(cause, "").format(name, where=where), cause=cause, state=state)

@@ -15,6 +15,7 @@ import numpy as np
 from ..control.controller import Controller, Output
 from ..control.equations import largest_margin, margin
 from ..control.status import Status
+from ..problem.culprit import culprits, naming
 from ..problem.problem import Problem
 from ..reference.bound import constant_bound, required_clearance
 from ..symbolic.expressions import Vector
@@ -43,10 +44,9 @@ class Assessment(NamedTuple):
 
 
 _NO_REASON = Reason("")
-_AT_LIMIT = Reason("an input is at its limit")
-_OUTSIDE = Reason("the state is outside the safe set", cause=reasons.VIOLATION)
+_AT_LIMIT = "an input is at its limit"
+_OUTSIDE = "the state is outside the safe set"
 _TOO_FAR = "h is not positive: the state is too far from the reference"
-_MISFIT = reason_for(reasons.MISFIT)
 _FIT_INTERVAL = nanoseconds(0.02)  # between looks at the tube's fit, which take as long as a step
 _RUNNING_FIT = 0.99  # of the clearance that engaging needs, so that noise cannot undo it at once
 
@@ -59,7 +59,7 @@ class Supervisor:
         self.skipped, self.last_skipped = 0, _NO_REASON  # samples that were not plausible
         self._problem, self._k1 = problem, problem.lyapunov.k1
         self._fallback, self._margins = Fallback(problem), problem.margins
-        self._monitor = make_monitor(problem)
+        self._monitor, self._culprits = make_monitor(problem), culprits(problem)
         self._history = CalmHistory(problem.lyapunov.time_constant)
         self._command: list[float] | None = None
         self._output: Output | None = None  # the last step; None unless the law is in control
@@ -93,7 +93,7 @@ class Supervisor:
             return decision
         h, obstacle = self.assess(sample, epsilon)
         if self.status is Status.WAITING or not self.latched:
-            obstacle = obstacle or (None if self.tube_fits(sample.x_r, epsilon) else _MISFIT)
+            obstacle = obstacle or self._misfit(sample.x_r, epsilon)
             if not obstacle:
                 return self._engage(sample, epsilon, x)
             if self.status is Status.WAITING:
@@ -137,13 +137,31 @@ class Supervisor:
         """Whether the sample is safe under this bound. The law does not run."""
         lyapunov_value, slack = self._margins(sample.t, sample.x, sample.x_r, sample.c)
         h = margin(self._k1, epsilon, lyapunov_value)
-        if not h > 0:
-            return Assessment(h, Reason(_TOO_FAR, f"h = {h:.3g}", reasons.VIOLATION))
-        return Assessment(h, None if slack > 0 else _OUTSIDE)
+        if h > 0 and slack > 0:
+            return Assessment(h, None)
+        states = self._problem.names.states
+        if h > 0:
+            state = self._culprits.outside(sample.x, 0.0)
+            return Assessment(
+                h, Reason(_OUTSIDE + naming(state, states), "", reasons.VIOLATION, state)
+            )
+        state = self._culprits.farthest(sample.x, sample.x_r)
+        detail = f"h = {h:.3g}{naming(state, states, ', most of all in')}"
+        return Assessment(h, Reason(_TOO_FAR, detail, reasons.VIOLATION, state))
 
     def tube_fits(self, x_r: Vector, epsilon: float, share: float = 1.0) -> bool:
         distance = self._problem.safety.largest_bound(np.array([x_r]))[0]
         return bool(distance >= share * required_clearance(self._problem, epsilon))
+
+    def _misfit(self, x_r: Vector, epsilon: float, share: float = 1.0) -> Reason | None:
+        if self.tube_fits(x_r, epsilon, share):
+            return None
+        state = self._culprits.outside(x_r, epsilon)
+        return reason_for(reasons.MISFIT, state, self._problem.names.states)
+
+    def _at_limit(self) -> Reason:
+        inputs = self._problem.names.inputs
+        return Reason(_AT_LIMIT, ", ".join(repr(inputs[j]) for j in self.controller.limited_inputs))
 
     def _engage(self, sample: Sample, epsilon: float, x: Vector) -> Decision:
         self.status, self._violated_for = Status.ACTIVE, 0.0
@@ -160,8 +178,8 @@ class Supervisor:
             self._inspect(sample, interval, epsilon)
         if self._output is not None and not 0 <= sample.instant - self._fitted_at < _FIT_INTERVAL:
             self._fitted_at = sample.instant
-            if not self.tube_fits(sample.x_r, epsilon, _RUNNING_FIT):
-                self._fall_back(_MISFIT)
+            if misfit := self._misfit(sample.x_r, epsilon, _RUNNING_FIT):
+                self._fall_back(misfit)
         # Time inside the tube pays back time outside, so that flickering cannot go on for ever.
         self._violated_for = max(self._violated_for + (-interval if self._safe else interval), 0.0)
         if self._violated_for > self._problem.ros.recover_time:
@@ -181,9 +199,8 @@ class Supervisor:
         return self._step(sample, epsilon, NEXT_STEP)
 
     def _inspect(self, sample: Sample, interval: float, epsilon: float) -> None:
-        assert self._command is not None
         cause, state = self._monitor.inspect(
-            sample.t, interval, sample.x, self._command, epsilon, not self._safe
+            sample.t, interval, sample.x, self.controller.gained_input, epsilon, not self._safe
         )
         self._seen, self._skipping = sample, state >= 0 and cause == reasons.NO_CAUSE
         if cause != reasons.NO_CAUSE:
@@ -224,7 +241,7 @@ class Supervisor:
             self.fault("the law has no finite command for this state")
         elif self.status is not Status.VIOLATED or self._problem.ros.resume:
             self.status = output.status
-            self.reason = _AT_LIMIT if self.status is Status.SATURATED else _NO_REASON
+            self.reason = self._at_limit() if self.status is Status.SATURATED else _NO_REASON
         if falls_back:
             self._output = None
             return Decision(self.fallback_command(sample.x), output.h, epsilon)

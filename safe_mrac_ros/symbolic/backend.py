@@ -7,6 +7,7 @@ Numba finds a method by its name alone, so no record may use that name for a pla
 """
 
 import itertools
+from abc import ABC, abstractmethod
 from collections import namedtuple
 from collections.abc import Callable
 from functools import cache
@@ -35,10 +36,24 @@ def compilable(function: _Function) -> _Function:
     return function
 
 
+def compilable_once(function: _Function) -> _Function:
+    """As `compilable`, for a function that is too long to copy into each of its callers."""
+    _compilable[function] = _OPTIONS | {"forceinline": False}
+    return function
+
+
 def compilable_with_arrays(function: _Function) -> _Function:
     """As `compilable`, for a function that makes arrays of its own."""
     _compilable[function] = {"error_model": "numpy", "_nrt": True}
     return function
+
+
+class HasCompiledTwin(ABC):
+    """An object that Numba cannot take, and a record with the same methods that it can."""
+
+    @property
+    @abstractmethod
+    def compiled_twin(self) -> tuple[object, ...]: ...
 
 
 def copy_into(target: Buffer, source: Vector) -> None:
@@ -91,6 +106,8 @@ class _Numba(Backend):
         return self._compiled(function)
 
     def _converted(self, value: Any) -> Any:
+        if isinstance(value, HasCompiledTwin):
+            value = value.compiled_twin
         if hasattr(value, "_fields"):
             templates = tuple(
                 parts.template if (parts := parts_of(part)) else None for part in value
@@ -160,4 +177,4 @@ def _numba_takes(value: object) -> bool:
     if callable(value):
         parts = parts_of(value)
         return parts is not None and parts.template.longest_tuple <= _LONGEST_TUPLE
-    return isinstance(value, float | int | list | np.ndarray)
+    return isinstance(value, float | int | list | np.ndarray | HasCompiledTwin)

@@ -16,8 +16,9 @@ from ...message_type import Message
 from ...problem.problem import Problem
 from ...reference.bound import constant_bound
 from ...simulation.driven import FreePlant, LockstepPlant
-from ...supervision.fields import field_reader
+from ...supervision.fields import field_reader, offset_adder
 from ...supervision.inputs import Inputs, MissingInput
+from ...symbolic.expressions import Vector
 from ...timestamps import NANOSECOND, nanoseconds
 from ..listener import Listener, reference_listener
 from ..runtime import parameters, qos
@@ -32,6 +33,7 @@ class _StateTopic(NamedTuple):
     publisher: Publisher
     writer: MessageWriter
     places: list[int]  # of its fields, in the state
+    without_offsets: Callable[[Vector], Vector]
 
 
 class PlantNode(Node, LoopCallbacks):
@@ -61,7 +63,9 @@ class PlantNode(Node, LoopCallbacks):
             writer = MessageWriter(link)
             publisher = self.create_publisher(writer.kind, link.topic, qos.sending(demo, link.qos))
             places = link.places(problem.names.states)
-            self._state_topics.append(_StateTopic(publisher, writer, places))
+            self._state_topics.append(
+                _StateTopic(publisher, writer, places, offset_adder(link, -1))
+            )
         link = problem.ros.command
         self._read_command = field_reader(list(link.fields.values()))
         profile = qos.listening(demo, link.qos)
@@ -160,9 +164,9 @@ class PlantNode(Node, LoopCallbacks):
 
     def _publish(self, stamp: int) -> None:
         reading = self._plant.reading()
-        for index, (publisher, writer, places) in enumerate(self._state_topics):
+        for index, (publisher, writer, places, without_offsets) in enumerate(self._state_topics):
             values = [reading[place] for place in places]
-            publisher.publish(writer.fill(values, stamp))
+            publisher.publish(writer.fill(without_offsets(values), stamp))
             self._inputs.put_state(index, values, stamp, stamp)
 
     def _judge(self, now: int) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 from scipy.linalg import solve_continuous_lyapunov
+from scipy.sparse.csgraph import connected_components
 
 from ...errors import ProblemError
 from ...symbolic.algebra import dot, jacobian, linear_part, times, without_rounding_noise
@@ -25,13 +26,17 @@ class Candidate:
     P: np.ndarray | None  # of V = e' P e; None if V is not quadratic
     k1: float
     k2: float
+    tracked: list[int]  # the states that V is of. Matrices have zeros for the others
 
     @property
     def reach(self) -> np.ndarray:
-        """The tube's half-width along each state, for epsilon = 1."""
-        if self.P is None:
-            return np.ones(len(self.gradient))
-        return np.sqrt(self.k1 * np.linalg.inv(self.P).diagonal())
+        """The tube's half-width along each state, for epsilon = 1; infinite if it is untracked."""
+        reach = np.full(len(self.gradient), np.inf)
+        reach[self.tracked] = 1.0
+        if self.P is not None:
+            inverse = np.linalg.inv(tracked_part(self.P, self.tracked))
+            reach[self.tracked] = np.sqrt(self.k1 * inverse.diagonal())
+        return reach
 
 
 @dataclass(frozen=True)
@@ -62,8 +67,9 @@ class Task:
     reference: Reference
     gain: np.ndarray | None  # K of u = -K e
     candidate: Candidate | None
-    cost: np.ndarray  # R
+    cost: np.ndarray  # R, for the tracked states
     k0: float | None
+    tolerance: np.ndarray  # of each state; infinite where there is none
 
 
 Design = tuple[Expressions, Lyapunov]  # H(x) u_n, which is what D and the weights act on, and its V
@@ -76,11 +82,22 @@ def given_or_derived(given: float | None, derived: float | None, key: str) -> fl
     return value
 
 
-def quadratic(matrix: np.ndarray, names: Names) -> Candidate:
-    gradient = times(2 * matrix, names.e)
-    eigenvalues = np.linalg.eigvalsh(matrix)
+def tracked_part(matrix: np.ndarray, tracked: list[int]) -> np.ndarray:
+    return matrix[np.ix_(tracked, tracked)]
+
+
+def for_all_states(part: np.ndarray, names: Names) -> np.ndarray:
+    """The inverse of `tracked_part`."""
+    matrix = np.zeros((len(names.states),) * 2)
+    matrix[np.ix_(names.tracked, names.tracked)] = part
+    return matrix
+
+
+def quadratic(part: np.ndarray, names: Names) -> Candidate:
+    """From the P of the tracked states."""
+    matrix, (k1, k2) = for_all_states(part, names), np.linalg.eigvalsh(part)[[0, -1]].tolist()
     value = dot(names.e, times(matrix, names.e))
-    return Candidate(value, gradient, matrix, float(eigenvalues[0]), float(eigenvalues[-1]))
+    return Candidate(value, times(2 * matrix, names.e), matrix, k1, k2, names.tracked)
 
 
 def from_formula(value: sympy.Expr, names: Names, k1: float | None, k2: float | None) -> Candidate:
@@ -89,7 +106,7 @@ def from_formula(value: sympy.Expr, names: Names, k1: float | None, k2: float | 
     hessian = linear_part(gradient, names.e)
     matrix = least = largest = None
     if hessian is not None and value.xreplace(dict.fromkeys(names.e, sympy.S.Zero)) == 0:
-        exact = quadratic(hessian / 2, names)
+        exact = quadratic(tracked_part(hessian, names.tracked) / 2, names)
         matrix, least, largest = exact.P, exact.k1, exact.k2
         if least <= 1e-14 * largest:
             raise ProblemError("must be positive definite", key="lyapunov.V")
@@ -97,7 +114,7 @@ def from_formula(value: sympy.Expr, names: Names, k1: float | None, k2: float | 
     k2 = given_or_derived(k2, largest, "lyapunov.k2")
     if k1 > k2:
         raise ProblemError(f"must not be above k2 = {k2:g}", key="lyapunov.k1")
-    return Candidate(value, gradient, matrix, k1, k2)
+    return Candidate(value, gradient, matrix, k1, k2, names.tracked)
 
 
 def error_rate(names: Names, model: Model, reference: Reference, law: Expressions) -> Expressions:
@@ -120,13 +137,20 @@ def linearised(task: Task, rate: Expressions) -> np.ndarray:
 def with_lyapunov(task: Task, law: Expressions) -> Design:
     """The law and its V, if the error dynamics are stable. Nonlinear ones are linearised."""
     rate = error_rate(task.names, task.model, task.reference, law)
-    exact = linear_part(rate, task.names.e)
-    error_matrix = linearised(task, rate) if exact is None else exact
+    tracked = task.names.tracked
+    exact = linear_part([rate[i] for i in tracked], [task.names.e[i] for i in tracked])
+    error_matrix = tracked_part(linearised(task, rate), tracked) if exact is None else exact
     poles = np.linalg.eigvals(error_matrix)
     slowest = poles[poles.real.argmax()]
     if slowest.real >= -1e-9 * max(np.abs(poles).max(), 1.0):
         reason = f"the nominal error dynamics are unstable: A_e has the eigenvalue {slowest:.4g}"
-        raise ProblemError(f"{reason}, and all must have a negative real part", key=task.key)
+        reason += ", and all must have a negative real part"
+        if idle := [task.names.states[i] for i in tracked if rate[i] == 0]:
+            reason += (
+                f". Nothing steers '{idle[0]}': if it is measured and need not follow a reference, "
+                f"give it in model.untracked with its true rate, as in {{{idle[0]}: FORMULA}}"
+            )
+        raise ProblemError(reason, key=task.key)
     return law, _for_error_matrix(task, error_matrix, exact is not None)
 
 
@@ -137,12 +161,14 @@ def _for_error_matrix(task: Task, error_matrix: np.ndarray, exact: bool) -> Lyap
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about conditioning; k1 and k0 below test the result
             solved = solve_continuous_lyapunov(error_matrix.T, -task.cost)
-        candidate = quadratic(without_rounding_noise(solved), task.names)
+        solved, tolerance = without_rounding_noise(solved), task.tolerance[task.names.tracked]
+        candidate = quadratic(_filling(tolerance, solved, error_matrix), task.names)
         if not candidate.k1 > 1e-14 * candidate.k2:
             raise ProblemError("P is singular to rounding: rescale the states or R", key="lyapunov")
     k0 = None
     if candidate.P is not None:
-        decrease = -(error_matrix.T @ candidate.P + candidate.P @ error_matrix)
+        p = tracked_part(candidate.P, candidate.tracked)
+        decrease = -(error_matrix.T @ p + p @ error_matrix)
         k0 = float(np.linalg.eigvalsh(decrease)[0])
         if k0 <= 0:
             reason = f"V does not decrease under the nominal law: k0 = {k0:.4g}"
@@ -153,6 +179,21 @@ def _for_error_matrix(task: Task, error_matrix: np.ndarray, exact: bool) -> Lyap
     return Lyapunov(
         **vars(candidate),
         k0=k0,
-        error_matrix=error_matrix if exact else None,
+        error_matrix=for_all_states(error_matrix, task.names) if exact else None,
         slowest_decay=float(-np.linalg.eigvals(error_matrix).real.max()),
     )
+
+
+def _filling(tolerance: np.ndarray, p: np.ndarray, error_matrix: np.ndarray) -> np.ndarray:
+    """P, with each independent group of states scaled so that its tube reaches its own tolerance.
+
+    Otherwise the joint with the tightest tolerance would set that of all.
+    """
+    if np.isinf(tolerance).all() or np.linalg.eigvalsh(p)[0] <= 0:
+        return p
+    linked = (p != 0) | (np.abs(error_matrix) > 1e-8 * np.abs(error_matrix).max())
+    _, groups = connected_components(linked, directed=False)
+    levels = tolerance**2 / np.linalg.inv(p).diagonal()  # the V at which each state reaches it
+    of_group = np.array([levels[groups == group].min() for group in groups])
+    scale = np.sqrt(np.where(np.isfinite(of_group), levels.min() / of_group, 1.0))
+    return p * np.outer(scale, scale)

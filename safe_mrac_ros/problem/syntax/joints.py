@@ -13,10 +13,14 @@ def identifier(joint: str) -> str:
     return re.sub(r"\W", "_", joint, flags=re.ASCII)
 
 
+def joint_names(root: Entry) -> list[str]:
+    joints = root["joints"]
+    return [item.text() for item in joints.items()] if joints.is_list else list(joints.mapping())
+
+
 def expand_joints(root: Entry) -> Entry:
     """Repeat each list entry and key that holds `$j`, and declare the joints' own constants."""
-    joints = root["joints"]
-    names = [item.text() for item in joints.items()] if joints.is_list else list(joints.mapping())
+    joints, names = root["joints"], joint_names(root)
     if len(names) > limits.STATES:
         raise joints.error(f"more than the limit of {limits.STATES} joints")
     expanded = _Expander(names).expand(root, None, 0)

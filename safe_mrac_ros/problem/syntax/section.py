@@ -82,6 +82,16 @@ class Section:
         items = by_name(self[name], names, each)
         return tuple(self._number(name, item, value) for item, value in zip(items, derived))
 
+    def numbers(self, name: str, size: int) -> tuple[float, ...]:
+        """A plain list."""
+        return tuple(map(self.scope.number, self._or_default(name, self[name]).items(size)))
+
+    def number_or_vector(self, name: str, names: Sequence[str], each: str) -> tuple[float, ...]:
+        """As `vector`, but one number stands for all."""
+        if self[name].is_list or self[name].is_mapping:
+            return self.vector(name, names, each)
+        return (self.number(name),) * len(names)
+
     def span(self, name: str, derived: Interval | None = None) -> Interval:
         """[low, high], or one number for both."""
         entry = self._or_default(name, self[name])

@@ -1,0 +1,95 @@
+"""The links of an arm, as plain numbers. Each link is all that one joint moves as a whole."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+Triple = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Link:
+    """In SI units. The link's frame is that of its joint."""
+
+    joint: str
+    parent: str | None  # the joint before; None on the base
+    prismatic: bool
+    origin: Triple  # in the parent's frame
+    rotation: tuple[float, ...]  # likewise, as a quaternion x, y, z, w
+    axis: Triple
+    mass: float
+    centre: Triple  # of mass
+    inertia: tuple[float, ...]  # about the centre: xx, xy, xz, yy, yz, zz
+    damping: float
+    friction: float
+    tool: Triple | None  # where a load is held, on one of the links
+
+    @property
+    def inertia_matrix(self) -> np.ndarray:
+        xx, xy, xz, yy, yz, zz = self.inertia
+        return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+
+    def scaled(self, factor: float) -> "Link":
+        inertia = tuple(factor * value for value in self.inertia)
+        return replace(self, mass=factor * self.mass, inertia=inertia)
+
+    def holding(self, mass: float, offset: Triple) -> "Link":
+        """With a point mass at this offset from the tool, if the tool is on this link."""
+        if self.tool is None or mass <= 0:
+            return self
+        total, apart = self.mass + mass, np.add(self.tool, offset) - self.centre
+        spread = apart @ apart * np.eye(3) - np.outer(apart, apart)
+        inertia = self.inertia_matrix + self.mass * mass / total * spread
+        centre = tuple((self.centre + apart * mass / total).tolist())
+        return replace(self, mass=total, centre=centre, inertia=upper_triangle(inertia))
+
+
+@dataclass(frozen=True)
+class RigidBody:
+    """M(q) q'' + b(q, q') = u. The state is all positions, and then all velocities."""
+
+    joints: tuple[str, ...]  # in the order of the state
+    links: tuple[Link, ...]  # depth first, so each comes after its parent
+    armature: tuple[float, ...]  # in the order of the joints
+    gravity: Triple  # in the base's frame
+    compensated: bool  # whether the robot adds the torques that hold its own weight
+
+    @property
+    def places(self) -> list[int]:
+        """For each link, the position of its joint in the state."""
+        return [self.joints.index(link.joint) for link in self.links]
+
+    @property
+    def parents(self) -> list[int]:
+        """For each link, the position of its parent among the links; -1 for the base."""
+        position: dict[str | None, int] = {link.joint: i for i, link in enumerate(self.links)}
+        return [position.get(link.parent, -1) for link in self.links]
+
+    @property
+    def by_joint(self) -> list[Link]:
+        return sorted(self.links, key=lambda link: self.joints.index(link.joint))
+
+    def as_commanded(self) -> "RigidBody":
+        """The arm that the input has to move: a weightless one, if the robot holds itself."""
+        return replace(self, gravity=(0.0, 0.0, 0.0)) if self.compensated else self
+
+    def varied(self, mass: float, armature: float, friction: float) -> "RigidBody":
+        """With these factors. That on the friction is also on the damping."""
+        links = tuple(
+            replace(link, damping=friction * link.damping, friction=friction * link.friction)
+            for link in (link.scaled(mass) for link in self.links)
+        )
+        return replace(self, links=links, armature=tuple(armature * a for a in self.armature))
+
+    def holding(self, mass: float, offset: Triple) -> "RigidBody":
+        return replace(self, links=tuple(link.holding(mass, offset) for link in self.links))
+
+
+def upper_triangle(matrix: np.ndarray) -> tuple[float, ...]:
+    return tuple(matrix[np.triu_indices(3)].tolist())
+
+
+def rotation_matrix(quaternion: tuple[float, ...]) -> np.ndarray:
+    from scipy.spatial.transform import Rotation  # slow to import, and only arms need it
+
+    return Rotation.from_quat(quaternion).as_matrix()

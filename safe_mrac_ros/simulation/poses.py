@@ -1,0 +1,49 @@
+"""Where a robot with `start: measured` may be when its controller engages."""
+
+import numpy as np
+
+from ..errors import UnsafeReferenceError
+from ..problem.problem import Problem
+from ..problem.set_gap import bounding_box
+from ..reference.bound import constant_bound
+from ..reference.generator import ReferenceGenerator
+
+_ATTEMPTS = 200
+
+
+def start_box(problem: Problem) -> np.ndarray:
+    """Around the safe set. Where that leaves a side open, only an angle has a natural end."""
+    own = np.array(problem.plant.initial)
+    box = bounding_box(problem.safety.safe_set, len(own))
+    reach = np.pi * np.isin(range(len(own)), problem.model.angles)
+    return np.where(np.isfinite(box), box, own[:, None] + np.outer(reach, (-1, 1)))
+
+
+def speeds(problem: Problem) -> np.ndarray:
+    """For each state, whether it is the rate of another."""
+    return np.array([x_r in problem.reference.dynamics for x_r in problem.names.x_r])
+
+
+def engages(problem: Problem, start: tuple[float, ...]) -> bool:
+    try:
+        ReferenceGenerator(problem, start)
+    except UnsafeReferenceError:
+        return False
+    return True
+
+
+def random_start(problem: Problem, seed: tuple[int, ...]) -> tuple[float, ...]:
+    """A pose anywhere that the tube fits, with the speeds of `plant.initial`."""
+    own, box, random = (
+        np.array(problem.plant.initial),
+        start_box(problem),
+        np.random.default_rng(seed),
+    )
+    for attempt in range(_ATTEMPTS):
+        # Little of a box is inside a round set of many states, so later attempts stay nearer.
+        pose = own + (1 - attempt / _ATTEMPTS) * (random.uniform(*box.T) - own)
+        start = tuple(np.where(speeds(problem), own, pose).tolist())
+        fits = problem.safety.largest_bound(np.array([start]))[0] >= 1.02 * constant_bound(problem)
+        if fits and engages(problem, start):
+            return start
+    return problem.plant.initial
