@@ -49,6 +49,7 @@ class Conditions:
             )
             + "".join(f", {name} {value:.2g}" for name, value in extras.items() if value)
             + "".join(f", {name} x{value:.3g}" for name, value in factors.items() if value != 1)
+            + (f", the load at {_factors(self.load_offset)}" if any(self.load_offset) else "")
             + burst
         )
 

@@ -11,6 +11,7 @@ from ...problem.body.urdf import Limits
 
 # These stand in the template too; a test holds the two together.
 BANDWIDTH, DELAY, LOAD_REACH = 15.0, 0.003, 0.1  # rad/s, s, m
+BIAS = 20.0  # the constant of the basis
 HEAVIEST, WEAKEST, MOST_ARMATURE, MOST_FRICTION = 1.05, 0.95, 1.2, 1.5
 
 _POSES = 600
@@ -72,7 +73,7 @@ def size_arm(body: RigidBody, limits: list[Limits], payload: float) -> Sizes:
         acceleration=acceleration,
         tolerance=tolerance,
         damping=_DAMPING_GAIN / DELAY * apparent / fastest_mode,
-        weight_limit=max(20.0, 3 * float(poses.unknown.max())),
+        weight_limit=max(4.0, 3 * float(poses.unknown.max()) / BIAS),
         obstacles=obstacles,
     )
 

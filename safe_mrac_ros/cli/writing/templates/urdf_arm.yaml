@@ -22,8 +22,8 @@ model:
     armature: [armature_$j]
     gravity: [0, 0, -9.81]   # YOURS: in the frame of the base, if that is not level
     gravity_compensated: @COMPENSATED@   # YOURS: true if the robot holds its own weight, as Franka's do
-  basis:                     # what is unknown: a load, and friction
-    torque_$j: [1, v_$j, tanh(v_$j/0.05)]
+  basis:                     # what is unknown, in rad/s^2: a load, and friction. The constant is large
+    torque_$j: [20, v_$j, tanh(v_$j/0.05)]   # so that a load is learned as one, and not as more gain
 
 reference:
   commands:                  # for simulations; on the robot, ros.live_commands takes their place
@@ -49,7 +49,7 @@ safety:
   horizon: 6
 
 adaptation:
-  gamma: 5
+  gamma: 0.2
   weight_limit: @WEIGHT_LIMIT@
 
 controller:
