@@ -26,7 +26,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
-        (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.urdf")),
     ],
     install_requires=["numpy>=1.21", "scipy>=1.8", "sympy>=1.9", "PyYAML>=5.4", "tqdm"],
     extras_require={

@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 from safe_mrac_ros import build_problem, load_problem
 from safe_mrac_ros.cli.main import main
 
 ROOT = Path(__file__).resolve().parent.parent
+ARM_URDF = ROOT / "config" / "arm.urdf"
 VDP_TEXT = (ROOT / "config" / "vdp.yaml").read_text()
 VDP_P = np.array([[29 / 24, 1 / 8], [1 / 8, 5 / 24]])
 VDP_K1 = np.linalg.eigvalsh(VDP_P)[0]
@@ -81,9 +83,15 @@ def sets(*assignments):
     return [word for assignment in assignments for word in ("--set", assignment)]
 
 
-def template(kind, **overrides):
+def template(kind, *options, **overrides):
     """The file that `safe-mrac init` writes."""
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
-        file.write(cli("init", kind).out)
+        file.write(cli("init", kind, *options).out)
         file.flush()
         return load_problem(file.name, dotted(overrides))
+
+
+def urdf_arm(*options, urdf=ARM_URDF, **overrides):
+    """The file that `init arm --urdf` writes; by default for the tutorial's arm."""
+    pytest.importorskip("pinocchio")
+    return template("arm", "--urdf", urdf, "--armature", 0.1, *options, **overrides)

@@ -45,7 +45,7 @@ class Judge:
         self.namespace, self.problem, self.columns = namespace, problem, columns
         self.samples, self.duration = 0, 0.0
         self.violation, self.gaps = Intervals(), Intervals()
-        self.culprit = ""  # words that name the state which the first violation is about
+        self.culprit = -1  # the state that the first violation is about
         self.margin, self.edge = Least(), Least()
         self.shortfalls = Remarks()  # each makes the verdict `not certified`
         self.missing = Remarks()  # each makes it `incomplete`
@@ -69,10 +69,13 @@ class Judge:
         edge = "there is no safe set" if not self.problem.safety.safe_set.parts else "not seen"
         if self.edge.value < math.inf:
             edge = f"{self.edge.value:.6g} at t = {self.edge.time:.3f} s"
+        states = self.problem.names.states
         return [
             Fact("Samples", f"{self.samples} over {self.duration:.3f} s"),
             Fact("Least distance to the edge", edge),
-            Fact("Violations", str(self.violation) + self.culprit),
+            Fact(
+                "Violations", f"{self.violation}{naming(self.culprit, states, '; the first is in')}"
+            ),
             Fact("Samples that follow a gap", str(self.gaps)),
         ]
 
@@ -88,6 +91,7 @@ class Judge:
             "edge_distance": self.edge.value,
             "edge_distance_time": self.edge.time,
             "violations": self.violation.spans,
+            "culprit": self.problem.names.states[self.culprit] if self.culprit >= 0 else None,
             "gaps": self.gaps.spans,
             "shortfalls": list(self.shortfalls),
             "missing": list(self.missing),
@@ -96,13 +100,11 @@ class Judge:
 
     def _name_culprit(self, x: np.ndarray, x_r: np.ndarray | None) -> None:
         """Of a state that has left the tube around x_r; or the safe set, with no x_r."""
-        suspects, values = culprits(self.problem), x.tolist()
-        state = (
-            suspects.outside(values, 0.0)
-            if x_r is None
-            else suspects.farthest(values, x_r.tolist())
-        )
-        self.culprit = naming(state, self.problem.names.states, "; at first, most of all in")
+        suspects = culprits(self.problem)
+        if x_r is None:
+            self.culprit = suspects.outside(x.tolist(), 0.0)
+        else:
+            self.culprit = suspects.farthest(x.tolist(), x_r.tolist())
 
     def _keep(self, times: np.ndarray, table: np.ndarray) -> None:
         self.samples, self.duration = self.samples + len(times), float(times[-1])

@@ -45,7 +45,7 @@ def parse_problem(text: str, source: str, overrides: Overrides = None) -> Proble
 def parse_recorded_problem(text: str, overrides: Overrides = None) -> Problem:
     """A bag may come from anywhere, so its problem never makes us open a file."""
     root = document.parse(text, "the bag's problem")
-    if root.is_mapping and (urdf := root["model"]["rigid_body"]["urdf"]):
+    if root.is_mapping and (urdf := expand_joints(root)["model"]["rigid_body"]["urdf"]):
         raise urdf.error("a recorded problem holds its links, and names no file")
     return _read(root, overrides)
 

@@ -150,3 +150,19 @@ def test_the_report_and_the_csv_files_cover_both_robots(tmp_path):
     assert cli("analyze", bag, *files, *sets("name=pair")).status == 1
     assert "pair in /b" in (tmp_path / "r.html").read_text()
     assert sorted(file.name for file in tmp_path.glob("*.csv")) == ["x-2.csv", "x.csv"]
+
+
+@pytest.mark.parametrize(("speed", "verdict"), [(2.5, "held"), (3.5, "violated")])
+def test_a_derived_velocity_is_judged_and_named(analyzed, speed, verdict):
+    positions = np.clip(speed * (TIMES - 1), -0.5, 0.5)
+    options = "--problem", "joint", *sets("controller.derive_velocity=true")
+    result = analyzed(states(TIMES, positions), *options)
+    assert (result["verdict"], result["loops"][0]["culprit"]) == (
+        verdict,
+        "v" * (speed > 3) or None,
+    )
+
+
+def test_an_offset_is_added_before_the_state_is_judged(analyzed):
+    options = "--problem", "joint", *sets("ros.state.offsets={q: 0.3}")
+    assert analyzed(states(TIMES, 0.8), *options)["verdict"] == "violated"

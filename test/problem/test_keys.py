@@ -16,7 +16,10 @@ from safe_mrac_ros.problem.syntax.entry import Entry
 from safe_mrac_ros.problem.syntax.scope import UNBOUNDED
 
 HEADER = "| Key | Type | Default | Meaning |\n|---|---|---|---|\n"
-LISTS_OF_SECTIONS = ("basis", "halfspaces")
+FIRST_ENTRY = {"basis": 0, "halfspaces": 0, "links": "j"}  # of the keys that hold several sections
+OF_AN_ARM = re.compile(
+    r"model.rigid_body|.*computed_torque|campaign.(mass|armature|friction)|ros.damping|plant.load_reach"
+)
 
 
 def declared(table=keys.FILE, prefix=""):
@@ -103,16 +106,31 @@ def sections_for(path):
         sections["plant"]["fault"] = {"kind": "jump", "time": 1}
     if path == "ros.fallback":
         sections["ros"] = {}
+    if OF_AN_ARM.match(path):
+        body = {"links": {"j": {"mass": 1, "tool": [0, 0, 1]}}}
+        if path.endswith(("urdf", "body.tool")):
+            body = {"urdf": str(ROOT / "config" / "arm.urdf")}
+        elif path.endswith(("centre", "inertia", "armature")):
+            body["links"]["j"] |= {"centre": [1, 0, 0], "inertia": [1, 0, 0, 1, 0, 1]}
+        else:
+            body["armature"] = 1
+        sections["model"] = {"states": ["q", "v"], "inputs": ["f"], "rigid_body": body}
+        sections |= {"joints": ["j"], "plant": {}}
+        sections["ros"]["fallback"] = "gravity"
+    if path == "ros.live_commands.formulas":
+        sections["ros"]["live_commands"] = {"fields": {"wish": "position[0]"}}
     return sections
 
 
 def with_value(path, value):
-    if path.startswith("plant.load"):
+    if path in ("plant.load", "plant.load_time"):
         return load_problem("jaco", {"plant": {"simulator": "jaco"}, path: value})
     sections = parent = sections_for(path)
     *outer, name = path.split(".")
     for step in outer:
-        parent = parent[step][0] if step in LISTS_OF_SECTIONS else parent.setdefault(step, {})
+        parent = (
+            parent[step][FIRST_ENTRY[step]] if step in FIRST_ENTRY else parent.setdefault(step, {})
+        )
     parent[name] = value
     return build_problem(sections)
 
@@ -133,7 +151,7 @@ def contents(value):
 def refused_key(path, value):
     with pytest.raises(ProblemError) as refusal:
         with_value(path, value)
-    return re.sub(r"\[\d+\]", "", refusal.value.key)
+    return re.sub(r"\[\d+\]|\.j\b", "", refusal.value.key)
 
 
 @pytest.mark.parametrize("path", KEYS)
@@ -145,7 +163,7 @@ def as_written(path, value):
     """A default or a limit of a vector holds for each of its entries."""
     if not KEYS[path].type.words.startswith("vector"):
         return value
-    return [value] * (2 if path.endswith("centre") else 1)
+    return [value] * (2 if path.endswith(("centre", "tolerance", "reference.rate_limits")) else 1)
 
 
 @pytest.mark.parametrize("path", [p for p, key in KEYS.items() if key.type.range != UNBOUNDED])
@@ -177,6 +195,10 @@ def test_writing_a_default_changes_nothing(path):
         ("adaptation.projection_margin", 30 / 10),
         ("adaptation.initial_weights", [0] * 5 + [-1]),
         ("controller.latency", 1 / 10),
+        ("plant.simulator", "formulas"),
+        ("plant.load", 1.5),
+        ("plant.lag", 0),
+        ("campaign.lag", 0),
         ("plant.initial", [0.1, 0.2]),
         ("plant.command_timeout", 5 / 10),
         ("campaign.gamma", 1),

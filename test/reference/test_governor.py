@@ -118,3 +118,17 @@ def test_a_reference_that_brakes_far_more_slowly_than_its_linearisation_stops_in
         safety__box={"q": [-3, 3]},
     )
     assert 2.8 < max(generator.state[0] for generator in follow(problem, lambda t: [1.5], 8)) < 2.95
+
+
+@pytest.mark.parametrize("spring", ["4*(goal - q_r)", "4*(goal - q_r) + 0.2*(goal - q_r)^3"])
+def test_rate_limits_hold_and_the_goal_is_still_reached(spring):
+    dynamics, limits = ["v_r", f"{spring} - 4*v_r"], {"q": 0.4, "v": 0.7}
+    problem = joint(
+        reference__dynamics=dynamics, reference__rate_limits=limits, nominal={"min_norm": {}}
+    )
+    reference, rates = ReferenceGenerator(problem, source=lambda t: [99 if t < 2 else -0.6]), []
+    while reference.time < 9:
+        rates.append(reference.slope(reference.command))
+        reference.advance()
+    assert np.abs(rates).max(axis=0) == pytest.approx([0.39, 0.685], abs=0.016)
+    assert reference.state == pytest.approx([-0.6, 0], abs=1e-3)

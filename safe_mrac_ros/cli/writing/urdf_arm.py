@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from ...errors import SafeMracError
 from ...problem.body.links import RigidBody
-from ...problem.body.section import joint_without_inertia, no_inertia
+from ...problem.body.section import wrong_inertia
 from ...problem.body.urdf import Limits, Urdf
 from ...problem.packages import resolve_path
 from ...problem.syntax.joints import identifier
@@ -110,6 +110,6 @@ def _body(urdf: Urdf, joints: list[str], arguments: Namespace) -> RigidBody:
         gravity=(0.0, 0.0, -9.81),
         compensated=bool(arguments.gravity_compensated),
     )
-    if joint := joint_without_inertia(body):
-        raise SafeMracError(f"--urdf: {no_inertia(joint)}")
+    if reason := wrong_inertia(body):
+        raise SafeMracError(f"--urdf: {reason}")
     return body

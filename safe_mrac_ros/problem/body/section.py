@@ -14,7 +14,7 @@ from .links import Link, RigidBody
 from .urdf import Urdf
 
 _SIZES = {"rotation": 4, "inertia": 6}
-_SINGULAR = 1e-9  # of the largest eigenvalue of the inertia matrix
+_SINGULAR = 1e-9  # of the largest eigenvalue
 
 
 def read_body(section: Section, joints: list[str]) -> RigidBody:
@@ -29,8 +29,8 @@ def read_body(section: Section, joints: list[str]) -> RigidBody:
         gravity=section.numbers("gravity", 3),
         compensated=section.flag("gravity_compensated"),
     )
-    if joint := joint_without_inertia(body):
-        raise section.entry.error(no_inertia(joint))
+    if reason := wrong_inertia(body):
+        raise section.entry.error(reason)
     return body
 
 
@@ -42,13 +42,17 @@ def as_links(body: RigidBody) -> dict[str, dict[str, object]]:
     }
 
 
-def joint_without_inertia(body: RigidBody) -> str | None:
+def wrong_inertia(body: RigidBody) -> str:
+    """Why the arm's inertia cannot be that of a real one; empty if it can."""
+    for link in body.links:
+        moments = np.linalg.eigvalsh(link.inertia_matrix)
+        if moments[0] < -_SINGULAR * moments[-1]:
+            return f"the link that '{link.joint}' moves has a negative moment of inertia"
     pose = np.random.default_rng(0).uniform(0.2, 1.2, len(body.joints))
     values, modes = np.linalg.eigh(make_arm(body).inertia_at([*pose, *np.zeros_like(pose)]))
-    return None if values[0] > _SINGULAR * values[-1] else body.joints[np.abs(modes[:, 0]).argmax()]
-
-
-def no_inertia(joint: str) -> str:
+    if values[0] > _SINGULAR * values[-1]:
+        return ""
+    joint = body.joints[np.abs(modes[:, 0]).argmax()]
     return f"the joint '{joint}' moves no inertia: correct its link's, or give it an armature"
 
 

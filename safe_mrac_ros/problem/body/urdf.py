@@ -13,6 +13,8 @@ from ..syntax.entry import nearest
 from .links import Link, upper_triangle
 
 _MOVABLE = ("revolute", "continuous", "prismatic")
+_LARGEST = 1e20
+_INERTIA = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
 
 
 class Limits(NamedTuple):
@@ -176,8 +178,16 @@ class Urdf:
         return _attribute(self._joints[joint], "child", "link")
 
     def _has_mass(self, link: str) -> bool:
-        text = _attribute(self._links[link], "inertial/mass", "value")
-        return self._as_number(text, f"the mass of the link '{link}'") > 0
+        """The parser would pass over an inertia that it cannot read, so that is refused here."""
+        element, what = self._links[link], f"the inertia of the link '{link}'"
+        if (inertial := element.find("inertial")) is None:
+            return False
+        words = [_attribute(inertial, "inertia", key) or "missing" for key in _INERTIA]
+        words += " ".join(_attribute(inertial, "origin", key) for key in ("xyz", "rpy")).split()
+        mass = self._as_number(_attribute(inertial, "mass", "value"), f"the mass of '{link}'", 0.0)
+        for word in words if mass else ():
+            self._as_number(word, f"a value in {what}")
+        return mass > 0
 
     def _axis(self, joint: str) -> tuple[float, ...]:
         words = (_attribute(self._joints[joint], "axis", "xyz") or "1 0 0").split()
@@ -187,15 +197,21 @@ class Urdf:
         return _floats(axis / np.linalg.norm(axis))
 
     def _number(self, joint: str, tag: str, key: str) -> float:
-        return self._as_number(_attribute(self._joints[joint], tag, key), f"{key} of '{joint}'")
+        text, least = (
+            _attribute(self._joints[joint], tag, key),
+            0 if tag == "dynamics" else -math.inf,
+        )
+        return self._as_number(text, f"{key} of '{joint}'", least)
 
-    def _as_number(self, text: str, what: str) -> float:
+    def _as_number(self, text: str, what: str, least: float = -math.inf) -> float:
         try:
             value = float(text or 0)
         except ValueError:
             value = math.nan
-        if math.isnan(value):
-            raise self._error(f"{what} is {text!r}, which is not a number")
+        if not abs(value) <= _LARGEST:
+            raise self._error(f"{what} is {text!r}, which is no number that a robot has")
+        if value < least:
+            raise self._error(f"{what} is negative")
         return value
 
     def _error(self, reason: str) -> ProblemError:

@@ -27,7 +27,8 @@ reference:
   initial: @HOME@
   start: measured            # the reference starts at the measured state, so nothing jumps
   rest: hold                 # when commands stop, keep the last goal. This also turns on the governor
-  rate_limits: {q_$j: 0.5*speed_$j}   # the rest of the speed is for corrections
+  rate_limits:               # the rest of the speed is for corrections
+    q_$j: min(speed_$j/2, 1)
 
 nominal:
   control:
@@ -35,7 +36,8 @@ nominal:
 
 safety:
   box: @BOX@   # YOURS: nothing here knows of collisions
-  tolerance: {q_$j: 0.1*speed_$j}   # each joint stays this near to the reference
+  tolerance:                 # each joint stays this near to the reference
+    q_$j: 0.1*min(speed_$j/2, 1)
   horizon: 20
 
 adaptation:
@@ -49,7 +51,7 @@ controller:
   input_limits: {velocity_$j: [-speed_$j, speed_$j]}
 
 plant:                       # YOURS: your estimate of the real arm, for check, simulate and campaign
-  uncertainty: {velocity_$j: 0.01*speed_$j}
+  uncertainty: {velocity_$j: 0.005*speed_$j}
 
 campaign:                    # YOURS: how far the real arm may be from that estimate
   effectiveness: [0.8, 1.2]

@@ -1,0 +1,130 @@
+"""Failures that something else in the same file could hide from the search."""
+
+import pytest
+
+from safe_mrac_ros import build_problem
+from safe_mrac_ros.check.edge_loop import growth_rate
+from safe_mrac_ros.check.report import check
+from safe_mrac_ros.simulation.sampled import simulate, simulate_case
+
+NOISY_LOAD = {
+    "model": {
+        "states": ["q", "v"],
+        "inputs": ["u"],
+        "drift": ["v", 0],
+        "input_matrix": [[0], [1]],
+        "basis": [1],
+    },
+    "reference": {
+        "commands": {"goal": 0.5},
+        "dynamics": ["v_r", "4*(goal - q_r) - 4*v_r"],
+        "initial": [0, 0],
+    },
+    "nominal": {"control": ["4*(goal - q_r) - 4*v_r - 16*q_e - 8*v_e"]},
+    "lyapunov": {"R": [16, 1]},
+    "safety": {"bound": 0.4, "horizon": 8},
+    "adaptation": {"gamma": 1, "weight_limit": 40},
+    "controller": {"rate": 50},
+    "plant": {"uncertainty": ["-4.7*step(t - 3)"]},
+    "campaign": {
+        "effectiveness": 1,
+        "uncertainty": 1,
+        "initial_error": [0, 0.78],
+        "noise": [0.002, 0.03],
+        "duration": 8,
+    },
+}
+LATE_STEP = {
+    "model": {
+        "states": ["q", "v"],
+        "inputs": ["u"],
+        "drift": ["v", 0],
+        "input_matrix": [[0], [1]],
+        "basis": [1, "q", "v"],
+    },
+    "reference": {
+        "commands": {"goal": "2*step(t - 8)"},
+        "dynamics": ["v_r", "9*(goal - q_r) - 6*v_r"],
+        "initial": [0, 0],
+    },
+    "nominal": {"control": ["9*(goal - q_r) - 6*v_r - 25*q_e - 10*v_e"]},
+    "lyapunov": {"R": [25, 1]},
+    "safety": {"bound": 0.5, "horizon": 12},
+    "adaptation": {"gamma": 0.3, "weight_limit": 40},
+    "controller": {"rate": 100, "latency": 0.01},
+    "plant": {"uncertainty": ["-2*sin(q) - 0.2*v"]},
+    "campaign": {"effectiveness": [0.5, 1.4], "initial_error": [0, 0.8], "duration": 12},
+}
+CONTACT = {
+    "model": {"states": ["x"], "inputs": ["u"], "drift": [0], "input_matrix": [[1]], "basis": [1]},
+    "reference": {
+        "commands": {"speed": "0.15*(1 + tanh(t - 2))"},
+        "dynamics": ["speed"],
+        "initial": [0],
+    },
+    "nominal": {"control": ["speed - 3*x_e"]},
+    "safety": {"bound": 0.0115, "horizon": 10},
+    "adaptation": {"gamma": 1, "weight_limit": 20},
+    "controller": {"rate": 50, "latency": 0.01},
+    "plant": {"initial": [0.009], "uncertainty": ["-0.2*step(x - 1.2)"]},
+    "campaign": {
+        "effectiveness": [0.9, 1.1],
+        "uncertainty": [0.8, 1.1],
+        "dropped": [0, 0.011],
+        "duration": 10,
+    },
+}
+MECANUM = {
+    "model": {
+        "states": ["x", "y", "yaw"],
+        "inputs": ["fl", "fr", "rl", "rr"],
+        "drift": [0, 0, 0],
+        "input_matrix": [
+            [0.25, 0.25, 0.25, 0.25],
+            [-0.25, 0.25, 0.25, -0.25],
+            [-0.3, 0.3, -0.3, 0.3],
+        ],
+        "basis": [1],
+    },
+    "reference": {
+        "commands": {"speed": "step(t - 3) - step(t - 6)"},
+        "dynamics": ["speed", 0, 0],
+        "initial": [0, 0, 0],
+    },
+    "nominal": {
+        "control": [
+            "speed - 3*x_e + 3*y_e + 2.5*yaw_e",
+            "speed - 3*x_e - 3*y_e - 2.5*yaw_e",
+            "speed - 3*x_e - 3*y_e + 2.5*yaw_e",
+            "speed - 3*x_e + 3*y_e - 2.5*yaw_e",
+        ]
+    },
+    "lyapunov": {"P": [1, 25, 1]},
+    "safety": {"bound": 0.112, "horizon": 8},
+    "adaptation": {"gamma": 1, "weight_limit": 20},
+    "controller": {"rate": 50, "latency": 0.038},
+    "plant": {"effectiveness": [1, 1, 1, 1]},
+    "campaign": {"effectiveness": [0.7, 1.3], "duration": 8},
+}
+
+
+@pytest.mark.parametrize(
+    ("sections", "when"),
+    [
+        pytest.param(NOISY_LOAD, 3, id="a bad start is lower than a noisy load"),
+        pytest.param(LATE_STEP, 8, id="a bad start spoils the weights for a later step"),
+        pytest.param(CONTACT, 6, id="lost samples at a load that depends on the state"),
+        pytest.param(MECANUM, 3, id="two opposite wheels of four are weak"),
+    ],
+)
+def test_the_late_failure_is_found(sections, when):
+    problem = build_problem(sections)
+    report = check(problem, search_rate=False)
+    assert (report.verdict, report.near_miss) == ("not certified", False)
+    assert when < simulate_case(problem, report.counterexample).first_violation < when + 0.5
+    assert simulate(problem, when + 1).held
+
+
+@pytest.mark.parametrize("latency", [0.038, 0.04])
+def test_an_input_that_pushes_nowhere_is_no_instability(latency):
+    assert growth_rate(build_problem(MECANUM, {"controller.latency": latency})) < -0.1

@@ -1,0 +1,173 @@
+"""`safe-mrac init arm --urdf`."""
+
+import re
+
+import numpy as np
+import pytest
+from support import ARM_URDF, cli, template, urdf_arm
+from urdfs import MOVING, crooked_tree
+
+from safe_mrac_ros import ProblemError, load_problem
+from safe_mrac_ros.check.report import check
+from safe_mrac_ros.cli.writing import sizing
+from safe_mrac_ros.control.damping import loop_delay
+from safe_mrac_ros.problem.load import parse_recorded_problem
+from safe_mrac_ros.simulation.sampled import simulate
+
+pytest.importorskip("pinocchio")
+TEXT = ARM_URDF.read_text()
+FOREARM = re.search(r'(?s)<link name="forearm">.*?</link>', TEXT)[0]
+
+
+@pytest.fixture
+def edited(tmp_path):
+    def write(old, new):
+        assert old in TEXT
+        (tmp_path / "edited.urdf").write_text(TEXT.replace(old, new, 1))
+        return tmp_path / "edited.urdf"
+
+    return write
+
+
+def test_the_unedited_file_is_certified_as_simulated(tmp_path):
+    written = cli(
+        "init", "arm", "--urdf", ARM_URDF, "--tool", "hand", "--payload", 1, "--armature", 0.1
+    )
+    assert (written.status, written.err) == (0, "")
+    assert re.search(r"noise: .*YOURS", written.out)
+    (tmp_path / "arm.yaml").write_text(written.out)
+    problem = load_problem(tmp_path / "arm.yaml")
+    result = check(problem, search_rate=False).to_json()
+    assert result["verdict"] == "certified"
+    assert "simulated, not proved" in result["summary"]
+    tolerance = problem.safety.tolerance
+    assert list(result["half_widths"].values())[:3] == pytest.approx(tolerance[:3])
+
+
+def test_limits_damping_and_friction_are_the_urdfs():
+    problem = urdf_arm("--armature", "0.1,0.2,0.05")
+    body = problem.model.inputs.body
+    assert problem.safety.box == ((-2.5, 2.5), (-1, 2), (-2.2, 2.2), (-2, 2), (-2, 2), (-2.5, 2.5))
+    assert problem.loop.input_limits == ((-40, 40), (-60, 60), (-30, 30))
+    assert [(k.damping, k.friction) for k in body.by_joint] == [(0.3, 0.2), (0.3, 0.2), (0.2, 0.1)]
+    assert body.armature == (0.1, 0.2, 0.05)
+
+
+def test_the_sizing_is_for_the_numbers_of_the_template():
+    problem = urdf_arm()
+    ranges, reach = problem.campaign, problem.lyapunov.reach
+    assert reach[3] / reach[0] == pytest.approx(3**0.5 * sizing.BANDWIDTH)
+    assert loop_delay(problem.loop.period, problem.loop.total_latency) == sizing.DELAY
+    assert (float(problem.model.basis[0][0][1]), problem.plant.load_reach) == (
+        sizing.BIAS,
+        sizing.LOAD_REACH,
+    )
+    assert (ranges.mass[1], ranges.effectiveness[0]) == (sizing.HEAVIEST, sizing.WEAKEST)
+    assert (ranges.armature[1], ranges.friction[1]) == (sizing.MOST_ARMATURE, sizing.MOST_FRICTION)
+
+
+def test_joints_that_are_left_out_are_locked_and_still_weigh():
+    (link,) = urdf_arm("--joints", "shoulder", "--tool", "hand").model.inputs.body.links
+    assert (link.mass, link.centre[0], link.tool[0]) == pytest.approx((3, (0.4 + 0.55) / 3, 0.7))
+
+
+def test_continuous_and_prismatic_joints_hold(tmp_path):
+    urdf = crooked_tree(tmp_path / "tree.urdf", friction=0.3)
+    problem = urdf_arm("--joints", ",".join(MOVING), "--payload", 0.5, urdf=urdf)
+    assert [problem.names.states[i] for i in problem.model.angles] == ["q_turn"]
+    assert problem.safety.box[MOVING.index("turn")] == (-np.inf, np.inf)
+    assert simulate(problem, 2).held
+
+
+def test_xacro_with_an_include_from_a_package(tmp_path, monkeypatch):
+    pytest.importorskip("xacro")
+    pytest.importorskip("ament_index_python")
+    share = tmp_path / "share"
+    (share / "ament_index/resource_index/packages").mkdir(parents=True)
+    (share / "ament_index/resource_index/packages/my_robot").touch()
+    (share / "my_robot").mkdir()
+    robot = '<robot name="arm" xmlns:xacro="http://www.ros.org/wiki/xacro">'
+    (share / "my_robot/m.xacro").write_text(f'{robot}<xacro:property name="m" value="2"/></robot>')
+    include = '<xacro:include filename="$(find my_robot)/m.xacro"/>'
+    text = TEXT.replace('<robot name="arm">', robot + include).replace(
+        'value="3"', 'value="${2*m}"'
+    )
+    (share / "my_robot/arm.urdf.xacro").write_text(text)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    problem = urdf_arm(urdf="package://my_robot/arm.urdf.xacro")
+    assert problem.model.inputs.body.links[0].mass == 4
+
+
+def test_a_relative_urdf_is_beside_the_problem_file(tmp_path):
+    (tmp_path / "robot.urdf").write_text(TEXT)
+    text = cli("init", "arm", "--urdf", ARM_URDF).out
+    (tmp_path / "arm.yaml").write_text(re.sub(r"urdf: .*", "urdf: robot.urdf", text))
+    assert len(load_problem(tmp_path / "arm.yaml").model.inputs.body.links) == 3
+    with pytest.raises(ProblemError, match="names no file"):
+        parse_recorded_problem(text)
+
+
+def test_mimic_joints_are_locked_by_default_and_refused_by_name(edited):
+    urdf = edited('<origin xyz="0.4 0 0"/>', '<origin xyz="0.4 0 0"/><mimic joint="shoulder"/>')
+    assert "shoulder, elbow" in cli("init", "arm", "--urdf", urdf).err
+    assert urdf_arm(urdf=urdf).names.inputs == ("torque_waist",)
+    refusal = cli("init", "arm", "--urdf", urdf, "--joints", "waist,shoulder")
+    assert (refusal.status, "'elbow' is a mimic joint" in refusal.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        (
+            FOREARM,
+            '<link name="forearm"/>',
+            "the link 'forearm', which 'elbow' moves, has no inertia",
+        ),
+        ('"waist" type="revolute"', '"waist" type="floating"', "'waist' is floating"),
+        ('velocity="2.5"', 'velocity="0"', "'elbow' a <limit> with its velocity"),
+        ('upper="2.2"', 'upper="-2.2"', "'elbow' has no range"),
+        ('upper="2.2"', 'upper="2,2"', "upper of 'elbow' is '2,2'"),
+        ('<axis xyz="0 0 1"/>', '<axis xyz="0 0 0"/>', "axis of the joint 'waist'"),
+        ('<parent link="base"/>', '<parent link="floor"/>', "parent of the joint 'waist'"),
+        ('<parent link="base"/>', '<parent link="hand"/>', "closed loop"),
+        ('ixx="0.001"', 'ixx="wide"', "'forearm'"),
+        ('iyy="0.008"', 'iyy="-0.5"', "'elbow'"),
+        ('damping="0.2"', 'damping="-0.2"', "damping of 'elbow'"),
+        ("</robot>", "", "not valid XML"),
+    ],
+)
+def test_a_faulty_urdf_is_refused_by_name(edited, old, new, words):
+    result = cli("init", "arm", "--urdf", edited(old, new))
+    assert (result.status, result.out) == (2, "")
+    assert words in result.err
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--joints", "sholder"], "Did you mean 'shoulder'?"),
+        (["--joints", "wrist"], "'wrist' is fixed"),
+        (["--tool", "hnad"], "Did you mean 'hand'?"),
+        (["--tool", "base"], "moves the tool 'base'"),
+        (["--armature", "0.1,0.2"], "each of the 3 joints"),
+        (["--interface", "velocity", "--payload", "1"], "--payload needs --urdf, and"),
+        (["--urdf", "package://nobody/arm.urdf"], "'nobody' is not installed"),
+        (["--urdf", "nothing.urdf"], "cannot be read"),
+        (["--drive", "omni"], "--drive is for `init base`"),
+    ],
+)
+def test_a_wrong_option_is_named(options, words):
+    result = cli("init", "arm", "--urdf", ARM_URDF, *options)
+    assert (result.status, words in result.err) == (2, True)
+
+
+def test_a_load_that_is_too_heavy_is_said_to_stand_in_the_way():
+    result = cli("init", "arm", "--urdf", ARM_URDF, "--tool", "hand", "--payload", 8)
+    assert re.search("may not pass check: holding .* at 'shoulder'", result.err)
+
+
+@pytest.mark.parametrize("options", [[], ["--urdf", ARM_URDF]])
+def test_an_arm_that_takes_velocities_holds(options):
+    problem = template("arm", "--interface", "velocity", *options)
+    assert (problem.names.states[-1], problem.names.inputs[-1]) == ("q_elbow", "velocity_elbow")
+    assert simulate(problem, 10).held
