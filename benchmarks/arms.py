@@ -3,6 +3,7 @@
 The first argument is `hold`, `track`, `step` or `check`. Any others name arms; by default two.
 """
 
+import bisect
 import contextlib
 import io
 import sys
@@ -150,12 +151,14 @@ def hold(arm: str) -> Iterator[str]:
 
 
 def track(arm: str) -> Iterator[str]:
-    tightest, tolerance = unedited(arm), TOLERANCES[0]
-    for tried in TOLERANCES[1:]:
-        problem = changed(tightest, {"safety.tolerance": {"q_$j": tried}})
-        if check(problem, search_rate=False).verdict != "certified":
-            break
-        tightest, tolerance = problem, tried
+    def with_tolerance(tolerance: float) -> Problem:
+        return changed(unedited(arm), {"safety.tolerance": {"q_$j": tolerance}})
+
+    def is_refused(tolerance: float) -> bool:
+        return check(with_tolerance(tolerance), search_rate=False).verdict != "certified"
+
+    tolerance = TOLERANCES[bisect.bisect_left(TOLERANCES, True, lo=1, key=is_refused) - 1]
+    tightest = with_tolerance(tolerance)
     laws = {f"ours, tolerance {tolerance:g}": ours(tightest)}
     laws |= {"computed torque, w = 30": computed_torque(tightest, 30.0)}
     laws |= {f"PID, w = {w}": pid(tightest, w) for w in (20, 30, 40, 50, 60)}

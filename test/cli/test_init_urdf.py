@@ -171,3 +171,12 @@ def test_an_arm_that_takes_velocities_holds(options):
     problem = template("arm", "--interface", "velocity", *options)
     assert (problem.names.states[-1], problem.names.inputs[-1]) == ("q_elbow", "velocity_elbow")
     assert simulate(problem, 10).held
+
+
+def test_the_load_is_at_the_end_of_the_arm_in_whatever_order_the_joints_come(tmp_path):
+    joints = re.findall(r"(?s)<joint .*?</joint>", TEXT)
+    links = TEXT.partition("<joint ")[0]
+    (tmp_path / "reversed.urdf").write_text(f"{links}{''.join(reversed(joints))}</robot>")
+    assert urdf_arm(urdf=tmp_path / "reversed.urdf").names.inputs == urdf_arm().names.inputs
+    body = urdf_arm("--joints", "elbow,shoulder,waist").model.inputs.body
+    assert [link.joint for link in body.links if link.tool] == ["elbow"]

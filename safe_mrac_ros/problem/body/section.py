@@ -46,7 +46,7 @@ def wrong_inertia(body: RigidBody) -> str:
     """Why the arm's inertia cannot be that of a real one; empty if it can."""
     for link in body.links:
         moments = np.linalg.eigvalsh(link.inertia_matrix)
-        if moments[0] < -_SINGULAR * moments[-1]:
+        if moments[0] < -_SINGULAR * max(moments[-1], 1.0):
             return f"the link that '{link.joint}' moves has a negative moment of inertia"
     pose = np.random.default_rng(0).uniform(0.2, 1.2, len(body.joints))
     values, modes = np.linalg.eigh(make_arm(body).inertia_at([*pose, *np.zeros_like(pose)]))

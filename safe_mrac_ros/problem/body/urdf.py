@@ -50,9 +50,11 @@ class Urdf:
         return {name: leader for name, leader in leaders.items() if leader}
 
     def arm_joints(self) -> list[str]:
-        """All that move, but for those tied to another, as a gripper's fingers are."""
+        """All that move, but for those tied to another, as fingers are. From the base out."""
         tied = {*self.mimics, *self.mimics.values()}
-        return [name for name in self.movable if name not in tied]
+        joints = [name for name in self.movable if name not in tied]
+        order = list(self._joints)
+        return sorted(joints, key=lambda name: list(map(order.index, self._chain(name))))
 
     def is_continuous(self, joint: str) -> bool:
         return self._joints[joint].get("type") == "continuous"
@@ -69,10 +71,11 @@ class Urdf:
         return Limits(low, high, *(value if value > 0 else math.inf for value in (speed, effort)))
 
     def links(self, joints: Sequence[str], tool: str | None) -> tuple[Link, ...]:
-        """For these joints, with all others locked at zero. `tool` names a link of the URDF."""
+        """For these joints, with all others locked at zero. `tool` names a link of the URDF; by
+        default that of the last joint along the arm, in whatever order the joints are given."""
         self._require_joints(joints)
         self._require_inertias(joints)
-        tool = tool or self._child(joints[-1])
+        tool = tool or self._child(max(reversed(joints), key=lambda name: len(self._chain(name))))
         if tool not in self._links:
             raise self._error(f"there is no link '{tool}'. {nearest(tool, self._links)}")
         require_extra("urdf", "pinocchio")
@@ -129,7 +132,7 @@ class Urdf:
                         f"'{follower}' is a mimic joint that follows '{leader}', and joints that "
                         "are tied together cannot be driven: leave both out, which locks them"
                     )
-            for above in self._joints_above(self._child(name)):
+            for above in self._chain(name):
                 if (kind := self._joints[above].get("type")) in ("floating", "planar"):
                     raise self._error(
                         f"the joint '{above}' is {kind}, and an arm on a floating base cannot be "
@@ -143,7 +146,7 @@ class Urdf:
             if above := [name for name in self._joints_above(link) if name in carried]:
                 carried[above[0]].append(link)
         with_shape = self.massless_links(joints)
-        leading = {name for j in joints for name in self._joints_above(self._child(j))[1:]}
+        leading = {name for j in joints for name in self._chain(j)[:-1]}
         for name, links in carried.items():
             is_frame = name in leading and not set(links) & set(with_shape)
             if not (is_frame or any(map(self._has_mass, links))):
@@ -163,6 +166,10 @@ class Urdf:
             kept.extend([e for e in joint if e.tag in ("parent", "child", "origin", "axis")])
             ElementTree.SubElement(kept, "limit", effort="1", velocity="1", lower="-1", upper="1")
         return ElementTree.tostring(robot, encoding="unicode")
+
+    def _chain(self, joint: str) -> list[str]:
+        """From the base to this joint."""
+        return self._joints_above(self._child(joint))[::-1]
 
     def _joints_above(self, link: str) -> list[str]:
         """From the link to the base."""
