@@ -61,7 +61,13 @@ def durations_of(problem: Problem) -> Durations:
 
 def depends_on_time(problem: Problem) -> bool:
     """Whether it matters when the robot is where; the commands aside."""
-    return any(formula.has(TIME) for formula in _formulas(problem, commands=False))
+    return has_memory(problem) or any(f.has(TIME) for f in _formulas(problem, commands=False))
+
+
+def has_memory(problem: Problem) -> bool:
+    """Whether an untracked state may build up over a run, as a motor's heat does."""
+    free = set(range(len(problem.names.states))) - {*problem.names.tracked, *problem.model.angles}
+    return any(problem.model.untracked_rates[index] != 0 for index in free)
 
 
 def _formulas(problem: Problem, commands: bool = True) -> list[sympy.Expr]:

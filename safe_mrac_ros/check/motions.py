@@ -16,7 +16,7 @@ from ..simulation.case import Motion
 from ..simulation.operators import LEGS, state_after
 from ..symbolic.algebra import jacobian
 from ..symbolic.expressions import Vector
-from .durations import Durations, depends_on_time
+from .durations import Durations, depends_on_time, has_memory
 from .places import unvisited_places
 from .space import short, sign_patterns
 from .tube import Course
@@ -24,6 +24,7 @@ from .tube import Course
 _MOST_TICKS_IN_A_LEG = 100_000
 _RANDOM_SEQUENCES = 3
 _RANDOM_SECONDS = 20.0
+_PLANNED_SECONDS, _MOST_PLANNERS = 100.0, 16
 _MOST_TOURS = 8
 _RINGING = 0.7  # a pole's frequency over its decay; below it, the overshoot is under 1%
 _BUILD_UP = 5.0  # time constants in which a resonance reaches its full size
@@ -43,9 +44,14 @@ def live_motions(problem: Problem, durations: Durations) -> list[Motion]:
         Motion(LEGS * leg, towards=directions[0], dwell=dwell, longest_leg=short(dwell * share))
         for share in (0.2, 1.0)
     ]
-    seconds = max(_RANDOM_SECONDS, 2 * durations.settling)
+    if has_memory(problem):
+        reversals += [replace(m, duration=durations.horizon, legs=10**9) for m in reversals]
+    seconds = max(_RANDOM_SECONDS, 2 * durations.settling, problem.campaign.duration)
     seconds = durations.horizon if depends_on_time(problem) else min(seconds, durations.horizon)
     steps = [Motion(short(seconds), random_steps=1 + seed) for seed in range(_RANDOM_SEQUENCES)]
+    plans = 0
+    if problem.reference.joints:  # as many seconds of them, however short the horizon is
+        plans = min(math.ceil(_PLANNED_SECONDS / seconds), _MOST_PLANNERS)
     return [
         *tours,
         *reversals,
@@ -53,7 +59,17 @@ def live_motions(problem: Problem, durations: Durations) -> list[Motion]:
         *_at_events(problem, durations, directions),
         *_square_waves(problem, durations, directions),
         *steps,
+        *(Motion(short(seconds), random_plans=1 + seed) for seed in range(plans)),
     ]
+
+
+def short_motions(problem: Problem, durations: Durations) -> list[Motion]:
+    """For how a run begins: the file's commands, and an operator who sets off at once, each way."""
+    own = Motion(short(durations.settling))
+    if not problem.ros.live_commands:
+        return [own]
+    ways = _both_ways(_directions(problem, durations)[:1])
+    return [own, *(replace(own, towards=way, dwell=own.duration, legs=1) for way in ways)]
 
 
 def visits(problem: Problem, durations: Durations, courses: list[Course]) -> list[Motion]:

@@ -23,7 +23,7 @@ from ..simulation.path import ReferencePath
 from ..simulation.sampled import SampledLoop, backend_for
 from .durations import Durations
 from .losses import placed_bursts
-from .motions import live_motions, long_motion, visits
+from .motions import live_motions, long_motion, short_motions, visits
 from .space import Space, short, sobol_points
 from .starts import Starts
 from .trials import (
@@ -76,7 +76,10 @@ class Search:
         self._loop = SampledLoop(
             problem, self._backend, max(durations.settling / 4, durations.horizon / 100)
         )
-        self._short, self._long = Motion(short(durations.settling)), long_motion(problem, durations)
+        self._shorts, self._long = (
+            short_motions(problem, durations),
+            long_motion(problem, durations),
+        )
         self._paths: dict[Motion, list[ReferencePath]] = {}
         self._runs = 0
 
@@ -135,11 +138,15 @@ class Search:
         """Most designs that fail do so at once: from a bad start, or from a bad place."""
         space = self._space
         points = [*space.with_bad_starts(space.corners(32), 160), *sobol_points(space.size, 32, 0)]
-        plans = [Plan(self._short, point, True, seed=i) for i, point in enumerate(points)]
+        plans = [Plan(self._shorts[0], point, True, seed=i) for i, point in enumerate(points)]
         batches = [plans[:1], plans[1::2], plans[2::2]]
+        for motion in self._shorts[1:]:
+            points = space.with_bad_starts(space.corners(8), 64)
+            batches.append([Plan(motion, p, True, seed=i) for i, p in enumerate(points)])
+        points = space.with_bad_starts(space.corners(8), 12)
         for start in self._starts.samples(_STARTS) if self._starts else ():
-            points = space.with_bad_starts(space.corners(8), 12)
-            batches.append([Plan(self._short, p, True, start, i) for i, p in enumerate(points)])
+            runs = enumerate(itertools.product(self._shorts, points))
+            batches.append([Plan(motion, p, True, start, i) for i, (motion, p) in runs])
         return batches
 
     def _whole_plans(self) -> list[list[Plan]]:
@@ -249,6 +256,7 @@ class Search:
             effectiveness=tuple(map(short, effectiveness)),
             uncertainty=tuple(map(short, np.multiply(RESERVE, conditions.uncertainty))),
             latency=short(conditions.latency * RESERVE + conditions.jitter / 4),
+            resolution=conditions.resolution * NOISE_RESERVE,
             lag=short(conditions.lag * RESERVE),
             dropped=short(conditions.dropped**_LOSS_RESERVE),
             noise=conditions.noise * NOISE_RESERVE,
@@ -270,7 +278,7 @@ class Search:
         motion = plan.motion
         if self._starts and plan.start is not None:
             motion = replace(motion, start=self._starts.at(tuple(plan.start)))
-        if plan.motion == self._short and motion not in self._paths:  # several runs share it
+        if plan.motion in self._shorts and motion not in self._paths:  # several runs share it
             stale = [m for m in self._paths if m.start and m.duration == motion.duration]
             self._paths = {m: path for m, path in self._paths.items() if m not in stale}
             self._paths[motion] = list(self._new_pieces(motion))
@@ -280,7 +288,7 @@ class Search:
             until = plan.burst[0] + 2 * self._durations.settling
         case = Case(motion, conditions)
         offset = self._problem.plant.initial != self._problem.simulated_reference_start
-        hidden = (offset or any(conditions.initial_error)) and plan.motion != self._short
+        hidden = (offset or any(conditions.initial_error)) and plan.motion not in self._shorts
         return Trial(plan, case, self._outcome(case, until), hidden)
 
     def _outcome(self, case: Case, until: float = math.inf) -> Outcome:

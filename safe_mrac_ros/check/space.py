@@ -83,7 +83,7 @@ class Space:
         self.size = self._error.stop
         self.has_bad_starts = ranges.initial_error[1] > 0
         self.has_gaps = bool(ranges.jitter[1] or ranges.dropped[1])
-        self.is_random = self.has_gaps or any(ranges.noise)
+        self.is_random = self.has_gaps or any(ranges.noise) or any(problem.plant.resolution)
 
     def free(self, bad_start: bool) -> list[int]:
         """The coordinates that make a difference."""

@@ -1,10 +1,20 @@
-"""The commands that `mrac_reference` takes from a topic."""
+"""The commands and plans that `mrac_reference` takes from a topic."""
 
 from collections.abc import Callable
 
+from ..errors import Unusable
 from ..message_type import Message
 from ..problem.problem import Problem
-from ..reference.trajectory import TRAJECTORY, Trajectory, check_trajectory_fields
+from ..reference.generator import ReferenceGenerator
+from ..reference.trajectory import (
+    TRAJECTORY,
+    Plan,
+    Trajectory,
+    check_trajectory_fields,
+    joint_positions,
+    joints_of,
+    read_plan,
+)
 from ..supervision.fields import field_reader, stamp_of
 from ..supervision.inputs import Inputs
 from ..symbolic.codegen import compile_function
@@ -16,26 +26,36 @@ from .runtime.loop import MainLoop
 from .runtime.messages import checked_class, message_class
 from .runtime.warnings import Warnings
 
-_OTHER_CLOCK_OFFSET = 3600.0  # s; a trajectory stamped further from now is on another clock
+_OTHER_CLOCK_OFFSET = 3600.0  # s; a trajectory stamped further ahead is on another clock
 
 
 class LiveCommands:
     def __init__(
-        self, loop: MainLoop, problem: Problem, inputs: Inputs, current: Callable[[], Vector]
+        self,
+        loop: MainLoop,
+        problem: Problem,
+        inputs: Inputs,
+        generator: Callable[[], ReferenceGenerator | None],
     ) -> None:
-        """`current` gives the commands in force, from which a trajectory starts."""
         link, formulas = problem.ros.live_commands, problem.ros.live_formulas
         assert link is not None
-        self._now, self._timeout, self._current = loop.now, problem.ros.live_timeout, current
+        self._now, self._problem, self._generator = loop.now, problem, generator
         self._inputs, self._formulas = inputs, None
         if formulas:
             self._formulas = compile_function([link.symbols, problem.names.x], formulas)
         self._warnings = Warnings(loop.node)
         self._paths = list(link.fields.values())
         self._read = field_reader(self._paths)
+        self.joints: list[str] = []  # if the topic carries trajectories
+        # If set, it takes each plan, with the instant at which that starts.
+        self.on_plan: Callable[[Plan, int], None] | None = None
         if link.type == TRAJECTORY:
             check_trajectory_fields(self._paths)
-            kind, use = message_class(link), self._use_trajectory
+            kind, use, self.joints = (
+                message_class(link),
+                self._use_trajectory,
+                joints_of(self._paths),
+            )
         else:
             kind, use = checked_class(link), self._use_values
         self.listener = Listener(loop, kind, link.topic, qos.listening("", link.qos), use)
@@ -47,29 +67,51 @@ class LiveCommands:
 
     def wanted(self, _: float) -> Vector | None:
         """None once the commands have timed out, or the state that their formulas need."""
-        now = self._now()
+        now, generator = self._now(), self._generator()
         elapsed = (now - self._arrival) * NANOSECOND
-        if not self._command_at or elapsed > self._duration + self._timeout:
+        # The last point of a trajectory stays the goal for as long as the governor holds it back.
+        held_back = self.joints and generator and generator.intervening
+        if not self._command_at or (
+            elapsed > self._duration + self._problem.ros.live_timeout and not held_back
+        ):
             return None
         values = self._command_at(elapsed)
         if self._formulas is None:
             return values
         return None if self._inputs.missing_state(now) else self._formulas(values, self._inputs.x)
 
+    def start_of(self, message: Message, plan: Plan) -> int:
+        """The instant at which a trajectory's own time begins. Raises Unusable if it is over."""
+        now, stamp = self._now(), stamp_of(message)
+        lead = (stamp - now) * NANOSECOND if stamp else 0.0
+        if stamp and len(plan.times) and (late := -lead - plan.times[-1]) > 0:
+            raise Unusable(f"by its stamp, the trajectory ended {late:.3g} s ago")
+        if lead > _OTHER_CLOCK_OFFSET:
+            self._warnings.log(
+                "stamps", "a trajectory is stamped by another clock, so it starts now"
+            )
+            return now
+        return stamp or now
+
     def _use_values(self, message: Message) -> None:
         values = self._read(message)
         self._command_at, self._arrival, self._duration = lambda _: values, self._now(), 0.0
 
     def _use_trajectory(self, message: Message) -> None:
-        if not message.points:  # the usual way to cancel one
+        plan = read_plan(message, self.joints)
+        start, generator = self.start_of(message, plan), self._generator()
+        if self.on_plan:
+            self.on_plan(plan, start)
+        elif not len(plan.times):
             self.clear()
-            return
-        now, stamp = self._now(), stamp_of(message)
-        lead = (stamp - now) * NANOSECOND if stamp else 0.0
-        if abs(lead) > _OTHER_CLOCK_OFFSET:
-            self._warnings.log(
-                "stamps", "a trajectory is stamped by another clock, so it starts now"
-            )
-            lead = 0.0
-        trajectory = Trajectory(message, self._paths, self._current(), lead)
-        self._command_at, self._arrival, self._duration = trajectory.at, now, trajectory.end
+        else:
+            now, current = self._now(), generator.command if generator else ()
+            plan = self._on_the_nearest_turn(plan, generator.state) if generator else plan
+            trajectory = Trajectory(plan, self._paths, current, (start - now) * NANOSECOND)
+            self._command_at, self._arrival, self._duration = trajectory.at, now, trajectory.end
+
+    def _on_the_nearest_turn(self, plan: Plan, x_r: Vector) -> Plan:
+        states = [joint_positions(self._problem).get(joint, -1) for joint in self.joints]
+        return plan.near(
+            [x_r[i] for i in states], [i in self._problem.model.angles for i in states]
+        )

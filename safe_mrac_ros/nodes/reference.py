@@ -3,6 +3,8 @@
 import time
 from array import array
 from collections.abc import Callable
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 import sympy
 from rclpy.node import Node
@@ -10,17 +12,21 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, String
 
 from ..problem.problem import Problem
-from ..reference.controllers import Controllers
 from ..reference.playback import ControllerPhase, MeasuredState, Playback
 from ..reference.point import ReferencePoint
+from ..supervision.controllers import Controllers
 from ..supervision.inputs import Inputs
-from ..symbolic.expressions import TIME, Vector
+from ..symbolic.expressions import TIME
 from .listener import reference_names, state_listeners
 from .live_commands import LiveCommands
+from .plans import Plans
 from .runtime import parameters, qos
 from .runtime.loop import LoopCallbacks, MainLoop
 from .runtime.messages import set_stamp
 from .runtime.warnings import Warnings
+
+if TYPE_CHECKING:
+    from .action import TrajectoryAction
 
 _INTERVENING = "the governor intervenes: the command is beyond its limits or the safe set"
 
@@ -38,12 +44,15 @@ class ReferenceNode(Node, LoopCallbacks):
         self._loop = loop = MainLoop(self, problem.loop.rate, lockstep=demo == "lockstep")
         self._inputs = Inputs(problem, loop.simulated_time)
         listens = (
-            problem.reference.from_measured_state or loop.lockstep or problem.ros.live_formulas
+            problem.reference.from_measured_state
+            or loop.lockstep
+            or problem.ros.live_formulas
+            or problem.reference.joints
         )
         self._states = state_listeners(loop, problem, self._inputs, demo) if listens else []
         self._live = None
         if problem.ros.live_commands and not demo:
-            self._live = LiveCommands(loop, problem, self._inputs, self._current_commands)
+            self._live = LiveCommands(loop, problem, self._inputs, lambda: self._playback.generator)
         self._playback = Playback(
             problem,
             controller=ControllerPhase.WAITING if waits else ControllerPhase.ENGAGED,
@@ -55,6 +64,11 @@ class ReferenceNode(Node, LoopCallbacks):
         self._controllers = Controllers(self._playback.controller)
         loop.subscribe(String, "heartbeat", self._hear_heartbeat, qos.RECENT)
         loop.subscribe(String, "status", self._hear_status, qos.RECENT)
+        self._plans: Plans | None = None
+        self._action: TrajectoryAction | None = None
+        self._controllers_reason = ""
+        if self._live and self._live.joints and problem.reference.joints:
+            self._take_plans(self._live)
         self._publisher = self.create_publisher(JointState, "reference", qos.sending(demo))
         self._governor = self.create_publisher(Bool, "governor", qos.LATCHED)
         self._intervening: bool | None = None
@@ -86,6 +100,10 @@ class ReferenceNode(Node, LoopCallbacks):
             if lockstep:
                 raise error
             self._warnings.log("start", f"no reference from the measured state: {error}")
+        if self._action:
+            self._action.tick()
+        if self._plans:
+            self._plans.tick(now, state, self._fault())
 
     def on_clock_jump(self, back: int) -> None:
         self._inputs.clear()
@@ -108,10 +126,27 @@ class ReferenceNode(Node, LoopCallbacks):
         """An old trajectory must not resume by surprise."""
         if self._live:
             self._live.clear()
+        if self._plans:
+            self._plans.drop(self._fault() or "the clock jumped back")
 
-    def _current_commands(self) -> Vector:
-        generator = self._playback.generator
-        return generator.command if generator else ()
+    def _take_plans(self, live: LiveCommands) -> None:
+        self._plans = Plans(self, self._problem, self._playback, self._loop.now)
+        live.on_plan = self._plans.submit
+        if find_spec("control_msgs") is None:
+            self.get_logger().info("without control_msgs there is no action, only the topic")
+            return
+        from .action import TrajectoryAction
+
+        self._loop.subscribe(String, "status_reason", self._hear_reason, qos.RECENT)
+        self._action = TrajectoryAction(self._loop, self._problem, live, self._plans, self._fault)
+
+    def _hear_reason(self, message: String) -> None:
+        self._controllers_reason = message.data
+
+    def _fault(self) -> str:
+        if self._controllers.holds_the_bound(time.monotonic()):
+            return ""
+        return ": ".join(filter(None, ["no controller holds the bound", self._controllers_reason]))
 
     def _publish(self, point: ReferencePoint) -> None:
         extras = [getattr(point, name) for name in self._extras]

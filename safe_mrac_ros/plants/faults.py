@@ -4,31 +4,35 @@ from typing import NamedTuple
 
 from ..problem.problem import Problem
 from ..problem.settings import Fault
-from ..symbolic.backend import compilable
+from ..symbolic.backend import Buffer, compilable
 from ..symbolic.expressions import Vector
 from .interface import Plant, Structure
 
 _INSTANT = 1e-9  # s; a tick at the fault's very time counts, however that time was rounded
 
 
-@compilable
-def quantised(value: float, resolution: float) -> float:
-    """As an encoder reads it. A resolution of zero leaves it exact."""
-    return (value / resolution + 0.5) // 1.0 * resolution if resolution > 0.0 else value
+class Encoders(NamedTuple):
+    resolution: Buffer  # of each state; zero for an exact one
+    zero: Buffer  # where a count lies
+
+    @compilable
+    def reading(self, i: int, value: float) -> float:
+        count, zero = self.resolution[i], self.zero[i]
+        return ((value - zero) / count + 0.5) // 1.0 * count + zero if count > 0.0 else value
 
 
 class Sensor:
     """Turns the true state into what is measured. Time must not go back."""
 
-    def __init__(self, fault: Fault | None, resolution: Vector = ()) -> None:
-        self._fault, self._resolution = fault, resolution
+    def __init__(self, fault: Fault | None, encoders: Encoders | None = None) -> None:
+        self._fault, self._encoders = fault, encoders
         self._last: Vector | None = None  # the reading before the fault
         self._spiked = False
 
     def read(self, t: float, x: Vector) -> Vector:
         fault = self._fault
-        if any(self._resolution):
-            x = list(map(quantised, x, self._resolution))
+        if self._encoders and any(self._encoders.resolution):
+            x = [self._encoders.reading(i, value) for i, value in enumerate(x)]
         if fault is None or fault.kind == "brakes" or not _acts(fault, t) or self._spiked:
             self._last = x
             return x

@@ -101,6 +101,10 @@ REFERENCE = {
     "limits": Key(Type("`[low, high]` by command"), NONE, "Required where `rest` is a number"),
     "rate_limits": Key(Type("vector", _POSITIVE), NONE,
         "The governor keeps the rate of each x_r within ± this: for a velocity, its acceleration"),
+    "follows": Key(NAMES, NONE, "For each command, the position that it is the goal of. The "
+        "reference then follows a JointTrajectory exactly. Needs `rest: hold` and linear dynamics"),
+    "input_reserve": Key(Type("number or vector", (0, 0.95)), Described("none; 0 with `follows`"),
+        "The governor keeps the nominal input this share of each limit away from it"),
 }
 LQR = {
     "Q": Key(SEMIDEFINITE, IDENTITY, "The cost of the error"),

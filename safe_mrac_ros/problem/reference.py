@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
+from ..symbolic.algebra import linear_part
 from ..symbolic.codegen import compile_function
 from ..symbolic.expressions import TIME, Expressions
 from .design.linear import tracking_reference
@@ -13,6 +14,18 @@ from .names import Names
 from .syntax.entry import Entry
 from .syntax.scope import UNBOUNDED, Interval, Scope, by_name
 from .syntax.section import Section
+
+
+@dataclass(frozen=True)
+class Joints:
+    """Where each command's joint is in the state."""
+
+    positions: list[int]
+    velocities: list[int]  # empty if the commands act on the positions directly
+
+    @property
+    def driven(self) -> list[int]:
+        return self.velocities or self.positions
 
 
 @dataclass(frozen=True)
@@ -25,6 +38,8 @@ class Reference:
     rest: tuple[float | None, ...] | None
     limits: tuple[Interval, ...]
     rate_limits: tuple[float, ...]  # on |F_r|
+    input_reserve: tuple[float, ...] | None  # None if the governor ignores the input limits
+    joints: Joints | None  # if the reference follows trajectories itself
 
     def initial_commands(self) -> tuple[float, ...]:
         return compile_function([TIME], self.commands)(0.0)
@@ -49,12 +64,19 @@ def read_reference(
     if not section["initial"]:
         raise section["initial"].error("missing: expected one number for each state")
     limits = constants.intervals(section["limits"], names.commands)
-    for key in ("limits", "rate_limits"):
+    for key in ("limits", "rate_limits", "input_reserve", "follows"):
         if section[key] and not section["rest"]:
             raise section[key].error("the governor applies these, and it needs reference.rest")
     if section["rest"] and (not commands or sympy.Tuple(*dynamics).has(TIME)):
         raise section["rest"].error("the governor needs commands, and dynamics that do not use t")
+    reserve = None
+    if section["input_reserve"]:
+        reserve = section.number_or_vector("input_reserve", names.inputs, "input")
+    elif section["follows"]:
+        reserve = (0.0,) * len(names.inputs)
     return Reference(
+        input_reserve=reserve,
+        joints=_read_joints(section, names, dynamics) if section["follows"] else None,
         commands=commands,
         dynamics=dynamics,
         initial=section.vector("initial", names.states, "state"),
@@ -63,6 +85,26 @@ def read_reference(
         limits=limits,
         rate_limits=section.vector("rate_limits", names.states, "state", [np.inf] * len(names.x)),
     )
+
+
+def _read_joints(section: Section, names: Names, dynamics: Expressions) -> Joints:
+    entry, size = section["follows"], len(names.states)
+    items = entry.items(len(names.commands), "command")
+    positions = [names.states.index(item.choice(names.tracked_states)) for item in items]
+    velocities = [names.x_r.index(dynamics[i]) for i in positions if dynamics[i] in names.x_r]
+    joints, matrix = Joints(positions, velocities), linear_part(dynamics, names.x_r + names.c)
+    if matrix is None or section["rest"].value != "hold":
+        raise entry.error("needs reference.rest: hold, and dynamics that are linear in x_r and c")
+    if sorted(positions + velocities) != list(range(size)) or len(velocities) not in (
+        0,
+        len(items),
+    ):
+        raise entry.error("the states must be these positions, alone or each with its velocity")
+    at_goal = matrix[:, positions] + matrix[:, size:]
+    steerable = np.linalg.matrix_rank(matrix[joints.driven, size:]) == len(items)
+    if not steerable or np.abs(at_goal).max() > 1e-9 * np.abs(matrix).max():
+        raise entry.error("each of these states must come to rest at its own command")
+    return joints
 
 
 def _read_rest(

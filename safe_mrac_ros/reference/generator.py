@@ -5,10 +5,13 @@ from collections.abc import Callable
 from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
 from .bound import left_safe_set, make_bound, reference_substeps
+from .follower import Follower
 from .governor import Governor, ticks_per_decision
+from .trajectory import Plan
 
 # t -> the command that is wanted; None when there is none, and the reference should come to rest.
-CommandSource = Callable[[float], Vector | None]
+# In a simulation it may also be a new plan. From then on, only plans move the reference.
+CommandSource = Callable[[float], Vector | Plan | None]
 
 
 class ReferenceGenerator:
@@ -16,6 +19,8 @@ class ReferenceGenerator:
 
     Raises UnsafeReferenceError when the reference leaves the safe set.
     """
+
+    command: tuple[float, ...]
 
     def __init__(
         self, problem: Problem, start: Vector | None = None, source: CommandSource | None = None
@@ -27,20 +32,26 @@ class ReferenceGenerator:
         self._ticks_per_decision = ticks_per_decision(problem)
         self.state = tuple(problem.reference.initial if start is None else start)
         self._governor = Governor(problem, self.state) if problem.reference.rest else None
+        self.follower = Follower(problem) if problem.reference.joints else None
+        self._on_a_plan = False
         self.tick = 0
         self._arrive()
 
     @property
     def intervening(self) -> bool:
         """Whether the governor passes on less than the wanted command."""
-        return self._governor is not None and self._governor.intervening
+        if self.follower and self.follower.limits(self.time):
+            return True
+        return self._governor is not None and not self._on_a_plan and self._governor.intervening
+
+    def follow(self, plan: Plan, start: float) -> None:
+        """From the next tick on, as this one's command is out already. The plan's own time begins
+        at `start`. Raises Unusable if it cannot be followed, and the old one then goes on."""
+        self._take(plan, start, self._next_state(), self.time + self._problem.loop.period)
 
     def advance(self) -> None:
         """Move on by one control period."""
-        problem, dt = self._problem, self._problem.loop.period / self._substeps
-        step = problem.held_reference_step if self._governor else problem.scripted_reference_step
-        for index in range(self.tick * self._substeps, (self.tick + 1) * self._substeps):
-            self.state = step(index * dt, dt, self.state, self.command)
+        self.state = self._next_state()
         self.tick += 1
         self._arrive()
 
@@ -49,12 +60,36 @@ class ReferenceGenerator:
         held = command if self._governor else self.command
         return self._problem.reference_rate(self.time, self.state, held)
 
+    def _next_state(self) -> tuple[float, ...]:
+        problem, dt, state = self._problem, self._problem.loop.period / self._substeps, self.state
+        step = problem.held_reference_step if self._governor else problem.scripted_reference_step
+        for index in range(self.tick * self._substeps, (self.tick + 1) * self._substeps):
+            state = step(index * dt, dt, state, self.command)
+        return state
+
+    def _take(self, plan: Plan, start: float, state: Vector, now: float) -> None:
+        assert self.follower is not None
+        if len(plan.times):
+            self.follower.follow(plan, start, state, now)
+        else:
+            self.follower.cancel(now)
+
+    def _decide(self, governor: Governor) -> None:
+        wanted = self._source(self.time)
+        if isinstance(wanted, Plan):
+            self._take(wanted, self.time, self.state, self.time)
+            wanted = None
+        if not self._on_a_plan:
+            self.command = governor.decide(self.state, wanted)
+
     def _arrive(self) -> None:
         self.time = self.tick * self._problem.loop.period
         if self._governor is None:
-            self.command: tuple[float, ...] = self._problem.commands(self.time)
+            self.command = self._problem.commands(self.time)
         elif self.tick % self._ticks_per_decision == 0:
-            self.command = self._governor.decide(self.state, self._source(self.time))
+            self._decide(self._governor)
+        if self.follower and (command := self.follower.command(self.state, self.time)):
+            self.command, self._on_a_plan = command, True
         self.epsilon = self._bound(self.time)
         value, slack = self._problem.margins(self.time, self.state, self.state, self.command)
         if not slack > 0 or value != value:

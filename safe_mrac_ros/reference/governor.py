@@ -1,8 +1,8 @@
 """A reference governor: passes on as much of a command as keeps the tube inside the safe set.
 
 A command is allowed if, applied for one interval and then replaced by the resting command, it keeps
-the reference at least epsilon from the edge for ever, and within its rate limits. The resting
-command of the last allowed plan is therefore always a safe answer.
+the reference at least epsilon from the edge for ever, and within its rate limits and the inputs'
+reach. The resting command of the last allowed one is therefore always a safe answer.
 """
 
 import math
@@ -18,6 +18,7 @@ from ..problem.problem import Problem
 from ..symbolic.algebra import linear_part
 from ..symbolic.expressions import Vector
 from .bound import constant_bound, lower_between_samples, reference_jacobian, reference_substeps
+from .effort import effort_of
 
 _INTERVAL = 0.02  # s between decisions, or one period if that is longer
 _SAFETY_FACTOR = 1.01  # on epsilon, for what the grid and the finite horizon cannot see
@@ -25,6 +26,7 @@ _TIME_CONSTANTS = 16  # of the slowest mode, in the horizon
 _STEPS_PER_TIME_CONSTANT = 6  # of the fastest mode
 _MAX_STEPS = 5_000
 _SMALLEST_CHANGE = 1e-3  # of a command, that is worth a search
+_EFFORT_STEPS = (0, 3, 6, 10, 16)  # of the forecast, around its hardest braking
 _FARTHEST = 1e9  # from the resting command; keeps the search finite
 
 
@@ -57,6 +59,7 @@ class Governor:
         self._limits = np.transpose(problem.reference.limits)
         rate_limits = np.array(problem.reference.rate_limits)
         self._rate_limits = rate_limits if np.isfinite(rate_limits).any() else None
+        self._effort = effort_of(problem)
         self._resting = np.array(resting_command(problem, start))
         self.intervening = False
         self._turn = 0
@@ -112,18 +115,24 @@ class Governor:
         return safe + low * way
 
     def _allows(self, x_r: Vector, command: np.ndarray) -> bool:
-        forecast, most = self._forecast, self._rate_limits
-        if (
-            most is not None
-            and not (np.abs(forecast.rates(np.array([x_r]), command)) <= most).all()
-        ):
+        """The cheap tests come first."""
+        start, resting = np.array([x_r]), self._forecast.resting(command)
+        if not (self._is_gentle(start, command) and self._is_in_reach(start, command)):
             return False
-        path = forecast.path(x_r, command)
-        if (
-            most is not None
-            and not (np.abs(forecast.rates(path, forecast.resting(command))) <= most).all()
-        ):
+        path = self._forecast.path(x_r, command)
+        if not (self._fits(path) and self._is_gentle(path, resting)):
             return False
+        return self._is_in_reach(path[[i for i in _EFFORT_STEPS if i < len(path)]], resting)
+
+    def _is_gentle(self, states: np.ndarray, command: np.ndarray) -> bool:
+        most = self._rate_limits
+        return most is None or bool((np.abs(self._forecast.rates(states, command)) <= most).all())
+
+    def _is_in_reach(self, states: np.ndarray, command: np.ndarray) -> bool:
+        effort, c = self._effort, command.tolist()
+        return effort is None or not any(effort.excess(x_r, c) for x_r in states.tolist())
+
+    def _fits(self, path: np.ndarray) -> bool:
         if not self._bounded:
             return bool(np.isfinite(path).all())
         with np.errstate(all="ignore"):

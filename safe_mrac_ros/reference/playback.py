@@ -71,6 +71,10 @@ class Playback:
             generator.advance()
         return _point(generator, generator.state, self._origin + nanoseconds(generator.time))
 
+    def time_of(self, instant: int) -> float | None:
+        """On the reference's own clock; None while that waits at its start."""
+        return None if self._origin is None else (instant - self._origin) * NANOSECOND
+
     def on_clock_jump(self, back: int, simulated_time: bool) -> None:
         self._heard_at, self._fitted_at = self._heard_at - back, -_FIT_INTERVAL
         if simulated_time:

@@ -1,18 +1,36 @@
-"""Commands that follow a trajectory_msgs/JointTrajectory."""
+"""A trajectory_msgs/JointTrajectory: as a plan, and as commands for a reference that trails it."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, PPoly
 
 from ..errors import NotForUs, Unusable, which_are
 from ..message_type import Message
+from ..problem.problem import Problem
 from ..problem.syntax.field_path import FieldPath
 from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND
 
 TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
 _DERIVATIVES = ("positions", "velocities", "accelerations")
+_LARGEST = 1e9  # of any value
+
+
+class Plan(NamedTuple):
+    """A row for each point, and a column for each of our joints. With no points, it cancels."""
+
+    times: np.ndarray  # s since its own start
+    positions: np.ndarray
+    velocities: np.ndarray | None = None
+    accelerations: np.ndarray | None = None
+
+    def near(self, positions: Vector | np.ndarray, turning: Sequence[bool]) -> "Plan":
+        """Shifted by whole turns, so that each `turning` joint starts nearest to where it is."""
+        turns = np.round((np.array(positions) - self.positions[0]) / math.tau) * turning
+        return self._replace(positions=self.positions + math.tau * turns)
 
 
 def check_trajectory_fields(paths: Sequence[FieldPath]) -> None:
@@ -25,28 +43,61 @@ def check_trajectory_fields(paths: Sequence[FieldPath]) -> None:
             )
 
 
+def joints_of(paths: Sequence[FieldPath]) -> list[str]:
+    return [str(path.steps[0].index) for path in paths]
+
+
+def joint_positions(problem: Problem) -> dict[str, int]:
+    """For each joint whose position is a state, by its name in JointState, where that state is."""
+    return {
+        str(path.steps[0].index): problem.names.states.index(state)
+        for link in problem.ros.state
+        for state, path in link.fields.items()
+        if path.steps[0].attribute == "position" and isinstance(path.steps[0].index, str)
+    }
+
+
+def read_plan(message: Message, joints: Sequence[str]) -> Plan:
+    """Raises NotForUs if it names only other joints, and Unusable for any other fault."""
+    names, points = list(message.joint_names), message.points
+    absent = [joint for joint in joints if joint not in names]
+    is_others = bool(names) and len(absent) == len(joints)
+    if absent and (points or is_others):
+        error = NotForUs if is_others else Unusable
+        raise error(f"'{absent[0]}' is not among its joint_names{which_are(names)}")
+    if not points:
+        return Plan(np.empty(0), np.empty((0, len(joints))))
+    if twice := [joint for joint in joints if names.count(joint) > 1]:
+        raise Unusable(f"'{twice[0]}' is twice among its joint_names")
+    times = np.array([seconds(point.time_from_start) for point in points])
+    if (np.diff(times) <= 0).any():
+        raise Unusable("its times do not increase")
+    columns, tables = [names.index(joint) for joint in joints], list[np.ndarray]()
+    for field in _DERIVATIVES:
+        rows = [list(getattr(point, field)) for point in points]
+        if tables and not all(rows):
+            break
+        if any(len(row) != len(names) for row in rows) or not (np.abs(rows) < _LARGEST).all():
+            raise Unusable(f"each point needs finite {field} for all of its joint_names")
+        tables.append(np.array(rows, float)[:, columns])
+    return Plan(times, *tables)
+
+
+def seconds(duration: Message) -> float:
+    return duration.sec + NANOSECOND * duration.nanosec
+
+
 class Trajectory:
-    """Cubic between points that have velocities, and linear between others."""
+    """Commands: cubic between points that have velocities, and linear between others."""
 
     def __init__(
-        self, message: Message, paths: Sequence[FieldPath], current: Vector, lead: float
+        self, plan: Plan, paths: Sequence[FieldPath], current: Vector, lead: float
     ) -> None:
         """It starts from the `current` commands; its own time begins `lead` seconds from now."""
-        joints = [str(path.steps[0].index) for path in paths]
+        joints = joints_of(paths)
         self._orders = [_DERIVATIVES.index(path.steps[0].attribute) for path in paths]
-        absent = [joint for joint in joints if joint not in message.joint_names]
-        if absent:
-            error = NotForUs if len(absent) == len(joints) else Unusable
-            heard = which_are(message.joint_names)
-            raise error(f"'{absent[0]}' is not among its joint_names{heard}")
-        columns = [message.joint_names.index(joint) for joint in joints]
-        spans = [point.time_from_start for point in message.points]
-        times = lead + np.array([span.sec + NANOSECOND * span.nanosec for span in spans])
-        if (np.diff(times) <= 0).any():
-            raise Unusable("its times do not increase")
-        smooth = all(len(point.velocities) for point in message.points)
-        positions = _table(message, "positions")[:, columns]
-        speeds = _table(message, "velocities")[:, columns] if smooth else np.zeros_like(positions)
+        times, positions, smooth = lead + plan.times, plan.positions, plan.velocities is not None
+        speeds = np.zeros_like(positions) if plan.velocities is None else plan.velocities
         if times[0] > 0 or len(times) == 1:
             now = dict(zip(zip(joints, self._orders), current))
             times = np.concatenate([[min(0.0, times[0] - 1e-6)], times])
@@ -66,10 +117,3 @@ class Trajectory:
             return self._last
         values = {order: self._curve(elapsed, order) for order in set(self._orders)}
         return [float(values[order][index]) for index, order in enumerate(self._orders)]
-
-
-def _table(message: Message, field: str) -> np.ndarray:
-    rows = [list(getattr(point, field)) for point in message.points]
-    if any(len(row) != len(message.joint_names) for row in rows) or not np.isfinite(rows).all():
-        raise Unusable(f"each point needs finite {field} for all of its joint_names")
-    return np.array(rows)

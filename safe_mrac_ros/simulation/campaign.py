@@ -12,7 +12,7 @@ from ..reference.generator import ReferenceGenerator
 from ..symbolic.backend import PYTHON, Backend
 from ..verdict import Verdict
 from .conditions import Conditions, drawn_conditions
-from .operators import random_steps
+from .operators import random_plans, random_steps
 from .outcome import Outcome
 from .parallel import in_parallel
 from .path import ReferencePath, pieces_of
@@ -86,7 +86,8 @@ def _turns(problem: Problem) -> int:
 
 def _path(problem: Problem, duration: float, seed: int, turn: int) -> list[ReferencePath]:
     is_live = problem.ros.live_commands and turn % COMMAND_SEQUENCES
-    source = random_steps(problem, (seed, turn)) if is_live else None
+    operator = random_plans if problem.reference.joints and turn % 2 else random_steps
+    source = operator(problem, (seed, turn)) if is_live else None
     start = problem.simulated_reference_start
     if turn % problem.campaign.starts:
         start = random_start(problem, (seed, turn % problem.campaign.starts))

@@ -9,10 +9,11 @@ from ..errors import SafeMracError
 from ..problem.problem import Problem
 from ..problem.settings import GAMMA_RANGE
 from ..problem.syntax.entry import nearest
-from ..reference.generator import ReferenceGenerator
+from ..reference.generator import CommandSource, ReferenceGenerator
+from ..reference.trajectory import Plan
 from ..symbolic.expressions import Vector
 from .conditions import Conditions, declared_conditions
-from .operators import LEGS, InTurn, Tour, Visit, random_steps
+from .operators import LEGS, InTurn, Tour, Visit, random_plans, random_steps
 from .path import ReferencePath, pieces_of
 
 
@@ -23,6 +24,7 @@ class Motion:
     duration: float  # s; a tour may end sooner
     start: tuple[float, ...] = ()  # the measured start; by default the file's
     random_steps: int = 0  # the seed of random commands; 0 for none
+    random_plans: int = 0  # likewise, for a reference that follows plans
     towards: tuple[float, ...] = ()  # a tour, with -1, 0 or 1 for each command
     dwell: float = 1.0  # s that a tour stands still before it turns round
     longest_leg: float = 1e9  # s after which it turns round anyway
@@ -41,6 +43,8 @@ class Motion:
             parts.append(held + (back if self.legs > 1 else ""))
         if self.random_steps:
             parts.append("random steps as commands")
+        if self.random_plans:
+            parts.append("random plans at the limits")
         if self.pause[1]:
             parts.append(f"a hold of {self.pause[1]:.4g} s")
         return ", ".join(parts)
@@ -70,17 +74,21 @@ def motion_pieces(problem: Problem, motion: Motion) -> Iterator[ReferencePath]:
         tour = Tour(problem, motion.towards, motion.dwell, motion.longest_leg, motion.legs)
         operators.append(tour)
     operator = InTurn(operators) if operators else None
-    steps = random_steps(problem, (0, motion.random_steps))
+    script: CommandSource = problem.commands
+    if motion.random_steps:
+        script = random_steps(problem, (0, motion.random_steps))
+    if motion.random_plans:
+        script = random_plans(problem, (0, motion.random_plans))
     start = motion.start or problem.simulated_reference_start
     pause_start, pause_length = motion.pause
     reference: ReferenceGenerator | None = None  # it asks for its first command as it is built
 
-    def source(t: float) -> Vector | None:
+    def source(t: float) -> Vector | Plan | None:
         if operator:
             return operator.wanted(t, reference.state if reference else start)
-        return steps(t) if motion.random_steps else problem.commands(t)
+        return script(t)
 
-    def with_pause(t: float) -> Vector | None:
+    def with_pause(t: float) -> Vector | Plan | None:
         if t < pause_start:
             return source(t)
         return source(t - pause_length) if t >= pause_start + pause_length else None
@@ -103,6 +111,8 @@ def parse_case(problem: Problem, text: str, duration: float) -> Case:
     of_motion = {f.name: values.pop(f.name) for f in fields(Motion) if f.name in values}
     if of_motion.keys() - {"duration", "start"} and not problem.reference.rest:
         raise SafeMracError("--case: its commands need a problem with reference.rest")
+    if "random_plans" in of_motion and not problem.reference.joints:
+        raise SafeMracError("--case: its plans need a problem with reference.follows")
     if "start" in of_motion and not problem.reference.from_measured_state:
         raise SafeMracError("--case: its start needs a problem with reference.start: measured")
     motion = replace(Motion(duration), **of_motion)  # type: ignore[arg-type]
@@ -116,6 +126,7 @@ def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, 
         "duration": (None, 1e-9, 1e9),
         "start": (states, -huge, huge),
         "random_steps": (None, 0, 2**53),
+        "random_plans": (None, 0, 2**53),
         "towards": (commands, -1, 1),
         "dwell": (None, 0, 1e9),
         "longest_leg": (None, 0, 1e9),
@@ -144,7 +155,7 @@ def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, 
         raise SafeMracError(f"--case: unknown key {key!r}. {nearest(key, shapes)}")
     size, low, high = shapes[key]
     items = value if isinstance(value, list) and size else [value]
-    kind = int if key in ("seed", "random_steps", "legs") else float
+    kind = int if key in ("seed", "random_steps", "random_plans", "legs") else float
     numbers = [
         kind(item) for item in items if isinstance(item, int | float) and low <= item <= high
     ]

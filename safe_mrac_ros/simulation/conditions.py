@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from ..plants.faults import Encoders
 from ..plants.interface import Variation
 from ..problem.design.lyapunov import for_all_states, tracked_part
 from ..problem.problem import Problem
@@ -101,8 +102,13 @@ def load_offset(problem: Problem, point: np.ndarray) -> tuple[float, ...]:
     return tuple((np.trunc(1e3 * point / max(np.linalg.norm(point), 1.0)) / 1e3).tolist())
 
 
-def resolution_of(problem: Problem, conditions: Conditions) -> list[float]:
-    return [conditions.resolution * own for own in problem.plant.resolution]
+def encoders_of(problem: Problem, conditions: Conditions) -> Encoders:
+    """With a seed, their zeros lie anywhere: a hair decides whether a count flickers."""
+    counts = conditions.resolution * np.array(problem.plant.resolution)
+    zeros = np.zeros_like(counts)
+    if counts.any() and any(conditions.seed):
+        zeros = counts * np.random.default_rng([*conditions.seed, 5]).random(len(counts))
+    return Encoders(counts.tolist(), zeros.tolist())
 
 
 def tube_axes(problem: Problem) -> np.ndarray:

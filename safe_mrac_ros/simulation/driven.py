@@ -8,6 +8,7 @@ from ..problem.problem import Problem
 from ..symbolic.backend import PYTHON
 from ..symbolic.expressions import Vector
 from ..symbolic.functions import wrap
+from .conditions import declared_conditions, encoders_of
 from .outcome import Outcome, floats
 from .path import reference_pieces
 from .rig import Truth, make_rig
@@ -23,7 +24,9 @@ class DrivenPlant:
         self._problem = problem
         plant = with_brakes(problem, make_plant(problem), problem.plant.fault)
         self._rig = make_rig(problem, plant, problem.loop.latency)
-        self._sensor = Sensor(problem.plant.fault, problem.plant.resolution)
+        self._sensor = Sensor(
+            problem.plant.fault, encoders_of(problem, declared_conditions(problem))
+        )
         self._truth = Truth(self._rig.plant.initial(problem.plant.initial), Score())
 
     @property

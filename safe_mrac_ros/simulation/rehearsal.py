@@ -17,7 +17,7 @@ from ..symbolic.backend import PYTHON
 from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND, nanoseconds
 from .case import Case, motion_pieces
-from .conditions import resolution_of
+from .conditions import encoders_of
 from .outcome import Outcome, floats
 from .path import ReferencePath
 from .rig import make_rig
@@ -38,7 +38,7 @@ def rehearse(
     rig = make_rig(problem, plant, conditions.latency + conditions.jitter)
     node, sensor = (
         _Node(problem, conditions.gamma),
-        Sensor(fault, resolution_of(problem, conditions)),
+        Sensor(fault, encoders_of(problem, conditions)),
     )
     random, truth, ended = np.random.default_rng(conditions.seed), None, False
     for path in map(PYTHON.convert, motion_pieces(problem, case.motion)):

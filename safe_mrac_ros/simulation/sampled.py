@@ -10,7 +10,7 @@ from ..control.equations import margin
 from ..control.law import Law, Memory, StepResult, make_law, new_memory, step
 from ..control.status import SATURATED, VIOLATED, WAITING
 from ..plants.choice import make_plant
-from ..plants.faults import quantised
+from ..plants.faults import Encoders
 from ..plants.interface import Plant
 from ..problem.problem import Problem
 from ..supervision.plausibility import Finding, Monitor, make_monitor
@@ -20,7 +20,7 @@ from ..supervision.velocity import VelocityFilter, velocity_filter
 from ..symbolic.backend import PYTHON, Backend, Buffer, compilable, fastest_backend
 from ..symbolic.expressions import Vector
 from .case import Case, motion_pieces
-from .conditions import Conditions, declared_conditions, resolution_of
+from .conditions import Conditions, declared_conditions, encoders_of
 from .outcome import Dip, Outcome, floats
 from .path import ReferencePath, reference_pieces
 from .rig import Rig, Truth, make_rig
@@ -40,7 +40,7 @@ class _Loop(NamedTuple):
     rig: Rig
     monitor: Monitor
     velocities: VelocityFilter
-    resolution: Buffer
+    encoders: Encoders
     measured: Buffer
     timeout: float  # s without a sample, after which a node would fall back
 
@@ -106,7 +106,7 @@ class SampledLoop:
         sensing = (
             make_monitor(problem),
             velocity_filter(problem),
-            resolution_of(problem, conditions),
+            encoders_of(problem, conditions),
         )
         loop = backend.convert(
             _Loop(law, new_memory(problem), rig, *sensing, measured, problem.ros.timeout)
@@ -180,7 +180,7 @@ def _tick(
     if not math.isnan(disturbances.latency[k]):
         x, measured = loop.rig.plant.measure(before.truth.state), loop.measured
         for i in range(len(measured)):
-            measured[i] = quantised(x[i] + disturbances.noise[k][i], loop.resolution[i])
+            measured[i] = loop.encoders.reading(i, x[i] + disturbances.noise[k][i])
         if result.status == WAITING:  # a node's filter has run for a while before the law engages
             loop.velocities.begin(measured)
         else:

@@ -107,6 +107,112 @@ MECANUM = {
     "campaign": {"effectiveness": [0.7, 1.3], "duration": 8},
 }
 
+HEAT = {
+    "model": {
+        "states": ["q", "v", "heat"],
+        "untracked": {"heat": "0.02*u^2 - heat/200"},
+        "inputs": ["u"],
+        "drift": ["v", 0, 0],
+        "input_matrix": [[0], [1], [0]],
+        "basis": [1, "v"],
+    },
+    "reference": {
+        "commands": {"goal": 0.5},
+        "dynamics": {"q": "v_r", "v": "4*(goal - q_r) - 4*v_r"},
+        "initial": [0, 0, 0],
+        "rest": ["hold"],
+    },
+    "nominal": {"control": ["4*(goal - q_r) - 4*v_r - 16*q_e - 8*v_e"]},
+    "safety": {"box": {"q": [-2, 2], "v": [-3, 3]}, "bound": 0.4},
+    "adaptation": {"gamma": 1, "weight_limit": 40},
+    "controller": {"rate": 50, "input_limits": {"u": [-20, 20]}},
+    "plant": {"uncertainty": ["-(0.2 + 0.1*heat)*tanh(v/0.05)"]},
+    "campaign": {"effectiveness": [0.9, 1.1], "uncertainty": [0.8, 1], "duration": 600},
+    "ros": {"live_commands": {"topic": "goal", "fields": {"goal": "position[q]"}}},
+}
+TELEOP = {
+    "model": {"states": ["v"], "inputs": ["u"], "drift": [0], "input_matrix": [[1]], "basis": [1]},
+    "reference": {
+        "commands": {"speed": 0},
+        "dynamics": ["2*(speed - v_r)"],
+        "initial": [0],
+        "rest": [0],
+        "limits": {"speed": [-1, 1]},
+    },
+    "nominal": {"control": ["2*(speed - v_r) - 4*v_e"]},
+    "safety": {"box": {"v": [-1.5, 1.5]}, "bound": 0.2, "horizon": 20},
+    "adaptation": {"gamma": 1, "weight_limit": 40},
+    "controller": {"rate": 50},
+    "plant": {"uncertainty": [0.5]},
+    "campaign": {
+        "effectiveness": [0.6, 1],
+        "uncertainty": [0.8, 1],
+        "initial_error": [0, 0.85],
+        "duration": 20,
+    },
+    "ros": {"live_commands": {"topic": "goal", "fields": {"speed": "position[q]"}}},
+}
+SLOPE = {
+    "model": {
+        "states": ["q"],
+        "inputs": ["u"],
+        "drift": [0],
+        "input_matrix": [[1]],
+        "basis": [1, "q"],
+    },
+    "reference": {
+        "commands": {"speed": 0},
+        "dynamics": ["speed"],
+        "initial": [0],
+        "start": "measured",
+        "rest": [0],
+        "limits": {"speed": [-1, 1]},
+    },
+    "nominal": {"control": ["speed - 4*q_e"]},
+    "safety": {"box": {"q": [-2, 2]}, "tolerance": [0.08], "horizon": 20},
+    "adaptation": {"gamma": 0.1, "weight_limit": 40},
+    "controller": {"rate": 50},
+    "plant": {"uncertainty": ["-0.6*q"]},
+    "campaign": {"effectiveness": [0.6, 1], "uncertainty": [0.8, 1], "starts": 41, "duration": 20},
+    "ros": {"live_commands": {"topic": "goal", "fields": {"speed": "position[q]"}}},
+}
+ENCODER = {
+    "model": {
+        "states": ["q", "v"],
+        "inputs": ["u"],
+        "drift": ["v", 0],
+        "input_matrix": [[0], [1]],
+        "basis": [1, "q", "v"],
+    },
+    "reference": {
+        "commands": {"goal": 0.5},
+        "dynamics": ["v_r", "4*(goal - q_r) - 4*v_r"],
+        "initial": [0, 0],
+    },
+    "nominal": {"control": ["4*(goal - q_r) - 4*v_r - 16*q_e - 8*v_e"]},
+    "lyapunov": {"R": [16, 1]},
+    "safety": {"bound": 0.4, "horizon": 8},
+    "adaptation": {"gamma": 1, "weight_limit": 40},
+    "controller": {"rate": 100, "derive_velocity": True, "velocity_filter": 0.01},
+    "plant": {"uncertainty": ["-3*step(t - 3)"], "resolution": [0.0086, 0]},
+    "campaign": {"effectiveness": [0.8, 1.2], "uncertainty": [0.8, 1], "duration": 8},
+}
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        pytest.param(HEAT, id="an untracked state builds up while the operator keeps moving"),
+        pytest.param(TELEOP, id="a bad start meets a full command"),
+        pytest.param(SLOPE, id="a measured start meets a full command"),
+        pytest.param(ENCODER, id="an encoder without noise makes runs scatter"),
+    ],
+)
+def test_what_only_a_combination_shows(sections):
+    problem = build_problem(sections)
+    case = check(problem, search_rate=False).counterexample
+    assert simulate_case(problem, case).violated
+
 
 @pytest.mark.parametrize(
     ("sections", "when"),

@@ -124,7 +124,10 @@ def test_a_reference_that_brakes_far_more_slowly_than_its_linearisation_stops_in
 def test_rate_limits_hold_and_the_goal_is_still_reached(spring):
     dynamics, limits = ["v_r", f"{spring} - 4*v_r"], {"q": 0.4, "v": 0.7}
     problem = joint(
-        reference__dynamics=dynamics, reference__rate_limits=limits, nominal={"min_norm": {}}
+        reference__dynamics=dynamics,
+        reference__rest="hold",
+        reference__rate_limits=limits,
+        nominal={"min_norm": {}},
     )
     reference, rates = ReferenceGenerator(problem, source=lambda t: [99 if t < 2 else -0.6]), []
     while reference.time < 9:

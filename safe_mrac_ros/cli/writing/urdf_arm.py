@@ -36,7 +36,7 @@ def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
         own |= {"effort": limits[j].effort, "armature": body.armature[j]}
         own |= {
             name: float(f"{getattr(sizes, name)[j]:.2g}")
-            for name in ("cruise", "acceleration", "tolerance", "damping")
+            for name in ("acceleration", "reserve", "tolerance", "damping")
         }
     if massless := urdf.massless_links(joints):
         remarks.append(

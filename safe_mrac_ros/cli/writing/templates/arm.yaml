@@ -28,6 +28,9 @@ reference:
   start: measured            # the reference starts at the measured state, so nothing jumps
   rest: hold                 # when commands stop, keep the last goal. This also turns on the governor,
                              # which limits commands so that the reference stays safe
+  follows: [q_$j]            # a JointTrajectory is followed exactly, or slowed to these limits:
+  rate_limits: {v_$j: 6}     # YOURS: rad/s^2
+  input_reserve: 0.3         # the share of each torque that is left for what the model lacks
 
 nominal:
   control:

@@ -4,8 +4,8 @@ version: 1
 name: arm
 
 # A line with $j stands for one line for each joint; $i counts them. All is in SI units.
-# From the URDF: low, high, speed and effort. Sized for this arm and load: cruise and acceleration,
-# which the torques can give in any pose; the tolerance; and the damping of the fallback.
+# From the URDF: low, high, speed and effort. Sized for this arm and load: the acceleration; the reserve,
+# a share of the effort that is left for the load; the tolerance; and the damping of the fallback.
 joints:                      # YOURS: the armature, which is the motor's inertia at the joint
 @JOINTS@
 constants:
@@ -34,7 +34,9 @@ reference:
   initial: {q_$j: home_$j}
   start: measured            # the reference starts at the measured state, so nothing jumps
   rest: hold                 # when commands stop, keep the last goal. This also turns on the governor
-  rate_limits: {q_$j: cruise_$j, v_$j: acceleration_$j}
+  follows: [q_$j]            # a JointTrajectory is followed exactly, or slowed to these limits:
+  rate_limits: {v_$j: acceleration_$j}
+  input_reserve: [reserve_$j]
 
 nominal:
   computed_torque: {bandwidth: w}

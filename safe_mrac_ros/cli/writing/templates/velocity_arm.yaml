@@ -27,7 +27,8 @@ reference:
   initial: @HOME@
   start: measured            # the reference starts at the measured state, so nothing jumps
   rest: hold                 # when commands stop, keep the last goal. This also turns on the governor
-  rate_limits:               # the rest of the speed is for corrections
+  follows: [q_$j]            # a JointTrajectory is followed exactly, or slowed to this speed:
+  rate_limits:
     q_$j: min(speed_$j/2, 1)
 
 nominal:

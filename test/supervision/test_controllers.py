@@ -1,7 +1,7 @@
 """Whose status the reference believes."""
 
-from safe_mrac_ros.reference.controllers import Controllers
 from safe_mrac_ros.reference.playback import ControllerPhase
+from safe_mrac_ros.supervision.controllers import Controllers
 
 WAITING, ENGAGED, FALLBACK = ControllerPhase
 

@@ -1,7 +1,7 @@
 """What the controllers on our topics are doing. Times are seconds on a steady clock."""
 
 from ..control.status import Status
-from .playback import ControllerPhase
+from ..reference.playback import ControllerPhase
 
 _SILENCE = 3.0  # s without a heartbeat, after which a controller has died
 _PHASES = {status.value: ControllerPhase.ENGAGED for status in Status} | {
@@ -17,6 +17,7 @@ class Controllers:
     def __init__(self, assumed: ControllerPhase) -> None:
         self._last_status = assumed
         self._engaged_until: dict[str, float] = {}
+        self._violated = False
 
     def hear_status(self, text: str) -> None:
         self._last_status = _PHASES.get(text, self._last_status)
@@ -28,7 +29,12 @@ class Controllers:
             other: end for other, end in alive if other != identity and end > now
         }
         if _PHASES.get(status) is ControllerPhase.ENGAGED:
+            self._violated = status == Status.VIOLATED
             self._engaged_until[identity] = now + _SILENCE
+
+    def holds_the_bound(self, now: float) -> bool:
+        """Whether one is alive and engaged, and has reported no violation."""
+        return not self._violated and any(end > now for end in self._engaged_until.values())
 
     def phase(self, now: float) -> ControllerPhase:
         engaged = any(end > now for end in self._engaged_until.values())

@@ -1,0 +1,141 @@
+"""The plans of `mrac_reference`, from its topic and its action, on their way to the reference."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from rclpy.node import Node
+
+from ..errors import Unusable
+from ..problem.problem import Problem
+from ..reference.goal import INVALID_GOAL, PATH_TOLERANCE_VIOLATED, PREEMPTED, Ending, Goal
+from ..reference.playback import MeasuredState, Playback
+from ..reference.trajectory import Plan
+from ..symbolic.expressions import Vector
+from ..symbolic.functions import wrap
+from ..timestamps import NANOSECOND
+
+
+class Client(NamedTuple):
+    """The sender of a goal."""
+
+    goal: Goal
+    # Of the positions and velocities: those desired, the actual ones, and their difference.
+    report: Callable[[np.ndarray, np.ndarray, np.ndarray], None]
+    finish: Callable[[Ending], None]
+
+
+class _Request(NamedTuple):
+    plan: Plan
+    start: int
+    arrival: int
+    client: Client | None
+
+
+class Plans:
+    def __init__(
+        self, node: Node, problem: Problem, playback: Playback, now: Callable[[], int]
+    ) -> None:
+        assert problem.reference.joints is not None
+        self._logger, self._problem, self._playback, self._now = (
+            node.get_logger(),
+            problem,
+            playback,
+            now,
+        )
+        self._joints = problem.reference.joints
+        self._turning = np.isin(self._joints.positions, problem.model.angles)
+        self._request: _Request | None = None
+        self._client: Client | None = None
+        self._cancellation = Plan(np.empty(0), np.empty((0, len(self._turning))))
+
+    def submit(self, plan: Plan, start: int, client: Client | None = None) -> None:
+        """It begins with the next tick."""
+        if self._request and self._request.client:
+            self._request.client.finish(PREEMPTED)
+        self._request = _Request(plan, start, self._now(), client)
+
+    def withdraw(self, client: Client) -> None:
+        if self._request and self._request.client is client:
+            self._request = None
+        if self._client is client:
+            self._stop()
+
+    def drop(self, reason: str) -> None:
+        """The reference has gone back to its start, or the node ends."""
+        request, self._request = self._request, None
+        for client in self._client, request and request.client:
+            if client:
+                client.finish(Ending(PATH_TOLERANCE_VIOLATED, reason))
+        self._client = None
+
+    def tick(self, now: int, state: MeasuredState | None, fault: str) -> None:
+        """`fault` says why no controller holds the bound; it is empty if one does."""
+        if self._client:
+            self._judge(self._client, state, fault)
+        if request := self._request:
+            if (start := self._playback.time_of(request.start)) is not None:
+                self._request = None
+                self._begin(request, start)
+            elif (now - request.arrival) * NANOSECOND > self._problem.ros.live_timeout:
+                self._request = None
+                self._refuse(request, "no controller has engaged")
+
+    def _begin(self, request: _Request, start: float) -> None:
+        generator = self._playback.generator
+        assert generator is not None and generator.follower is not None
+        follower, plan = generator.follower, request.plan
+        try:
+            if request.client and (
+                obstacle := follower.obstacle_to(plan, start, generator.state, generator.time)
+            ):
+                raise Unusable(obstacle)
+            generator.follow(plan, start)
+        except Unusable as reason:
+            self._refuse(request, str(reason))
+            return
+        if self._client:
+            self._client.finish(PREEMPTED)
+        self._client = request.client
+        if follower.obstacle:
+            self._logger.warning(f"the trajectory is cut short: {follower.obstacle}")
+        if follower.stretch > 1:
+            self._logger.info(
+                f"for its limits, the trajectory takes {follower.stretch:.3g} times as long"
+            )
+
+    def _refuse(self, request: _Request, reason: str) -> None:
+        if request.client:
+            request.client.finish(Ending(INVALID_GOAL, f"the goal cannot be followed: {reason}"))
+        elif len(request.plan.times):
+            self._logger.warning(f"refused a trajectory: {reason}")
+
+    def _judge(self, client: Client, state: MeasuredState | None, fault: str) -> None:
+        generator, ending = self._playback.generator, None
+        assert generator is not None and generator.follower is not None
+        follower = generator.follower
+        if fault:
+            ending = Ending(PATH_TOLERANCE_VIOLATED, fault)
+        elif follower.obstacle:
+            ending = Ending(INVALID_GOAL, f"the goal cannot be followed: {follower.obstacle}")
+        elif state and (t := self._playback.time_of(state.instant)) is not None:
+            motions = follower.desired(t)
+            desired = self._rows(generator.state) if motions is None else np.vstack(motions[:2])
+            actual = self._rows(state.x, desired[1])
+            errors = desired - actual
+            errors[0] = np.where(self._turning, wrap(errors[0]), errors[0])
+            client.report(desired, actual, errors)
+            ending = client.goal.judge(errors, follower.overtime(t))
+        if ending:
+            self._stop()
+            client.finish(ending)
+
+    def _rows(self, x: Vector, unmeasured: np.ndarray | float = 0.0) -> np.ndarray:
+        values, joints = np.array(x), self._joints
+        speeds = values[joints.velocities] if joints.velocities else unmeasured
+        return np.vstack(np.broadcast_arrays(values[joints.positions], speeds))
+
+    def _stop(self) -> None:
+        self._client = None
+        if generator := self._playback.generator:
+            generator.follow(self._cancellation, 0.0)

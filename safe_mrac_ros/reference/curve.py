@@ -1,0 +1,143 @@
+"""The joints' positions over time, through the points of a plan."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from .trajectory import Plan
+
+_BLEND = 0.3  # s in which the reference joins a plan that starts a little beside it
+_AT_ONCE = 0.1  # s; a first point that comes sooner is the plan's start, and no goal to move to
+_CORNER = 0.005  # rad or m by which a curve may cut a corner of a plan without velocities
+_NEAR = 0.01  # rad or m
+_SAMPLES, _FEWEST_IN_A_PIECE, _MOST_IN_A_PIECE = 3_000, 3, 300
+
+
+class Motions(NamedTuple):
+    """A row for each instant, and a column for each joint."""
+
+    positions: np.ndarray
+    velocities: np.ndarray
+    accelerations: np.ndarray
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A path, run at its own pace until `brakes_at`, and then slowed steadily to a stop on it."""
+
+    parts: tuple[PPoly, ...]  # the path is their sum; each stays at its last value
+    brakes_at: float = math.inf
+    braking_time: float = 0.0
+
+    @property
+    def length(self) -> float:
+        """Of the path, in its own seconds."""
+        return max(float(part.x[-1]) for part in self.parts)
+
+    @property
+    def end(self) -> float:
+        return self.length if self.brakes_at == math.inf else self.brakes_at + self.braking_time
+
+    def stopping(self, start: float, duration: float) -> "Curve":
+        return replace(self, brakes_at=start, braking_time=duration)
+
+    def at(self, times: np.ndarray) -> Motions:
+        along, pace, slowing = times, np.ones_like(times), np.zeros_like(times)
+        if self.brakes_at < math.inf:
+            braked = np.clip(times - self.brakes_at, 0.0, self.braking_time)
+            pace = 1 - braked / self.braking_time
+            along = np.minimum(times, self.brakes_at) + braked * (1 + pace) / 2
+            slowing = ((times >= self.brakes_at) & (pace > 0)) / self.braking_time
+        position, slope, bend = (self._path(along, order) for order in range(3))
+        pace, slowing = pace[:, None], slowing[:, None]
+        return Motions(position, slope * pace, bend * pace**2 - slope * slowing)
+
+    def sample_times(self) -> np.ndarray:
+        """Several in each piece, so that no peak lies far from one."""
+        knots = np.unique(np.concatenate([part.x for part in self.parts]))
+        if self.brakes_at < math.inf:
+            braking = self.brakes_at + np.linspace(0, self.braking_time, 30)
+            left = 1 - 2 * (knots[knots > self.brakes_at] - self.brakes_at) / self.braking_time
+            passed = self.brakes_at + self.braking_time * (1 - np.sqrt(left[left > 0]))
+            knots = np.unique([*knots[knots < self.brakes_at], *braking, *passed])
+        count = int(np.clip(_SAMPLES / len(knots), _FEWEST_IN_A_PIECE, _MOST_IN_A_PIECE))
+        shares = np.linspace(1e-9, 1 - 1e-9, count)
+        return (knots[:-1, None] + np.diff(knots)[:, None] * shares).ravel()
+
+    def _path(self, along: np.ndarray, order: int) -> np.ndarray:
+        values = [
+            part(np.minimum(along, part.x[-1]), order)
+            * ((along < part.x[-1]) | (order == 0))[:, None]
+            for part in self.parts
+        ]
+        return sum(values[1:], values[0])
+
+
+def through(
+    plan: Plan, position: np.ndarray, velocity: np.ndarray, lead: float, stretch: float
+) -> Curve:
+    """From this state at t = 0. The plan starts at `lead`, and takes `stretch` times as long.
+
+    As in joint_trajectory_controller, it is quintic between points with accelerations, and cubic
+    between those with velocities. For points with neither, it chooses velocities.
+    """
+    waits = lead > 0 and plan.times[0] == 0 and np.abs(plan.positions[0] - position).max() < _NEAR
+    times = lead * (1.0 if waits else stretch) + stretch * plan.times
+    speeds = np.zeros_like(plan.positions) if plan.velocities is None else plan.velocities / stretch
+    rates = None if plan.accelerations is None else plan.accelerations / stretch**2
+    positions, start = plan.positions, (0.0, position, velocity)
+    if times[0] <= _AT_ONCE * stretch and len(times) > 1:
+        before = min(times[0], 0.0) - _AT_ONCE
+        start = before, positions[0] - speeds[0] * (times[0] - before), speeds[0]
+    elif times[0] < 1e-3:
+        times = times + _BLEND * stretch - times[0]
+    times, positions, speeds = (
+        np.concatenate([[a], b]) for a, b in zip(start, (times, positions, speeds))
+    )
+    if plan.velocities is None:
+        speeds[1:-1] = _passing_velocities(times, positions)
+    path = _hermite(
+        times, positions, speeds, None if rates is None else np.vstack([0 * position, rates])
+    )
+    joined = Curve((path,)).at(np.zeros(1))
+    gaps = np.array([position - joined.positions[0], velocity - joined.velocities[0]])
+    closing = np.stack([gaps, 0 * gaps], axis=1)
+    blend = _hermite(np.array([0.0, _BLEND * stretch]), closing[0], closing[1], None)
+    return Curve((path, blend))
+
+
+def _passing_velocities(times: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """At the inner points: such that no joint overshoots, and zero where a corner is too sharp."""
+    spans = np.diff(times)[:, None]
+    slopes = np.diff(positions, axis=0) / spans
+    before, after = slopes[:-1], slopes[1:]
+    onwards = before * after > 0
+    passing = np.where(onwards, 2 * before * after / np.where(onwards, before + after, 1.0), 0.0)
+    for slope, span in (before, spans[:-1]), (after, spans[1:]):
+        direction = slope / np.maximum(np.linalg.norm(slope, axis=1, keepdims=True), 1e-30)
+        sideways = passing - direction * np.sum(passing * direction, axis=1, keepdims=True)
+        # A cubic strays by 4/27 of this from each of its two ends.
+        passing *= 8 / 27 * span * np.linalg.norm(sideways, axis=1, keepdims=True) <= _CORNER
+    return passing
+
+
+def _hermite(
+    times: np.ndarray, positions: np.ndarray, speeds: np.ndarray, rates: np.ndarray | None
+) -> PPoly:
+    """SciPy's own quintic takes a millisecond for each piece, which a running loop cannot spare."""
+    span, first, last = np.diff(times)[:, None], speeds[:-1], speeds[1:]
+    slope = np.diff(positions, axis=0) / span
+    if rates is None:
+        higher = [(first + last - 2 * slope) / span**2, (3 * slope - 2 * first - last) / span]
+    else:
+        leaving, arriving = rates[:-1] * span / 2, rates[1:] * span / 2
+        higher = [
+            (6 * slope - 3 * first - 3 * last - leaving + arriving) / span**4,
+            (-15 * slope + 8 * first + 7 * last + 3 * leaving - 2 * arriving) / span**3,
+            (10 * slope - 6 * first - 4 * last - 3 * leaving + arriving) / span**2,
+            rates[:-1] / 2,
+        ]
+    return PPoly(np.array([*higher, first, positions[:-1]]), times)

@@ -1,0 +1,172 @@
+"""Governs a whole plan before it starts: slows it, with all joints in step, or ends it early.
+
+A curve that passes is safe from end to end, and ends at rest. So the reference can follow it
+exactly, where the governor of single commands would have to hold back for fear of what comes next.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import Unusable
+from ..problem.culprit import culprits, naming
+from ..problem.problem import Problem
+from ..symbolic.algebra import linear_part
+from .bound import constant_bound
+from .curve import Curve, Motions, through
+from .effort import effort_of
+from .trajectory import Plan
+
+_CLEARANCE, _STOP_CLEARANCE = 1.005, 1.02  # times epsilon: to keep, and to stop at
+_EFFORT_POINTS = 150  # of a curve; each costs an evaluation of the model
+_ATTEMPTS, _ATTEMPTS_IN_MOTION = 12, 3
+_BRAKING = 0.2  # s that a plan which has to end early takes to stop, before it is slowed
+_BRAKING_TIMES = 0.1 * 1.6 ** np.arange(12)  # s that a cancel tries
+_AT_REST = 1e-3  # rad/s or m/s
+
+
+class Paced(NamedTuple):
+    curve: Curve
+    stretch: float  # how many times longer it takes than planned
+    obstacle: str  # why it ends before the plan does; empty if it does not
+
+
+class Pacer:
+    def __init__(self, problem: Problem) -> None:
+        reference, names = problem.reference, problem.names
+        matrix = linear_part(reference.dynamics, names.x_r + names.c)
+        assert reference.joints is not None and matrix is not None
+        self._problem, self._joints, self._size = problem, reference.joints, len(names.states)
+        own = matrix[self._joints.driven]
+        self._own_rate, self._to_commands = (
+            own[:, : self._size],
+            np.linalg.inv(own[:, self._size :]),
+        )
+        self._epsilon, self._effort = constant_bound(problem), effort_of(problem)
+        self._rate_limits, self._limits = (
+            np.array(reference.rate_limits),
+            np.transpose(reference.limits),
+        )
+
+    def from_rest(self, plan: Plan, position: np.ndarray, lead: float) -> Paced:
+        """Raises Unusable if no pace will do."""
+        still, stretch = np.zeros_like(position), 1.0
+        for _ in range(_ATTEMPTS):
+            curve, obstacle = self._ending_safely(
+                through(plan, position, still, lead, stretch), stretch
+            )
+            if (factor := self._slowing(curve, 0.0)) <= 1:
+                return Paced(curve, stretch, obstacle)
+            stretch *= min(max(1.01 * factor, 1.03), 1e3)
+        raise Unusable("the limits allow it at no pace")
+
+    def in_motion(
+        self, plan: Plan, position: np.ndarray, velocity: np.ndarray, lead: float
+    ) -> Paced | None:
+        """None if the reference has to stop first."""
+        stretch = 1.0
+        for _ in range(_ATTEMPTS_IN_MOTION):
+            curve, obstacle = self._ending_safely(
+                through(plan, position, velocity, lead, stretch), stretch
+            )
+            if obstacle:
+                break
+            if (factor := self._slowing(curve, 0.0)) <= 1:
+                return Paced(curve, stretch, "")
+            stretch *= min(max(1.05 * factor, 1.2), 1e3)
+        return None
+
+    def obstacle(self, plan: Plan, position: np.ndarray, lead: float) -> str:
+        """Why the plan's path cannot be followed to its end, at any pace; empty if it can."""
+        return self._ending_safely(
+            through(plan, position, np.zeros_like(position), lead, 1.0), 1.0
+        )[1]
+
+    def stopping(self, curve: Curve, now: float) -> Curve:
+        """Soon, and on the same path. The curve itself, if the limits allow no earlier stop."""
+        for duration in _BRAKING_TIMES.tolist() if now < curve.brakes_at else ():
+            stops_in_time = now + duration / 2 <= curve.brakes_at + curve.braking_time / 2
+            if stops_in_time and self._slowing(curve.stopping(now, duration), now) <= 1:
+                return curve.stopping(now, duration)
+        return curve
+
+    def states(self, positions: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+        states = np.empty((len(positions), self._size))
+        states[:, self._joints.positions] = positions
+        if self._joints.velocities:
+            states[:, self._joints.velocities] = velocities
+        return states
+
+    def _ending_safely(self, curve: Curve, stretch: float) -> tuple[Curve, str]:
+        """At rest, and before the first pose that is not allowed."""
+        times = curve.sample_times()
+        times = times[times >= 0]
+        positions, velocities, _ = curve.at(times)
+        poses = self.states(positions, 0 * velocities)
+        clearance = self._problem.safety.largest_bound(poses) / self._epsilon
+        beyond = (positions < np.minimum(self._limits[0], positions[0]) - 1e-9) | (
+            positions > np.maximum(self._limits[1], positions[0]) + 1e-9
+        )
+        barred = ~(clearance >= min(_CLEARANCE, clearance[0] - 1e-9)) | beyond.any(axis=1)
+        stop, obstacle = curve.length, ""
+        if barred.any():
+            first = int(barred.argmax())
+            state = culprits(self._problem).outside(
+                poses[first].tolist(), _CLEARANCE * self._epsilon
+            )
+            obstacle = "it comes too near the edge of the safe set"
+            if beyond[first].any():
+                state, obstacle = (
+                    self._joints.positions[beyond[first].argmax()],
+                    "it leaves reference.limits",
+                )
+            obstacle += naming(state, self._problem.names.states)
+            clear = np.flatnonzero(clearance[:first] >= min(_STOP_CLEARANCE, clearance[0]))
+            stop = float(times[clear[-1]]) if len(clear) else 0.0
+        elif np.abs(curve.at(np.array([curve.parts[0].x[-1] - 1e-9])).velocities).max() <= _AT_REST:
+            return curve, ""
+        else:
+            stop = float(curve.parts[0].x[-1])
+        duration = max(min(_BRAKING * stretch, 2 * stop), 1e-9)
+        return curve.stopping(max(stop - duration / 2, 0.0), duration), obstacle
+
+    def _slowing(self, curve: Curve, start: float) -> float:
+        """About how many times slower it has to be, from `start` on. Up to 1 if it may run."""
+        times = curve.sample_times()
+        if not len(times := times[times >= start]) or curve.end < 1e-6:
+            return 0.0
+        motions, joints = curve.at(times), self._joints
+        factor = (np.abs(motions.velocities) / self._rate_limits[joints.positions]).max()
+        if joints.velocities:
+            shares = np.abs(motions.accelerations) / self._rate_limits[joints.velocities]
+            factor = max(factor, math.sqrt(shares.max()), self._for_the_safe_set(motions))
+        # The model is the dearest test, so it waits until the others pass.
+        return float(factor if not factor <= 1 else self._for_the_inputs(motions))
+
+    def _for_the_safe_set(self, motions: Motions) -> float:
+        def clearance(factor: float) -> float:
+            states = self.states(motions.positions, motions.velocities / factor)
+            return float(self._problem.safety.largest_bound(states).min())
+
+        required = min(_CLEARANCE * self._epsilon, (1 - 1e-6) * clearance(math.inf))
+        if clearance(1.0) >= required:
+            return 0.0
+        low, high = 1.0, 1e3
+        while high > 1.01 * low:
+            middle = math.sqrt(low * high)
+            low, high = (low, middle) if clearance(middle) >= required else (middle, high)
+        return high
+
+    def _for_the_inputs(self, motions: Motions) -> float:
+        if self._effort is None:
+            return 0.0
+        rates = motions.accelerations if self._joints.velocities else motions.velocities
+        # In each stretch of the curve, the instant at which it is the most violent.
+        violence = (np.abs(rates) / np.maximum(np.abs(rates).max(axis=0), 1e-30)).sum(axis=1)
+        chunks = np.array_split(np.arange(len(rates)), min(_EFFORT_POINTS, len(rates)))
+        rows = [chunk[violence[chunk].argmax()] for chunk in chunks]
+        states = self.states(motions.positions[rows], motions.velocities[rows])
+        commands = (rates[rows] - states @ self._own_rate.T) @ self._to_commands.T
+        excess = max(map(self._effort.excess, states.tolist(), commands.tolist()))
+        return math.sqrt(excess) if self._joints.velocities else excess
