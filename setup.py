@@ -1,11 +1,14 @@
+import sys
 from glob import glob
+from pathlib import Path
 
 from setuptools import find_packages, setup
 
 NAME = "safe_mrac_ros"
 MESSAGES = ["diagnostic", "geometry", "lifecycle", "nav", "rosgraph", "sensor", "std", "trajectory"]
+MESSAGES += ["visualization"]
 ROS = ["ros-rclpy[fastrtps]", "ros-std-srvs", *(f"ros-{kind}-msgs" for kind in MESSAGES)]
-ANALYSIS = ["rosbags>=0.11", "mcap>=1.6", "lz4", "zstandard", "matplotlib>=3.7"]
+ANALYSIS = ["rosbags>=0.11", "mcap>=1.6", "lz4", "zstandard", "matplotlib>=3.5"]
 FAST = ["numba>=0.57"]
 URDF = ["pin>=2.7", "xacro"]
 ARM = ["mujoco>=3.3", "dm-control"]
@@ -13,6 +16,23 @@ ARM = ["mujoco>=3.3", "dm-control"]
 DEV_ARM = [f"{name}; python_version < '3.13'" for name in ARM]
 ROBOTS = ["example-robot-data", "mujoco>=3.3"]  # real URDFs, and a second engine to run them
 TOOLS = ["pytest", "hypothesis", "ruff", "mypy", "types-PyYAML", "types-tqdm"]
+NODES = ["controller", "plant", "reference", "recorder", "jaco", "viewer"]
+SCRIPTS = {"safe-mrac": "cli.main:main"} | {
+    f"mrac_{n}": f"nodes.executables:mrac_{n}" for n in NODES
+}
+
+
+def libexec_scripts() -> list[str]:
+    """ROS looks for executables in lib/NAME. colcon puts them there, and pip puts them in bin."""
+    if "bdist_wheel" not in sys.argv:
+        return []
+    scripts = [Path("build", "libexec", name) for name in SCRIPTS]
+    scripts[0].parent.mkdir(parents=True, exist_ok=True)
+    for script in scripts:
+        script.write_text(f'#!/bin/sh\nexec "$(dirname "$0")/../../bin/{script.name}" "$@"\n')
+        script.chmod(0o755)
+    return list(map(str, scripts))
+
 
 setup(
     name=NAME,
@@ -26,7 +46,9 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
-        (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.urdf")),
+        (f"share/{NAME}/config", glob("config/*")),
+        (f"share/{NAME}/hook", ["resource/path.dsv"]),
+        (f"lib/{NAME}", libexec_scripts()),
     ],
     install_requires=["numpy>=1.21", "scipy>=1.8", "sympy>=1.9", "PyYAML>=5.4", "tqdm"],
     extras_require={
@@ -38,14 +60,5 @@ setup(
         "test": ["pytest", "hypothesis"],  # colcon picks its test runner from this extra
         "dev": ROS + ANALYSIS + FAST + DEV_ARM + URDF + ROBOTS + TOOLS,
     },
-    entry_points={
-        "console_scripts": [
-            f"safe-mrac = {NAME}.cli.main:main",
-            f"mrac_controller = {NAME}.nodes.executables:mrac_controller",
-            f"mrac_plant = {NAME}.nodes.executables:mrac_plant",
-            f"mrac_reference = {NAME}.nodes.executables:mrac_reference",
-            f"mrac_recorder = {NAME}.nodes.executables:mrac_recorder",
-            f"mrac_jaco = {NAME}.nodes.executables:mrac_jaco",
-        ]
-    },
+    entry_points={"console_scripts": [f"{name} = {NAME}.{to}" for name, to in SCRIPTS.items()]},
 )

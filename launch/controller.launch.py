@@ -2,19 +2,21 @@
 
 from launch.actions import DeclareLaunchArgument, Shutdown
 from launch.conditions import IfCondition
-from launch.substitutions import LaunchConfiguration
+from launch.substitutions import LaunchConfiguration, OrSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
 
 ARGUMENTS = {
-    "problem": (None, "The problem file"),
+    "problem": (None, "The problem file: a path, or package://PACKAGE/PATH"),
     "namespace": ("", "The namespace of the nodes and their topics"),
     "use_sim_time": ("false", "Follow /clock"),
     "reference": ("true", "Start mrac_reference; false if a node of yours publishes the reference"),
     "autostart": ("true", "Configure and activate the controller at once"),
     "weights_file": ("", "The file of ~/save_weights and ~/load_weights"),
+    "view": ("false", "Watch it in a live window"),
+    "markers": ("false", "Publish markers, or an arm's reference as joint states, for RViz"),
     "priority": ("0", "The controller's SCHED_FIFO priority; 0 keeps normal scheduling"),
     "cpu_affinity": ("", "The cores that the controller may run on, as in 2,3"),
     "lock_memory": ("false", "Keep the controller out of swap"),
@@ -49,4 +51,15 @@ def generate_launch_description() -> LaunchDescription:
         condition=IfCondition(LaunchConfiguration("reference")),
         **common,
     )
-    return LaunchDescription([*arguments, controller, reference])
+    view, markers = LaunchConfiguration("view"), LaunchConfiguration("markers")
+    viewer = Node(
+        executable="mrac_viewer",
+        parameters=[
+            value("use_sim_time", bool)
+            | value("markers", bool)
+            | {"window": ParameterValue(view, value_type=bool)}
+        ],
+        condition=IfCondition(OrSubstitution(view, markers)),
+        **common,
+    )
+    return LaunchDescription([*arguments, controller, reference, viewer])

@@ -9,7 +9,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import Action, LaunchContext, LaunchDescription
-from safe_mrac_ros.nodes.demo import PLANT, RECORDER, DemoPlan, isolated_environment
+from safe_mrac_ros.nodes.demo import PLANT, RECORDER, VIEWER, DemoPlan, isolated_environment
 from safe_mrac_ros.problem.examples import shipped_examples
 
 OVERRIDES = {"gamma": "adaptation.gamma", "bound": "safety.bound", "law": "adaptation.law"}
@@ -20,6 +20,8 @@ ARGUMENTS = {
     "duration": ("30", "Seconds to run for"),
     "realtime": ("false", "Run freely, instead of in lockstep"),
     "record": ("", "A new folder to write a rosbag2 to"),
+    "view": ("false", "Watch it in a live window"),
+    "markers": ("false", "Publish markers for RViz"),
     "namespace": ("", "The namespace of the nodes and their topics"),
     "domain": ("", "ROS_DOMAIN_ID; by default a free one that is not yours"),
 }
@@ -35,13 +37,19 @@ def generate_launch_description() -> LaunchDescription:
 
 def _nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
-    if given["realtime"].lower() not in ("true", "false", "1", "0"):
-        raise ValueError(f"realtime must be true or false, not {given['realtime']!r}")
+
+    def flag(name: str) -> bool:
+        if given[name].lower() not in ("true", "false", "1", "0"):
+            raise ValueError(f"{name} must be true or false, not {given[name]!r}")
+        return given[name].lower() in ("true", "1")
+
     plan = DemoPlan(
         problem=str(shipped_examples()["vdp"]),
         overrides=[f"{key}={given[name]}" for name, key in OVERRIDES.items()],
         duration=float(given["duration"]),
-        realtime=given["realtime"].lower() in ("true", "1"),
+        realtime=flag("realtime"),
+        view=flag("view"),
+        markers=flag("markers"),
         record=Path(given["record"]).expanduser().absolute() if given["record"] else None,
     )
     plan.check()
@@ -71,7 +79,11 @@ def _literal(value: object) -> object:
 
 def _exit_handler(executable: str) -> Callable[[ProcessExited, LaunchContext], list[Action]]:
     def on_exit(event: ProcessExited, context: LaunchContext) -> list[Action]:
-        if context.is_shutdown or (executable == RECORDER and event.returncode == 0):
+        if (
+            context.is_shutdown
+            or executable == VIEWER
+            or (executable == RECORDER and event.returncode == 0)
+        ):
             return []
         if event.returncode != 0:
             # An exception is the one way to make `ros2 launch` exit with a failure.

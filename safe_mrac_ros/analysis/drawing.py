@@ -9,12 +9,12 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from ..problem.problem import Problem
 
 STATE, REFERENCE, DANGER, SAFE = "#1f5fa8", "#555555", "#c62828", "#2e7d32"
 _STYLE = {
-    "text.parse_math": False,  # names come from users' files
     "axes.grid": True,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -32,10 +32,23 @@ def canvas(
     target: Path | BinaryIO, rows: int = 1, columns: int = 1, size: tuple[float, float] = (9, 3)
 ) -> Iterator[list[Axes]]:
     """The axes, row after row. On leaving, the figure is saved to a path or a binary file."""
-    with matplotlib.rc_context(matplotlib.RcParams(_STYLE)), np.errstate(all="ignore"):
-        figure = Figure(figsize=size, layout="constrained")
+    with style():
+        figure = Figure(figsize=size, constrained_layout=True)
         yield list(figure.subplots(rows, columns, squeeze=False).flat)
+        keep_text_plain(figure)
         figure.savefig(target)
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with matplotlib.rc_context(matplotlib.RcParams(_STYLE)), np.errstate(all="ignore"):
+        yield
+
+
+def keep_text_plain(figure: Figure) -> None:
+    """Names come from users' files, and a pair of dollars in one must not be taken for TeX."""
+    for text in figure.findobj(Text):
+        text.set_text(text.get_text().replace("$", r"\$"))
 
 
 def side_legend(axes: Axes) -> None:

@@ -16,7 +16,7 @@ from pathlib import Path
 import yaml
 
 from ..errors import SafeMracError
-from ..nodes.demo.plan import PLANT, RECORDER, DemoPlan, isolated_environment
+from ..nodes.demo.plan import PLANT, RECORDER, VIEWER, DemoPlan, isolated_environment
 from ..stop_signals import catching_stop_signals
 from ..verdict import BAD_INPUT, INTERNAL_ERROR, Verdict
 from .output import conclude
@@ -37,6 +37,7 @@ def run(arguments: Namespace) -> int:
             realtime=arguments.realtime,
             paced=not arguments.unpaced,
             record=arguments.record,
+            view=arguments.view,
         )
         if files.wanted and not plan.record:
             plan = replace(plan, record=scratch / "demo")
@@ -58,12 +59,14 @@ def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -
         try:
             for name, values in parameters.items():
                 processes[name] = _start(name, values, scratch, environment)
-            while not stopped() and all(process.poll() is None for process in processes.values()):
+            # The run goes on if its window is closed.
+            needed = {name: process for name, process in processes.items() if name != VIEWER}
+            while not stopped() and all(process.poll() is None for process in needed.values()):
                 time.sleep(0.02)
             # The recorder ends by itself only once the plant has finished.
             failed = {
                 name: process.returncode
-                for name, process in processes.items()
+                for name, process in needed.items()
                 if process.poll() is not None
                 and not (name == PLANT and summary.exists())
                 and not (name == RECORDER and process.returncode == 0)
@@ -82,7 +85,7 @@ def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -
     # A node may also crash while it stops. Python gives 1 if it cannot even start the node.
     crashed = [
         name
-        for name, process in processes.items()
+        for name, process in needed.items()
         if process.returncode == INTERNAL_ERROR or failed.get(name) == 1
     ]
     if crashed and result["verdict"] != Verdict.VIOLATED:

@@ -92,6 +92,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--realtime", action="store_true", help="run each node on its own clock, not in lockstep")
     add("--unpaced", action="store_true", help="in lockstep, do not wait for the wall clock")
     add("--record", type=Path, metavar="DIR", help="write a rosbag2 to this new folder")
+    add("--view", action="store_true", help="watch it in a live window")
     add("--domain", type=_whole(0, 232), metavar="ID", help="default: an unused one")
 
     everything = "problem", "set", "json", "report"

@@ -1,8 +1,10 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
+import inspect
 import sys
 from argparse import Namespace
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -39,14 +41,12 @@ def progress_bar(
     items: Iterable[Item], *, total: int, unit: str, unit_scale: bool = False
 ) -> "tqdm[Item]":
     """Appears after a second, and updates seldom if it goes to a log."""
-    interval = 0.1 if sys.stderr.isatty() else 2.0
-    return tqdm(
-        items,
-        total=total,
-        unit=unit,
-        unit_scale=unit_scale,
-        file=sys.stderr,
-        delay=1.0,
-        mininterval=interval,
-        leave=False,
+    bar = partial(
+        tqdm, file=sys.stderr, mininterval=0.1 if sys.stderr.isatty() else 2.0, leave=False
+    )
+    if "delay" in inspect.signature(tqdm.__init__).parameters:
+        return bar(items, total=total, unit=unit, unit_scale=unit_scale, delay=1.0)
+    # Ubuntu 22.04's tqdm cannot wait, and would put a line in every log.
+    return bar(
+        items, total=total, unit=unit, unit_scale=unit_scale, disable=not sys.stderr.isatty()
     )

@@ -51,11 +51,12 @@ mrac_controller = _executable(run_controller)
 mrac_reference = _executable(run_reference)
 mrac_plant = _executable(run_plant)
 mrac_recorder = _executable(lambda: _run("demo.recorder", "RecorderNode", None))
+mrac_viewer = _executable(lambda: _run("view.viewer", "ViewerNode", None))
 mrac_jaco = _executable(lambda: _run("demo.jaco", "JacoNode", None))
 
 
 def _run(module: str, name: str, args: Sequence[str] | None, *arguments: Problem | None) -> int:
-    program = f"mrac_{module.removeprefix('demo.')}"
+    program = f"mrac_{module.rpartition('.')[2]}"
     try:
         with catching_stop_signals() as stopped:
             require_extra("ros", "rclpy")

@@ -4,22 +4,18 @@ from os import PathLike
 from pathlib import Path
 
 from ..errors import ProblemError
+from .packages import own_share, resolve_path
 from .syntax.entry import nearest
 
 
 def shipped_examples() -> dict[str, Path]:
-    """By name, from the checkout or from the prefix that pip or colcon installed to."""
-    package = Path(__file__).absolute().parent.parent
-    checkout = package.resolve().parent
-    folders = [checkout / "config"] if (checkout / "package.xml").is_file() else []
-    folders += [prefix / "share" / "safe_mrac_ros" / "config" for prefix in package.parents]
-    folder = next((folder for folder in folders if folder.is_dir()), None)
-    return {file.stem: file for file in sorted(folder.glob("*.yaml"))} if folder else {}
+    share = own_share()
+    return {file.stem: file for file in sorted(share.glob("config/*.yaml"))} if share else {}
 
 
 def find_problem(name: str | PathLike[str]) -> Path:
-    """The file at this path, or else the shipped example of this name."""
-    path = Path(name).expanduser()
+    """The file at this path or package:// address, or else the shipped example of this name."""
+    path = resolve_path(str(name))
     examples = shipped_examples()
     stem = str(name).removesuffix(".yaml")
     try:

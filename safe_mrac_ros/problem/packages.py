@@ -14,11 +14,22 @@ def resolve_path(text: str, folder: Path = Path()) -> Path:
     if not text.startswith(_SCHEME):
         return folder / os.path.expanduser(text.removeprefix("file://"))
     package, _, inside = text.removeprefix(_SCHEME).partition("/")
+    if package == "safe_mrac_ros" and (own := own_share()):
+        return own / inside
     prefixes = [*_paths("AMENT_PREFIX_PATH"), Path(sys.prefix)]
     for parent in [*(prefix / "share" for prefix in prefixes), *_paths("ROS_PACKAGE_PATH")]:
         if package and os.path.isdir(parent / package):
             return parent / package / inside
     raise ProblemError(f"the package '{package}' is not installed: source its workspace", text)
+
+
+def own_share() -> Path | None:
+    """The folder that holds our config/: the checkout, or where pip or colcon installed it."""
+    package = Path(__file__).absolute().parent.parent
+    checkout = package.resolve().parent
+    folders = [checkout] if (checkout / "package.xml").is_file() else []
+    folders += [prefix / "share" / "safe_mrac_ros" for prefix in package.parents]
+    return next((folder for folder in folders if (folder / "config").is_dir()), None)
 
 
 def _paths(variable: str) -> list[Path]:

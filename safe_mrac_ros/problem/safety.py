@@ -45,10 +45,8 @@ def read_safety(root: Section, names: Names, lyapunov: Lyapunov) -> Safety:
     reference_set = _read_set(declared, names, lyapunov) if declared.entry else None
     if reference_set is not None and not reference_set.parts:
         raise declared.entry.error(f"must bound a state with one of {_KINDS_OF_SET}")
-    # A V that is not quadratic is only known to confine the error to the paper's ball.
-    metric = np.eye(len(names.states))
-    if section.text("metric") == "lyapunov" and lyapunov.P is not None:
-        metric = lyapunov.P / lyapunov.k1 + np.diag(np.isinf(lyapunov.reach))
+    is_euclidean = section.text("metric") == "euclidean"
+    metric = np.eye(len(names.states)) if is_euclidean else lyapunov.metric
     tolerance = read_tolerance(section, names)
     widest = float((tolerance[names.tracked] / lyapunov.reach[names.tracked]).min())
     bound = _read_bound(section) if section["bound"] or widest == np.inf else widest

@@ -84,8 +84,11 @@ def through(
     As in joint_trajectory_controller, it is quintic between points with accelerations, and cubic
     between those with velocities. For points with neither, it chooses velocities.
     """
-    waits = lead > 0 and plan.times[0] == 0 and np.abs(plan.positions[0] - position).max() < _NEAR
-    times = lead * (1.0 if waits else stretch) + stretch * plan.times
+    if stretch > 1:
+        # Too late for its timing anyway, it need not skip a start that the joints are still at.
+        is_at_start = plan.times[0] == 0 and np.abs(plan.positions[0] - position).max() < _NEAR
+        lead = max(lead, 0.0) if is_at_start else lead * stretch
+    times = lead + stretch * plan.times
     speeds = np.zeros_like(plan.positions) if plan.velocities is None else plan.velocities / stretch
     rates = None if plan.accelerations is None else plan.accelerations / stretch**2
     positions, start = plan.positions, (0.0, position, velocity)

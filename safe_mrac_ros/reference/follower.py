@@ -9,10 +9,9 @@ from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
 from .bound import reference_substeps
 from .curve import Motions
-from .pacing import Paced, Pacer
+from .pacing import AT_REST, Paced, Pacer
 from .trajectory import Plan
 
-_AT_REST = 1e-3  # rad/s or m/s
 _CORRECTION = 0.2  # of the error in position that a tick takes out
 _TICKS_AHEAD = 100  # of the curve that are computed at a time
 
@@ -44,13 +43,13 @@ class Follower:
 
     def follow(self, plan: Plan, start: float, x_r: Vector, now: float) -> None:
         """Leave the state x_r for this plan, whose own time begins at `start`."""
-        position, velocity = (
-            np.take(x_r, self._joints.positions),
-            np.take(x_r, self._joints.velocities),
+        position = np.take(x_r, self._joints.positions)
+        velocity = (
+            np.take(x_r, self._joints.velocities) if self._joints.velocities else 0 * position
         )
         plan = plan.near(position, self._turning)
-        if (np.abs(velocity) <= _AT_REST).all():
-            paced: Paced | None = self._pacer.from_rest(plan, position, start - now)
+        if (np.abs(velocity) <= AT_REST).all():
+            paced: Paced | None = self._pacer.from_rest(plan, position, velocity, start - now)
         else:
             paced = self._pacer.in_motion(plan, position, velocity, start - now)
         if paced is None:
@@ -84,7 +83,7 @@ class Follower:
 
     def command(self, x_r: Vector, now: float) -> tuple[float, ...] | None:
         """For the tick that begins now. None until the first plan has begun."""
-        if self._waiting and (np.abs(np.take(x_r, self._joints.velocities)) <= _AT_REST).all():
+        if self._waiting and (np.abs(np.take(x_r, self._joints.velocities)) <= AT_REST).all():
             plan, start = self._waiting
             try:
                 self.follow(plan, max(start, now), x_r, now)

@@ -9,9 +9,10 @@ from .follower import Follower
 from .governor import Governor, ticks_per_decision
 from .trajectory import Plan
 
+PlanFrom = Callable[[Vector], Plan]  # x_r -> a plan from there
 # t -> the command that is wanted; None when there is none, and the reference should come to rest.
 # In a simulation it may also be a new plan. From then on, only plans move the reference.
-CommandSource = Callable[[float], Vector | Plan | None]
+CommandSource = Callable[[float], Vector | PlanFrom | None]
 
 
 class ReferenceGenerator:
@@ -76,8 +77,8 @@ class ReferenceGenerator:
 
     def _decide(self, governor: Governor) -> None:
         wanted = self._source(self.time)
-        if isinstance(wanted, Plan):
-            self._take(wanted, self.time, self.state, self.time)
+        if callable(wanted):
+            self._take(wanted(self.state), self.time, self.state, self.time)
             wanted = None
         if not self._on_a_plan:
             self.command = governor.decide(self.state, wanted)

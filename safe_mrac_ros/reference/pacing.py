@@ -23,7 +23,7 @@ _EFFORT_POINTS = 150  # of a curve; each costs an evaluation of the model
 _ATTEMPTS, _ATTEMPTS_IN_MOTION = 12, 3
 _BRAKING = 0.2  # s that a plan which has to end early takes to stop, before it is slowed
 _BRAKING_TIMES = 0.1 * 1.6 ** np.arange(12)  # s that a cancel tries
-_AT_REST = 1e-3  # rad/s or m/s
+AT_REST = 1e-3  # rad/s or m/s
 
 
 class Paced(NamedTuple):
@@ -49,12 +49,14 @@ class Pacer:
             np.transpose(reference.limits),
         )
 
-    def from_rest(self, plan: Plan, position: np.ndarray, lead: float) -> Paced:
-        """Raises Unusable if no pace will do."""
-        still, stretch = np.zeros_like(position), 1.0
+    def from_rest(
+        self, plan: Plan, position: np.ndarray, velocity: np.ndarray, lead: float
+    ) -> Paced:
+        """Raises Unusable if no pace will do. The velocity is next to zero."""
+        stretch = 1.0
         for _ in range(_ATTEMPTS):
             curve, obstacle = self._ending_safely(
-                through(plan, position, still, lead, stretch), stretch
+                through(plan, position, velocity, lead, stretch), stretch
             )
             if (factor := self._slowing(curve, 0.0)) <= 1:
                 return Paced(curve, stretch, obstacle)
@@ -124,7 +126,7 @@ class Pacer:
             obstacle += naming(state, self._problem.names.states)
             clear = np.flatnonzero(clearance[:first] >= min(_STOP_CLEARANCE, clearance[0]))
             stop = float(times[clear[-1]]) if len(clear) else 0.0
-        elif np.abs(curve.at(np.array([curve.parts[0].x[-1] - 1e-9])).velocities).max() <= _AT_REST:
+        elif np.abs(curve.at(np.array([curve.parts[0].x[-1] - 1e-9])).velocities).max() <= AT_REST:
             return curve, ""
         else:
             stop = float(curve.parts[0].x[-1])
@@ -162,10 +164,11 @@ class Pacer:
         if self._effort is None:
             return 0.0
         rates = motions.accelerations if self._joints.velocities else motions.velocities
-        # In each stretch of the curve, the instant at which it is the most violent.
+        # In each stretch of the curve, the instant at which it is the most violent; and the peaks.
         violence = (np.abs(rates) / np.maximum(np.abs(rates).max(axis=0), 1e-30)).sum(axis=1)
         chunks = np.array_split(np.arange(len(rates)), min(_EFFORT_POINTS, len(rates)))
         rows = [chunk[violence[chunk].argmax()] for chunk in chunks]
+        rows += [*rates.argmax(axis=0), *rates.argmin(axis=0)]
         states = self.states(motions.positions[rows], motions.velocities[rows])
         commands = (rates[rows] - states @ self._own_rate.T) @ self._to_commands.T
         excess = max(map(self._effort.excess, states.tolist(), commands.tolist()))

@@ -12,10 +12,11 @@ from ..reference.generator import ReferenceGenerator
 from ..symbolic.backend import PYTHON, Backend
 from ..verdict import Verdict
 from .conditions import Conditions, drawn_conditions
-from .operators import random_plans, random_steps
+from .operators import random_steps
 from .outcome import Outcome
 from .parallel import in_parallel
 from .path import ReferencePath, pieces_of
+from .planner import random_plans
 from .poses import random_start
 from .sampled import Recorder, SampledLoop, backend_for
 

@@ -9,12 +9,12 @@ from ..errors import SafeMracError
 from ..problem.problem import Problem
 from ..problem.settings import GAMMA_RANGE
 from ..problem.syntax.entry import nearest
-from ..reference.generator import CommandSource, ReferenceGenerator
-from ..reference.trajectory import Plan
+from ..reference.generator import CommandSource, PlanFrom, ReferenceGenerator
 from ..symbolic.expressions import Vector
 from .conditions import Conditions, declared_conditions
-from .operators import LEGS, InTurn, Tour, Visit, random_plans, random_steps
+from .operators import LEGS, InTurn, Tour, Visit, random_steps
 from .path import ReferencePath, pieces_of
+from .planner import random_plans
 
 
 @dataclass(frozen=True)
@@ -83,12 +83,12 @@ def motion_pieces(problem: Problem, motion: Motion) -> Iterator[ReferencePath]:
     pause_start, pause_length = motion.pause
     reference: ReferenceGenerator | None = None  # it asks for its first command as it is built
 
-    def source(t: float) -> Vector | Plan | None:
+    def source(t: float) -> Vector | PlanFrom | None:
         if operator:
             return operator.wanted(t, reference.state if reference else start)
         return script(t)
 
-    def with_pause(t: float) -> Vector | Plan | None:
+    def with_pause(t: float) -> Vector | PlanFrom | None:
         if t < pause_start:
             return source(t)
         return source(t - pause_length) if t >= pause_start + pause_length else None

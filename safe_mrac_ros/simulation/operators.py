@@ -10,15 +10,12 @@ from ..problem.set_gap import bounding_box
 from ..reference.bound import constant_bound, reference_substeps
 from ..reference.generator import CommandSource
 from ..reference.governor import resting_command
-from ..reference.trajectory import Plan
 from ..symbolic.algebra import jacobian
 from ..symbolic.expressions import Vector
-from .poses import start_box
 
 _FAR = 300.0  # times the size of the safe set: a command that only the governor stops
 _STILL = 1e-3  # of the tube's half-width: a state that moves less than this has stopped
 _MOST_STEPS_AHEAD = 2_000
-_PLAN_INTERVAL = 1.0  # s
 LEGS = 3  # out to one side, across to the other, and back across
 
 
@@ -37,38 +34,6 @@ def random_steps(problem: Problem, seed: tuple[int, ...]) -> CommandSource:
     def wanted(t: float) -> list[float] | None:
         block = int(t // 2.0)
         return drawn(block, int(t % 2.0 // 0.5) if block % 2 else 0)
-
-    return wanted
-
-
-def random_plans(problem: Problem, seed: tuple[int, ...]) -> CommandSource:
-    """A planner that asks too much: each plan is far too fast, so it runs at the very limits. They
-    go all over the safe set and beyond. Some are cancelled, and many are replaced in mid-move."""
-    assert problem.reference.joints is not None
-    box, last_block = start_box(problem)[problem.reference.joints.positions], -1
-    middle, half = (
-        box.mean(axis=1),
-        np.maximum(np.ptp(box, axis=1) / 2, 1.0 * (np.ptp(box, axis=1) == 0)),
-    )
-
-    def wanted(t: float) -> Plan | None:
-        nonlocal last_block
-        block, before = int(t // _PLAN_INTERVAL), last_block
-        last_block = block
-        if block == before:
-            return None
-        random = np.random.default_rng([*seed, block, 3])
-        if block and random.random() < 0.4:
-            return None
-        count = random.choice([0, 1, 1, 1, 2, 4]) if block else 1
-        shares = random.uniform(-1, 1, (count, len(box)))
-        shares = np.where(random.random(shares.shape) < 0.3, np.sign(shares) * 0.9, shares)
-        # Short moves accelerate the most, and long ones are the fastest.
-        size = random.choice([0.1, 0.3, 1.0, 1.0, 1.1])
-        centre = np.random.default_rng([*seed, block // 4, 4]).uniform(-1, 1, len(box)) * max(
-            0.9 - size, 0.0
-        )
-        return Plan(0.15 * np.arange(1, count + 1), middle + half * (centre + size * shares))
 
     return wanted
 

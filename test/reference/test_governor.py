@@ -130,7 +130,7 @@ def test_rate_limits_hold_and_the_goal_is_still_reached(spring):
         nominal={"min_norm": {}},
     )
     reference, rates = ReferenceGenerator(problem, source=lambda t: [99 if t < 2 else -0.6]), []
-    while reference.time < 9:
+    while reference.time < 11:
         rates.append(reference.slope(reference.command))
         reference.advance()
     assert np.abs(rates).max(axis=0) == pytest.approx([0.39, 0.685], abs=0.016)

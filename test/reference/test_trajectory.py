@@ -1,28 +1,24 @@
 """Commands that follow a JointTrajectory."""
 
 import math
-from types import SimpleNamespace
 
 import pytest
+from plans import message
 
 from safe_mrac_ros.errors import NotForUs, Unusable
 from safe_mrac_ros.problem.syntax.entry import Entry
 from safe_mrac_ros.problem.syntax.field_path import read_path
-from safe_mrac_ros.reference.trajectory import Trajectory
+from safe_mrac_ros.reference.trajectory import Trajectory, read_plan
 
 
 def trajectory(names, *points):
     """Each point is (seconds, positions, velocities)."""
-    rows = [
-        SimpleNamespace(
-            time_from_start=SimpleNamespace(sec=t, nanosec=0), positions=q, velocities=v
-        )
-        for t, q, v in points
-    ]
     paths = [
         read_path(Entry(text, "test")) for text in ("positions[a]", "velocities[a]", "positions[b]")
     ]
-    return Trajectory(SimpleNamespace(joint_names=names, points=rows), paths, [1.0, 0.0, 5.0], 0.0)
+    return Trajectory(
+        read_plan(message(names, *points), ["a", "a", "b"]), paths, [1.0, 0.0, 5.0], 0.0
+    )
 
 
 def test_a_trajectory_sets_out_from_the_current_command_and_matches_joints_by_name():
@@ -35,6 +31,8 @@ def test_a_trajectory_sets_out_from_the_current_command_and_matches_joints_by_na
     ("names", "points", "error"),
     [
         (["c"], [(1, [0], [])], NotForUs),
+        (["c"], [], NotForUs),
+        (["a", "b", "a"], [(1, [0, 0, 0], [])], Unusable),
         (["a"], [(1, [0], [])], Unusable),
         (["a", "b"], [(1, [0], [])], Unusable),
         (["a", "b"], [(1, [0, math.nan], [])], Unusable),
@@ -44,3 +42,8 @@ def test_a_trajectory_sets_out_from_the_current_command_and_matches_joints_by_na
 def test_a_bad_trajectory_is_refused(names, points, error):
     with pytest.raises(error):
         trajectory(names, *points)
+
+
+@pytest.mark.parametrize("names", [[], ["a"], ["b", "a", "c"]])
+def test_an_empty_trajectory_cancels(names):
+    assert len(read_plan(message(names), ["a", "b"]).times) == 0

@@ -1,5 +1,5 @@
 """The simulated robots and the recorder, and the plan by which the demo starts them."""
 
-from .plan import PLANT, RECORDER, DemoPlan, isolated_environment
+from .plan import PLANT, RECORDER, VIEWER, DemoPlan, isolated_environment
 
-__all__ = ["PLANT", "RECORDER", "DemoPlan", "isolated_environment"]
+__all__ = ["PLANT", "RECORDER", "VIEWER", "DemoPlan", "isolated_environment"]

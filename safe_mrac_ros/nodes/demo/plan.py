@@ -11,7 +11,7 @@ from ...errors import SafeMracError, require_extra
 
 Parameters = dict[str, bool | float | str | list[str]]
 
-PLANT, RECORDER = "mrac_plant", "mrac_recorder"
+PLANT, RECORDER, VIEWER = "mrac_plant", "mrac_recorder", "mrac_viewer"
 _DOMAINS = range(60, 102)  # away from the usual low numbers, and below Linux's ephemeral ports
 # A robot's topics stay untouched, whatever the file says.
 _DEFAULT_TOPICS = ("ros.state=null", "ros.command=null")
@@ -26,6 +26,8 @@ class DemoPlan:
     realtime: bool = False
     paced: bool = True
     record: Path | None = None
+    view: bool = False
+    markers: bool = False
 
     def check(self) -> None:
         """Raise for bad input here, once, and not in three processes."""
@@ -35,6 +37,10 @@ class DemoPlan:
         require_extra("ros", "rclpy")
         problem = load_problem(self.problem, parse_overrides(self.overrides))
         ReferenceGenerator(problem, problem.simulated_reference_start)
+        if self.view:
+            require_extra("analysis", "matplotlib")
+            if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+                raise SafeMracError("the window needs a display, and DISPLAY is not set")
         if self.record:
             require_extra("analysis", "mcap", "rosbags")
             if os.path.lexists(self.record):
@@ -48,7 +54,9 @@ class DemoPlan:
             "demo": "realtime" if self.realtime else "lockstep",
         }
         recording = self.record is not None
+        viewing: Parameters = {"window": self.view, "markers": self.markers}
         return {
+            **({VIEWER: viewing} if self.view or self.markers else {}),
             **({RECORDER: {"folder": str(self.record)}} if recording else {}),
             "mrac_controller": shared,
             "mrac_reference": shared | {"wait_for_controller": True},

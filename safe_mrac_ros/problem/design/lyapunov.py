@@ -38,6 +38,16 @@ class Candidate:
             reach[self.tracked] = np.sqrt(self.k1 * inverse.diagonal())
         return reach
 
+    @property
+    def metric(self) -> np.ndarray:
+        """M, such that h > 0 keeps sqrt(e' M e) below epsilon, for an e of the tracked states.
+
+        A V that is not quadratic is only known to confine the error to the paper's ball.
+        """
+        if self.P is None:
+            return np.eye(len(self.gradient))
+        return self.P / self.k1 + np.diag(np.isinf(self.reach))
+
 
 @dataclass(frozen=True)
 class Lyapunov(Candidate):

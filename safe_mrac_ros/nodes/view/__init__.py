@@ -1,0 +1,1 @@
+"""`mrac_viewer`: a live window and RViz markers, from telemetry alone."""
