@@ -24,7 +24,17 @@ def screen(monkeypatch):
     if not shutil.which("Xvfb"):
         pytest.skip("needs Xvfb")
     read, write = os.pipe()
-    command = ["Xvfb", "-displayfd", str(write), "-nolisten", "tcp", "-screen", "0", "1100x600x24"]
+    command = [
+        "Xvfb",
+        "-displayfd",
+        str(write),
+        "-noreset",
+        "-nolisten",
+        "tcp",
+        "-screen",
+        "0",
+        "1100x600x24",
+    ]
     with subprocess.Popen(command, pass_fds=[write]) as server:
         os.close(write)
         with open(read) as pipe:
