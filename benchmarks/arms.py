@@ -1,6 +1,6 @@
 """Files from `init arm --urdf`, against MuJoCo loading the same URDF.
 
-The first argument is `hold`, `track`, `step` or `check`. Any others name arms; by default two.
+The first argument is `hold`, `track`, `step`, `pace` or `check`. Any others name arms.
 """
 
 import bisect
@@ -22,7 +22,9 @@ from safe_mrac_ros.check.report import check
 from safe_mrac_ros.cli.main import main as safe_mrac
 from safe_mrac_ros.problem.load import changed
 from safe_mrac_ros.reference.generator import ReferenceGenerator
+from safe_mrac_ros.reference.trajectory import Plan
 from safe_mrac_ros.simulation.parallel import in_parallel
+from safe_mrac_ros.simulation.planner import random_plans
 from safe_mrac_ros.simulation.poses import random_start
 
 ARMATURE, SECONDS, SEED = 0.1, 6.0, 2026
@@ -66,7 +68,7 @@ def unedited(arm: str) -> Problem:
 def one_run(
     arm: str, problem: Problem, make_law: Callable[[MujocoArm], Law], run: int, full_load: bool
 ) -> Result:
-    """From a random pose to random goals, with a load that comes at a random time and place."""
+    """From a random pose along random plans or to random goals, with a load that comes at a random time and place."""
     random, size = np.random.default_rng([SEED, run]), len(problem.names.inputs)
     direction = random.normal(size=3)
     offset = 0.1 * random.random() ** (1 / 3) * direction / np.linalg.norm(direction)
@@ -75,7 +77,10 @@ def one_run(
     start, load_time = random_start(problem, (SEED, run, 1)), random.uniform(0.0, SECONDS - 1)
     ends = np.clip(problem.safety.box[:size], -2 * np.pi, 2 * np.pi).T
     goals = random.uniform(*ends, (3, size)).tolist()
-    reference = ReferenceGenerator(problem, start, lambda t: goals[min(int(t / 2), 2)])
+    source = (
+        random_plans(problem, (SEED, run)) if run % 4 < 2 else lambda t: goals[min(int(t / 2), 2)]
+    )
+    reference = ReferenceGenerator(problem, start, source)
     truth.place(start)
     law, inputs, errors = make_law(truth), [np.zeros(size)], []
     limits = np.transpose(problem.loop.input_limits)
@@ -186,6 +191,20 @@ def step(arm: str) -> Iterator[str]:
     yield f"a step takes {own * 1e6:.0f} us, or {own / decoupled:.2f} of as many decoupled joints"
 
 
+def pacing(arm: str) -> Iterator[str]:
+    problem = unedited(arm)
+    start, shape = np.array(problem.reference.initial), np.linspace(0, np.pi, 100)[:, None]
+    path = start[: len(problem.names.inputs)] + 0.4 * (1 - np.cos(shape))
+
+    def seconds(duration: float) -> float:
+        reference = ReferenceGenerator(problem, start, lambda t: None)
+        speeds = np.ones_like(path) * 0.4 * np.sin(shape) * np.pi / duration
+        plan = Plan(np.linspace(0, duration, 100), path, speeds)
+        return min(timeit.repeat(lambda: reference.follow(plan, 0.0), number=1, repeat=5))
+
+    yield f"a plan of 100 points takes {seconds(3) * 1e3:.0f} ms, or {seconds(0.3) * 1e3:.0f} ms to slow"
+
+
 def checking(arm: str) -> Iterator[str]:
     problem, start = unedited(arm), time.monotonic()
     report = check(problem)
@@ -195,7 +214,9 @@ def checking(arm: str) -> Iterator[str]:
 
 def main(task: str = "hold", *arms: str) -> None:
     for arm in arms or ("panda", "ur5"):
-        for line in {"hold": hold, "track": track, "step": step, "check": checking}[task](arm):
+        for line in {"hold": hold, "track": track, "step": step, "pace": pacing, "check": checking}[
+            task
+        ](arm):
             print(f"{arm}: {line}", flush=True)
 
 

@@ -46,7 +46,8 @@ def search_findings(
     """With `find_rate`, also the lowest rate that passes them, if there is one."""
     passes = result.failure is None and _meets_the_conditions(problem, durations)
     lowest, advice = None, "Mend the findings above first, or raise the rate"
-    if find_rate:
+    # Each rate takes a whole search, which for an arm is too long to spend on a design that holds.
+    if find_rate and not (passes and problem.model.inputs.body):
         hard = [*([result.failure.case] if result.failure else []), *result.hardest]
         lowest = _lowest_rate(problem, durations, hard, passes, 1.0)
         advice = "" if passes else _advice(problem, durations, hard, lowest)

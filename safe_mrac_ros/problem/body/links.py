@@ -1,6 +1,7 @@
 """The links of an arm, as plain numbers. Each link is all that one joint moves as a whole."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -89,6 +90,7 @@ def upper_triangle(matrix: np.ndarray) -> tuple[float, ...]:
     return tuple(matrix[np.triu_indices(3)].tolist())
 
 
+@lru_cache(maxsize=256)  # each run of a campaign builds its arm again, with the same geometry
 def rotation_matrix(quaternion: tuple[float, ...]) -> np.ndarray:
     from scipy.spatial.transform import Rotation  # slow to import, and only arms need it
 

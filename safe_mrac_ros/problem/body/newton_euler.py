@@ -5,13 +5,14 @@ simply add up along the tree. A spatial vector is its angular part, and then its
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...symbolic.backend import Buffer, compilable, compilable_once
 from ...symbolic.expressions import Vector
-from .links import Link, RigidBody, rotation_matrix
+from .links import RigidBody, Triple, rotation_matrix
 
 V3 = tuple[float, float, float]
 Table = list[Buffer]  # a row for each link
@@ -50,7 +51,7 @@ class NewtonEuler(NamedTuple):
 
 def newton_euler(body: RigidBody) -> NewtonEuler:
     size = len(body.links)
-    frames = [*map(_frame_along_axis, body.links), np.eye(3)]
+    frames = [*(_frame_along(link.axis) for link in body.links), np.eye(3)]
     constants = []
     for link, own, parent in zip(body.links, frames, body.parents):
         back = frames[parent].T
@@ -70,10 +71,11 @@ def newton_euler(body: RigidBody) -> NewtonEuler:
     return NewtonEuler(constants, body.parents, body.places, work.tolist(), inertia, factor)
 
 
-def _frame_along_axis(link: Link) -> np.ndarray:
-    x = np.cross(link.axis, np.eye(3)[np.abs(link.axis).argmin()])
+@lru_cache(maxsize=256)
+def _frame_along(axis: Triple) -> np.ndarray:
+    x = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
     x /= np.linalg.norm(x)
-    return np.column_stack([x, np.cross(link.axis, x), link.axis])
+    return np.column_stack([x, np.cross(axis, x), axis])
 
 
 @compilable_once
