@@ -68,7 +68,7 @@ def unedited(arm: str) -> Problem:
 def one_run(
     arm: str, problem: Problem, make_law: Callable[[MujocoArm], Law], run: int, full_load: bool
 ) -> Result:
-    """From a random pose along random plans or to random goals, with a load that comes at a random time and place."""
+    """From a random pose, with random plans or goals, and a load at a random time and place."""
     random, size = np.random.default_rng([SEED, run]), len(problem.names.inputs)
     direction = random.normal(size=3)
     offset = 0.1 * random.random() ** (1 / 3) * direction / np.linalg.norm(direction)
@@ -202,7 +202,8 @@ def pacing(arm: str) -> Iterator[str]:
         plan = Plan(np.linspace(0, duration, 100), path, speeds)
         return min(timeit.repeat(lambda: reference.follow(plan, 0.0), number=1, repeat=5))
 
-    yield f"a plan of 100 points takes {seconds(3) * 1e3:.0f} ms, or {seconds(0.3) * 1e3:.0f} ms to slow"
+    as_it_is, slowed = seconds(3) * 1e3, seconds(0.3) * 1e3
+    yield f"a plan of 100 points takes {as_it_is:.0f} ms, or {slowed:.0f} ms to slow"
 
 
 def checking(arm: str) -> Iterator[str]:

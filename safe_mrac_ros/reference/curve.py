@@ -41,6 +41,10 @@ class Curve:
     def end(self) -> float:
         return self.length if self.brakes_at == math.inf else self.brakes_at + self.braking_time
 
+    @property
+    def final_velocities(self) -> np.ndarray:
+        return sum((part(part.x[-1], 1) for part in self.parts), np.zeros(1))
+
     def stopping(self, start: float, duration: float) -> "Curve":
         return replace(self, brakes_at=start, braking_time=duration)
 

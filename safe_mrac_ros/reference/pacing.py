@@ -111,7 +111,7 @@ class Pacer:
             positions > np.maximum(self._limits[1], positions[0]) + 1e-9
         )
         barred = ~(clearance >= min(_CLEARANCE, clearance[0] - 1e-9)) | beyond.any(axis=1)
-        stop, obstacle = curve.length, ""
+        stop, obstacle = float(curve.parts[0].x[-1]), ""
         if barred.any():
             first = int(barred.argmax())
             state = culprits(self._problem).outside(
@@ -126,10 +126,8 @@ class Pacer:
             obstacle += naming(state, self._problem.names.states)
             clear = np.flatnonzero(clearance[:first] >= min(_STOP_CLEARANCE, clearance[0]))
             stop = float(times[clear[-1]]) if len(clear) else 0.0
-        elif np.abs(curve.at(np.array([curve.parts[0].x[-1] - 1e-9])).velocities).max() <= AT_REST:
+        elif np.abs(curve.final_velocities).max() <= AT_REST:
             return curve, ""
-        else:
-            stop = float(curve.parts[0].x[-1])
         duration = max(min(_BRAKING * stretch, 2 * stop), 1e-9)
         return curve.stopping(max(stop - duration / 2, 0.0), duration), obstacle
 

@@ -165,3 +165,12 @@ def test_nothing_takes_the_reference_past_a_limit(operator, seed, coupled):
 def test_a_reference_that_cannot_follow_is_refused(overrides, words):
     with pytest.raises(ProblemError, match=words):
         template("arm", **overrides)
+
+
+@pytest.mark.parametrize(("seconds", "speed"), [(0.15, 0.0), (2.0, 0.3)])
+def test_a_short_plan_and_one_that_ends_at_speed_both_stop_at_their_last_point(seconds, speed):
+    reference, points = resting(template("arm")), np.array([[0.003, 0], [0.005 + speed, 0]])
+    reference.follow(Plan(np.array([0, seconds]), points, np.array([[0, 0], [speed, 0]])), 0.0)
+    rows = run(reference, 3)
+    assert rows[-1, 1:5] == pytest.approx([*points[1], 0, 0], abs=1e-6)
+    assert np.abs(rows[:, 7:]).max() <= 6
