@@ -23,6 +23,7 @@ _EFFORT_POINTS = 150  # of a curve; each costs an evaluation of the model
 _ATTEMPTS, _ATTEMPTS_IN_MOTION = 12, 3
 _BRAKING = 0.2  # s that a plan which has to end early takes to stop, before it is slowed
 _BRAKING_TIMES = 0.1 * 1.6 ** np.arange(12)  # s that a cancel tries
+_NO_TIME = 1e-6  # s
 AT_REST = 1e-3  # rad/s or m/s
 
 
@@ -72,7 +73,7 @@ class Pacer:
             curve, obstacle = self._ending_safely(
                 through(plan, position, velocity, lead, stretch), stretch
             )
-            if obstacle:
+            if obstacle or curve.end < _NO_TIME:
                 break
             if (factor := self._slowing(curve, 0.0)) <= 1:
                 return Paced(curve, stretch, "")
@@ -134,7 +135,7 @@ class Pacer:
     def _slowing(self, curve: Curve, start: float) -> float:
         """About how many times slower it has to be, from `start` on. Up to 1 if it may run."""
         times = curve.sample_times()
-        if not len(times := times[times >= start]) or curve.end < 1e-6:
+        if not len(times := times[times >= start]) or curve.end < _NO_TIME:
             return 0.0
         motions, joints = curve.at(times), self._joints
         factor = (np.abs(motions.velocities) / self._rate_limits[joints.positions]).max()
