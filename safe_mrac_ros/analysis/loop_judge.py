@@ -13,6 +13,7 @@ from ..symbolic.codegen import on_arrays
 from .accumulators import Points
 from .angles import LoopUnwrapper, Track
 from .backlog import backlog_length
+from .envelope_use import EnvelopeUse
 from .judge import Export, Fact, Judge
 from .loop_events import LoopEvents
 from .loop_samples import Columns, Margins, Samples
@@ -55,6 +56,7 @@ class LoopJudge(Judge):
         self.track = Track(problem)
         self.timing, self._events = LoopTiming(self.gaps), LoopEvents(len(problem.weight_labels))
         self._replay = Replay(problem) if replay else None
+        self._use = EnvelopeUse() if problem.envelope else None
         self._imposed, self._engaged, self._h_difference = imposed, False, 0.0
         self._last_row, self._last_stamp, self._last_tick_time = np.empty(0), 0, 0
         self._first_tick_time = self._first_recorded = 0
@@ -77,6 +79,8 @@ class LoopJudge(Judge):
             self._find_violations(samples, margins)
             interval = self.timing.add(self.problem, samples)
             self._events.add(self.problem, samples)
+            if self._use:
+                self._use.add(self.problem, samples)
             self._keep_for_plots(samples, margins, interval)
         if self._replay:
             self._replay.add(table)
@@ -93,6 +97,8 @@ class LoopJudge(Judge):
             self.missing.add("the bound was not enforced while the fallback was active")
         for handover in self._events.handovers:
             self.notes.add(f"the fallback took over because {handover.reason}")
+        for reason in self._use.void if self._use else ():
+            self.notes.add(f"the proof is void: {reason}")
         self.timing.compare_with_design(self.problem, self.missing, self.notes)
         if tick := self.timing.first_tick:
             self.notes.add(f"the recording starts at the controller's tick {tick:.0f}")
@@ -128,6 +134,7 @@ class LoopJudge(Judge):
             Fact("Smallest margin h", smallest if self.margin.value < math.inf else "not seen"),
             *super().facts(),
             *self._events.facts(self.problem),
+            *(self._use.facts() if self._use else []),
             *self.timing.facts(self.problem),
             *(stream.fact() for robot in self._robots for stream in robot.heard),
             Fact("Published h differs by", f"{self._h_difference:.3g}"),
@@ -139,6 +146,7 @@ class LoopJudge(Judge):
             **self._events.to_json(self.problem),
             **self.timing.to_json(),
             "streams": {s.topic: s.to_json() for robot in self._robots for s in robot.heard},
+            "envelope": self._use.to_json() if self._use else None,
             "h_difference": self._h_difference,
             "replay": self._replay.to_json() if self._replay else None,
         }

@@ -21,6 +21,7 @@ class Columns:
         self.stepped = table[:, telemetry.STEP] != telemetry.NO_STEP
         self.x, self.x_r, self.c = table[:, layout.x], table[:, layout.x_r], table[:, layout.c]
         self.u, self.weights = table[:, layout.u], table[:, layout.weights]
+        self.corridor = table[:, layout.corridor]
         self.controlling = np.isin(self.status, (ACTIVE, SATURATED, VIOLATED))
         self.has_input = np.isfinite(self.u[:, 0])
 

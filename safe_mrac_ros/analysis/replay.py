@@ -73,4 +73,5 @@ class Replay:
             self.compared += 1
         else:  # what came before is unknown, so take up the recording from here
             memory.weights[:], memory.u[:], self._in_step = row.weights, row.u, True
+            memory.corridor[:] = row.corridor
             self.skipped += 1

@@ -11,6 +11,7 @@ from ..symbolic.backend import PYTHON
 from ..verdict import Verdict
 from . import actuators, coverage, geometry, stability, timing, uncertainty
 from .durations import durations_of
+from .envelope import Proved, prove
 from .finding import Evidence, Finding
 from .search import Search
 from .tube import Tube
@@ -31,6 +32,7 @@ class CheckReport:
     lowest_rate: float | None = None
     near_miss: bool = False  # the run that fails lies just outside the ranges
     half_widths: dict[str, float] | None = None  # of the tube, by state
+    proved: Proved = Proved()  # noqa: RUF009
 
     @property
     def verdict(self) -> Verdict:
@@ -52,7 +54,9 @@ class CheckReport:
         else:
             declared = "for the plant, the ranges and the latency that the file declares"
             scope = [f"for {self.horizon:g} s, by simulation, and only {declared}"]
-        return f"{self.verdict}: {'; '.join([*scope, *self.caveats])}"
+        return (
+            f"{self.verdict}: {'; '.join(filter(None, [*scope, self.proved.words, *self.caveats]))}"
+        )
 
     def to_json(self) -> dict[str, object]:
         lyapunov = self.problem.lyapunov
@@ -66,6 +70,9 @@ class CheckReport:
             "k1": lyapunov.k1,
             "k2": lyapunov.k2,
             "epsilon_min": self.epsilon_min,
+            "proved": self.proved.holds,
+            "proved_rate": self.proved.rate,
+            "proved_uncertainty": self.proved.factor,
             "half_widths": self.half_widths,
             "lowest_rate": self.lowest_rate,
             "findings": [finding.to_json() for finding in self.findings],
@@ -79,6 +86,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         search = Search(problem, durations)
         tube = Tube.of(problem, [own, *list(search.courses.values())[1:]])
         findings = list(_theorem(tube, _SAMPLES))
+        proved = prove(problem)
         result = search.run()
         find_rate = search_rate and all(f.passed or f.name == geometry.FIT for f in findings)
         simulated, lowest = timing.search_findings(problem, durations, result, find_rate)
@@ -87,7 +95,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         return CheckReport(problem, (finding,), durations.horizon)
     return CheckReport(
         problem=problem,
-        findings=(*findings, *simulated, *coverage.declared(problem, durations)),
+        findings=(*findings, *proved.findings, *simulated, *coverage.declared(problem, durations)),
         horizon=durations.horizon,
         missing=tuple(coverage.missing(problem, durations)),
         caveats=tuple(coverage.caveats(problem, durations, result)),
@@ -95,6 +103,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         lowest_rate=lowest,
         near_miss=result.near_miss is not None and result.worst.outcome.held,
         half_widths=geometry.half_widths(tube),
+        proved=proved,
     )
 
 

@@ -19,6 +19,11 @@ _TOLERANCE = 1e-6
 
 def nominal_stability(tube: Tube, samples: int) -> Finding:
     lyapunov = tube.problem.lyapunov
+    if decay := tube.problem.certified_decay:
+        detail = (
+            f"V' <= -{decay:g} V for all x and x_r in the safe set, by a verified sum of squares"
+        )
+        return Finding(_NAME, Evidence.PROVED, True, detail)
     if lyapunov.P is not None and lyapunov.error_matrix is not None:
         evidence = Evidence.PROVED
         p = tracked_part(lyapunov.P, lyapunov.tracked)

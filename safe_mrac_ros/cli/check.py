@@ -12,7 +12,7 @@ from .output import conclude
 _HEADINGS = {
     Evidence.PROVED: "Proved, for all states and times",
     Evidence.SAMPLED: "Tested at sample points, up to the horizon",
-    Evidence.SIMULATED: "Only simulated: the theorem does not cover a sampled loop",
+    Evidence.SIMULATED: "Only simulated: the paper's theorem does not cover a sampled loop",
     Evidence.ASSUMED: "Not tested, only declared: you must know that these hold",
 }
 

@@ -127,6 +127,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--drive", choices=["omni", "differential"], help="a base's wheels; default: omni")
 
+    command(
+        "show", "print the problem in force, which needs no solver and no URDF", *everything[:2]
+    )
+
     add = command("analyze", "judge a recording", *everything[1:])
     add("bag", type=Path, metavar="BAG", help="a rosbag2 folder, or one .mcap or .db3 file")
     add("--problem", metavar="P", help="judge by this problem, also a robot's own topics")

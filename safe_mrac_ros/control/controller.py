@@ -85,6 +85,11 @@ class Controller:
         return self._memory.v
 
     @property
+    def corridor(self) -> tuple[float, ...]:
+        """With an envelope: 1 if it cut the last command, and why the proof is void, or 0."""
+        return tuple(self._memory.corridor)
+
+    @property
     def limited_inputs(self) -> list[int]:
         """The positions of the inputs that a limit cut in the last step."""
         return [j for j, excess in enumerate(self._memory.excess_u) if excess]

@@ -13,6 +13,7 @@ import numpy as np
 from ..problem.problem import LawTerms, Problem, StateFunction
 from ..symbolic.backend import Buffer, compilable, copy_into
 from ..symbolic.expressions import Vector
+from .corridor import Corridor, NoCorridor, make_corridor
 from .damping import damping_gain, loop_delay, predicted_lever, predicted_margin, rate_cap
 from .drift import LARGEST_SPEED_UP, leak_rate, noise_pull
 from .equations import barrier_rate, command, largest_margin, margin, weight_rate
@@ -29,6 +30,7 @@ class Law(NamedTuple):
 
     terms: StateFunction[LawTerms]
     gain: InputGain
+    corridor: Corridor | NoCorridor
     limits: InputLimits
     first_weights: tuple[int, ...]  # where each input's weights begin, and where the last end
     initial_weights: Buffer
@@ -60,9 +62,11 @@ class Memory(NamedTuple):
     proposed_u: Buffer
     excess_u: Buffer  # what the limits cut off
     excess_v: Buffer
+    corridor: Buffer  # its report; empty without an envelope
 
     def forget_last_sample(self) -> None:
         self.last_time[0], self.last_h[0] = math.inf, math.nan
+        self.corridor[:] = [0.0] * len(self.corridor)
 
 
 class StepResult(NamedTuple):
@@ -76,6 +80,7 @@ def make_law(problem: Problem) -> Law:
     return Law(
         terms=problem.law_terms,
         gain=input_gain(problem),
+        corridor=make_corridor(problem),
         limits=input_limits(problem),
         first_weights=tuple(itertools.accumulate(map(len, problem.regressors), initial=0)),
         initial_weights=list(adaptation.initial_weights),
@@ -108,6 +113,7 @@ def new_memory(problem: Problem) -> Memory:
         proposed_u=[0.0] * inputs,
         excess_u=[0.0] * inputs,
         excess_v=[0.0] * inputs,
+        corridor=[0.0, 0.0] if problem.envelope else [],
     )
 
 
@@ -130,6 +136,10 @@ def step(
         h = -math.inf
     safe = h > 0.0 and terms.slack > 0.0
     rate = _propose(law, memory, terms, h, epsilon, interval, dt, safe)
+    if law.corridor.confine(
+        t, x, x_r, c, epsilon, memory.proposed_v, memory.excess_v, memory.corridor
+    ):
+        _stop_windup(law, memory, terms.lever)
 
     law.gain.solve(t, x, x_r, c, terms.nominal, memory.u_n)
     law.gain.solve(t, x, x_r, c, memory.proposed_v, memory.proposed_u)

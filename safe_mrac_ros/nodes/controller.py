@@ -7,6 +7,7 @@ from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
+from ..control.corridor import void_warning
 from ..problem.problem import Problem
 from ..reference.bound import too_wide, tube_fits
 from ..supervision.inputs import Inputs, MissingInput, Sample
@@ -195,6 +196,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
             "sender": second_sender(self, self._command),
             "skipped": f"skipped a sample: {supervisor.last_skipped}" if skipped else "",
             "tube": self._tube_warning,
+            "proof": void_warning(supervisor.controller.corridor),
         }
         for kind, warning in warnings.items():
             self._warnings.log(kind, warning)

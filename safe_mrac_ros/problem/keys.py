@@ -114,6 +114,9 @@ MIN_NORM = {
     "decay": Key(POSITIVE, Described("λmin(R) / (2 k2); required with `lyapunov.P` or `V`"),
         "The least rate at which V falls, in 1/s"),
 }
+SOS = {
+    "decay": Key(POSITIVE, REQUIRED, "V̇ ≤ -decay V, for all x and x_r in the safe set, in 1/s"),
+}
 COMPUTED_TORQUE = {
     "bandwidth": Key(Type("number or vector", _POSITIVE), REQUIRED,
         "w, in rad/s. The error of each joint has a double pole at -w"),
@@ -128,6 +131,8 @@ NOMINAL = {
         "For any model: the least correction to the feedforward for which V̇ ≤ -decay V"),
     "computed_torque": Key(Type("section", keys=COMPUTED_TORQUE), NONE,
         "For `model.rigid_body`: the reference's acceleration, with PD feedback"),
+    "sos": Key(Type("section", keys=SOS), NONE,
+        "For a polynomial model: a polynomial law and a quadratic V, by sums of squares"),
 }
 LYAPUNOV = {
     "R": Key(DEFINITE, IDENTITY, "V = eᵀPe, where P solves A_eᵀP + PA_e + R = 0. For `min_norm`, "
@@ -226,6 +231,13 @@ CAMPAIGN = {
         "turns among so many poses, drawn all over the safe set. The first is `plant.initial`"),
     "duration": Key(Type("number", (0.01, 3600)), "60", "Seconds of each run"),
 }
+ENVELOPE = {
+    "effectiveness": Key(Type("range", (1e-6, 1e6)), "1", "Each entry of Λ stays within it"),
+    "uncertainty": Key(FORMULAS, "0", "A bound on the size of each input's δ: a number, or a "
+        "formula of the state"),
+    "noise": Key(Type("number or vector", (0, 1e30)), "0",
+        "A hard bound on the error of each measured state, rounding included"),
+}
 QOS = {
     "reliability": Key(one_of("reliable", "best_effort"),
         Described("best effort to subscribe, reliable to publish"), "The default fits any peer"),
@@ -292,6 +304,7 @@ FILE = {
     "safety": Key(Type("section", keys=SAFETY), REQUIRED, "The safe set and the bound"),
     "adaptation": Key(Type("section", keys=ADAPTATION), REQUIRED, "How the weights learn"),
     "controller": Key(Type("section", keys=CONTROLLER), REQUIRED, "Timing, and limits on u"),
+    "envelope": Key(Type("section", keys=ENVELOPE), NONE, "What the truth never exceeds"),
     "plant": Key(Type("section", keys=PLANT), Described("the model"), "The simulated truth"),
     "campaign": Key(Type("section", keys=CAMPAIGN), NONE, "What random simulations vary"),
     "ros": Key(Type("section", keys=ROS), NONE, "Topics, and what happens on a fault"),

@@ -1,6 +1,7 @@
 """From a file, text or Python values to a checked Problem."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import reduce
 from os import PathLike
 from pathlib import Path
@@ -13,6 +14,7 @@ from .names import read_names
 from .nominal import read_design
 from .problem import Problem
 from .safety import read_safety
+from .sos import design_by_sos
 from .syntax import document
 from .syntax.entry import Entry
 from .syntax.joints import expand_joints, joint_names
@@ -74,6 +76,9 @@ def _read(source: Entry, overrides: Overrides) -> Problem:
     _check_outline(source)
     root = expand_joints(source)
     try:
+        if root["nominal"]["sos"]:
+            plain, decay = design_by_sos(root)
+            return replace(_read(source, plain), certified_decay=decay)
         return _read_sections(root, source)
     except ProblemError as error:
         if error.source or error.line or not error.key:  # only a design gives just a key
@@ -105,6 +110,9 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
         ),
         ros=read_wiring(root.section("ros"), names, model, loop, lyapunov.time_constant),
         source=source,
+        envelope=settings.read_envelope(root.section("envelope"), names)
+        if root["envelope"]
+        else None,
     )
     _check_live_reference(expanded, problem)
     return problem

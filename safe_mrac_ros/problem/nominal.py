@@ -67,6 +67,7 @@ def _placed_gain(section: Section, names: Names, model: Model) -> np.ndarray:
     return linear.placed_gain(names, model, poles)
 
 
+# `sos` is not among them: `sos.py` turns it into `control` before this module reads the section.
 METHODS = {
     "control": Method(_formulas),
     "lqr": Method(_linear, _lqr_gain),

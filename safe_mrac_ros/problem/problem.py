@@ -19,7 +19,7 @@ from .model import Model
 from .names import Names
 from .reference import Reference
 from .safety import Safety
-from .settings import Adaptation, LoopSettings, PlantSettings, Ranges
+from .settings import Adaptation, Envelope, LoopSettings, PlantSettings, Ranges
 from .syntax import document
 from .syntax.entry import Entry
 from .wiring import Wiring
@@ -66,6 +66,9 @@ class Problem:
     campaign: Ranges
     ros: Wiring
     source: Entry
+    envelope: Envelope | None = None
+    # The decay of V that a verified certificate shows on the safe set, if `nominal.sos` made one.
+    certified_decay: float | None = None
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: states {self.names.states}, inputs {self.names.inputs}>"

@@ -41,8 +41,8 @@ class Safety:
 
 def read_safety(root: Section, names: Names, lyapunov: Lyapunov) -> Safety:
     section, declared = root.section("safety"), root.section("reference").section("set")
-    safe_set = _read_set(section, names, lyapunov)
-    reference_set = _read_set(declared, names, lyapunov) if declared.entry else None
+    safe_set = read_set(section, names, lyapunov.P)
+    reference_set = read_set(declared, names, lyapunov.P) if declared.entry else None
     if reference_set is not None and not reference_set.parts:
         raise declared.entry.error(f"must bound a state with one of {_KINDS_OF_SET}")
     is_euclidean = section.text("metric") == "euclidean"
@@ -87,7 +87,7 @@ def _read_bound(section: Section) -> float | str:
     return section.number("bound")
 
 
-def _read_set(section: Section, names: Names, lyapunov: Lyapunov) -> ConvexSet:
+def read_set(section: Section, names: Names, p: np.ndarray | None) -> ConvexSet:
     rows, box = [], section.scope.intervals(section["box"], names.states)
     for axis, (low, high) in zip(np.eye(len(names.x)), box):
         rows += [(normal, end) for normal, end in ((-axis, -low), (axis, high)) if end < np.inf]
@@ -101,19 +101,21 @@ def _read_set(section: Section, names: Names, lyapunov: Lyapunov) -> ConvexSet:
     if rows:
         parts.append(Halfspaces(*(np.array(column) for column in zip(*rows))))
     if section["ellipsoid"]:
-        parts.append(_read_ellipsoid(section.section("ellipsoid"), names, lyapunov))
+        parts.append(_read_ellipsoid(section.section("ellipsoid"), names, p))
     for part in parts:
         matrix = part.normals if isinstance(part, Halfspaces) else part.matrix
         _refuse_untracked(section.entry, names, np.abs(matrix).max(axis=0) > 0)
     return ConvexSet(tuple(parts))
 
 
-def _read_ellipsoid(section: Section, names: Names, lyapunov: Lyapunov) -> Ellipsoid:
+def _read_ellipsoid(section: Section, names: Names, p: np.ndarray | None) -> Ellipsoid:
     if section["matrix"].value != "P":
         matrix = section.definite("matrix", names.states)
-    elif lyapunov.P is None:
-        raise section["matrix"].error("there is no P, since lyapunov.V is not quadratic")
+    elif p is None:
+        raise section["matrix"].error(
+            "there is no P, since V is not quadratic, or is yet to be designed"
+        )
     else:
-        matrix = lyapunov.P
+        matrix = p
     centre = np.array(section.vector("centre", names.states, "state"))
     return Ellipsoid(matrix, centre, section.number("radius"))

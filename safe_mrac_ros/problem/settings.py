@@ -115,6 +115,24 @@ class Ranges:
     starts: int
 
 
+@dataclass(frozen=True)
+class Envelope:
+    """What the truth never exceeds, however it varies."""
+
+    effectiveness: Interval
+    uncertainty: Expressions  # of x: a bound on |delta|, for each input
+    noise: tuple[float, ...]  # a bound for each state
+
+
+def read_envelope(section: Section, names: Names) -> Envelope:
+    scope = section.scope.seeing(names.x, arguments=[names.x])
+    bounds = section.formulas("uncertainty", scope, names.inputs, "input")
+    if any(bound.is_Number and bound < 0 for bound in bounds):
+        raise section["uncertainty"].error("is a bound on the size, and cannot be negative")
+    noise = section.number_or_vector("noise", names.states, "state")
+    return Envelope(section.span("effectiveness"), bounds, noise)
+
+
 def read_adaptation(section: Section, names: Names, model: Model) -> Adaptation:
     limit = section.number("weight_limit")
     margin = section.number("projection_margin", limit / 10)

@@ -1,4 +1,4 @@
-"""The paper's differential equations, with no sampling, latency, lag, filter or input limits."""
+"""The paper's differential equations: no sampling, latency, lag, filter, corridor or limit."""
 
 import itertools
 import math
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.integrate import LSODA
 
 from ..control.equations import barrier_rate, command, largest_margin, margin, weight_rate
-from ..control.law import make_law
+from ..control.law import make_law, new_memory
 from ..control.status import ACTIVE
 from ..errors import SafeMracError
 from ..plants.formulas import plant_rate
@@ -136,6 +136,7 @@ class _Equations:
             c=c,
             u=control.u,
             u_n=control.u_n,
+            corridor=new_memory(self._problem).corridor,
             anti_drift=False,
             **parts._asdict(),
         ).flat()

@@ -255,6 +255,7 @@ def _record_piece(
             u=memory.u,
             u_n=memory.u_n,
             weights=memory.weights,
+            corridor=memory.corridor,
             anti_drift=law.anti_drift,
         )
         rows.append(row.flat())

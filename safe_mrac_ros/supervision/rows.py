@@ -43,6 +43,7 @@ class RowMaker:
             u=decision.command or self._no_input,
             u_n=output.u_n if output else self._no_input,
             weights=output.weights if output else supervisor.controller.weights.tolist(),
+            corridor=supervisor.controller.corridor,
             anti_drift=self._anti_drift,
             cause=supervisor.reason.cause,
             suspect=supervisor.reason.state,

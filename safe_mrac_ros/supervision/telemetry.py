@@ -28,6 +28,7 @@ class Row(NamedTuple):
     u: Vector
     u_n: Vector
     weights: Vector
+    corridor: Vector  # whether it acts, and why the proof is void; empty without an envelope
     # Bags of format 1 end here.
     anti_drift: float  # 1 or 0
     cause: float = NO_CAUSE  # of a violation or the fallback, as `reasons` numbers them
@@ -36,7 +37,7 @@ class Row(NamedTuple):
     def flat(self) -> list[float]:
         """The values that go with `Layout.names`."""
         numbers = cast("tuple[float, ...]", self[: len(SCALARS)])
-        vectors = *self.x, *self.x_r, *self.c, *self.u, *self.u_n, *self.weights
+        vectors = *self.x, *self.x_r, *self.c, *self.u, *self.u_n, *self.weights, *self.corridor
         return [*numbers, *vectors, self.anti_drift, self.cause, self.suspect]
 
 
@@ -69,11 +70,12 @@ class Layout:
                 for index in range(len(regressor))
             ]
         )
+        self.corridor = self._add(["corridor.acts", "corridor.void"] if problem.envelope else [])
         self.names += ADDED_COLUMNS
 
     def row(self, flat: list[float]) -> Row:
         """The inverse of `Row.flat`."""
-        vectors = self.x, self.x_r, self.c, self.u, self.u_n, self.weights
+        vectors = self.x, self.x_r, self.c, self.u, self.u_n, self.weights, self.corridor
         return Row._make(
             [*flat[: len(SCALARS)], *(flat[part] for part in vectors), *flat[ANTI_DRIFT:]]
         )

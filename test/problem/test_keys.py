@@ -64,7 +64,7 @@ def test_the_manual_has_the_declared_tables():
 
 
 def test_each_key_of_nominal_is_a_method():
-    assert list(METHODS) == list(keys.NOMINAL)
+    assert [*METHODS, "sos"] == list(keys.NOMINAL)
 
 
 def sections_for(path):
@@ -97,6 +97,8 @@ def sections_for(path):
         sections["safety"] |= sets
     if method := re.match(r"nominal\.(\w+)", path):
         sections["nominal"] = {method[1]: {}}
+    if path.startswith("envelope"):
+        sections["envelope"] = {"noise": 0} if "noise" not in path else {"effectiveness": 1}
     if path == "reference.tracks":
         sections["nominal"] = {"lqr": {}}
         del sections["reference"]["dynamics"]
