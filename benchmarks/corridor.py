@@ -29,7 +29,7 @@ def main() -> None:
         problem = load_problem(name, {"envelope": envelope, "campaign.duration": 5} | timing)
         shares = [share_cut(problem, run) for run in range(RUNS)]
         print(
-            f"{name}: proved from {rate:g} Hz. At twice that, the corridor cuts {np.mean(shares):.2%} "
+            f"{name}: proved from {rate:g} Hz. At twice that, it cuts {np.mean(shares):.2%} "
             f"of the commands, and {max(shares):.2%} in the worst run. Simulation passes from "
             f"{check(load_problem(name)).lowest_rate:g} Hz, with the file's latency",
             flush=True,

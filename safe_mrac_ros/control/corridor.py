@@ -47,7 +47,7 @@ class Corridor(NamedTuple):
     z_and_watched: StateFunction[tuple[Vector, Vector]]
     authority: Buffer  # U
     threshold: Buffer  # z0
-    farthest: Buffer  # the largest measured z that the theorem allows
+    largest_z: Buffer  # the largest measured z that the theorem allows
     watched_low: Buffer
     watched_high: Buffer
     least_epsilon: float
@@ -73,7 +73,7 @@ class Corridor(NamedTuple):
         report[ACTS], report[VOID] = 0.0, report[VOID] or void
         for j, own in enumerate(z):
             # The envelope was wrong, then. Holding u to U would now only hinder the law.
-            if not abs(own) <= self.farthest[j]:
+            if not abs(own) <= self.largest_z[j]:
                 report[VOID] = ESCAPED
         if report[VOID] == ESCAPED:
             return False
@@ -112,7 +112,7 @@ def make_corridor(problem: Problem) -> Corridor | NoCorridor:
         z_and_watched=problem.compile([times(proof.to_z, problem.names.e), watched]),
         authority=proof.authority().tolist(),
         threshold=proof.threshold(oldest_sample(problem)).tolist(),
-        farthest=((proof.reach() + proof.noise) * (1 + 1e-6)).tolist(),
+        largest_z=((proof.reach() + proof.noise) * (1 + 1e-6)).tolist(),
         watched_low=[float(low) for low, _ in ranges],
         watched_high=[float(high) for _, high in ranges],
         least_epsilon=proof.epsilon,

@@ -35,7 +35,10 @@ def test_a_run_outside_it_voids_the_proof(analyzed, plant):
     assert "the proof is void: the robot left the envelope at 'torque'" in loop["notes"]
 
 
-def test_the_corridors_share_and_an_unproved_design_are_reported(analyzed):
+def test_the_corridors_share_is_reported(analyzed):
     plant = {"uncertainty": ["2.9*sign(sin(40*t))"]}
     assert recorded(analyzed, plant, 320)["envelope"]["corridor_share"] > 0.05
-    assert "not proved" in recorded(analyzed, plant, 100)["envelope"]["void"][0]
+
+
+def test_an_unproved_design_is_reported(analyzed):
+    assert "not proved" in recorded(analyzed, {}, 100)["envelope"]["void"][0]

@@ -1,5 +1,7 @@
 """Compiled code gives what plain Python gives, whatever was compiled before it."""
 
+import importlib
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,6 +10,7 @@ import sympy
 from support import joint
 
 from safe_mrac_ros.simulation.sampled import backend_for
+from safe_mrac_ros.symbolic import backend
 from safe_mrac_ros.symbolic.backend import PYTHON, compilable, fastest_backend
 from safe_mrac_ros.symbolic.codegen import compile_function, parts_of
 
@@ -48,3 +51,13 @@ def test_python_functions_stay_in_python():
     assert backend_for(joint()) is not PYTHON
     assert backend_for(joint(model__basis=lambda x: [1, x[0]])) is PYTHON
     assert backend_for(joint(plant__uncertainty=lambda t, x: [x[0]])) is PYTHON
+
+
+def test_no_field_of_a_compiled_record_has_the_name_of_a_method():
+    """Numba would take the one for the other, but only once both have been compiled."""
+    importlib.import_module("safe_mrac_ros.simulation.sampled")
+    methods = [f for f in backend._compilable if "." in f.__qualname__]
+    records = {getattr(sys.modules[f.__module__], f.__qualname__.split(".")[0]) for f in methods}
+    fields = {field for record in records for field in record._fields}
+    assert len(records) > 10
+    assert fields & {method.__name__ for method in methods} == set()

@@ -52,7 +52,7 @@ def design(a: Polynomial, b: np.ndarray, decay: float) -> Certificate:
             return certificate
     raise ProblemError(
         f"no law was found for which V decays at {decay:g}/s on the whole safe set. "
-        "Lower the decay, or shrink the safe set; and see that the inputs can steer all of the model",
+        "Lower the decay, or shrink the safe set; and see that the model is controllable",
         key=KEY,
     )
 

@@ -99,7 +99,7 @@ def test_a_certificate_that_is_a_little_wrong_is_not_trusted():
     [
         (["x0 + x0*x1", "0"], {}, "Lower the decay, or shrink the safe set"),
         (["x1 + (x0*x1*x2)^2", "x2", "0"], {}, "too large"),
-        (["x1 + (x0 + x1)^400", "0"], {}, "too large"),
+        (["x1 + (x0 + x1)^40", "0"], {}, "too large"),
         (["x1 + sin(x0)", "0"], {}, "'x0' must be a polynomial"),
         (["x1 + x0^2", "0"], {"safety.box": {"x1": [-1, 1]}}, "nonlinear in 'x0', so the safe set"),
         (["x1 + x0^2", "0"], {"reference.dynamics": ["x1_r", "wish"]}, "dynamics of 'x0'"),
