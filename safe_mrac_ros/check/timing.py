@@ -21,6 +21,10 @@ from .search import NOISE_RESERVE, RESERVE, Search, SearchResult
 from .space import Space
 
 RUNS, _EDGE = "Rate and latency", "Stability at the tube's edge"
+_ARM_ADVICE = (
+    "If an input is at its limit, raise reference.input_reserve or lower the load. Otherwise widen "
+    "safety.tolerance, lower reference.rate_limits, or raise the rate and shorten the latency"
+)
 _QUICK_TICKS = 300
 _RATES = [m * 10**e for e in range(4) for m in (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8)][:34]
 
@@ -46,9 +50,10 @@ def search_findings(
     """With `find_rate`, also the lowest rate that passes them, if there is one."""
     passes = result.failure is None and _meets_the_conditions(problem, durations)
     lowest, advice = None, "Mend the findings above first, or raise the rate"
-    # Each rate takes a whole search, which for an arm is too long to spend on a design that holds.
-    if find_rate and not (passes and problem.model.inputs.body):
-        hard = [*([result.failure.case] if result.failure else []), *result.hardest]
+    hard = [*([result.failure.case] if result.failure else []), *result.hardest]
+    if find_rate and problem.model.inputs.body:  # a search at each rate would take too long
+        advice = "" if passes else _ARM_ADVICE
+    elif find_rate:
         lowest = _lowest_rate(problem, durations, hard, passes, 1.0)
         advice = "" if passes else _advice(problem, durations, hard, lowest)
     if result.failure is None:

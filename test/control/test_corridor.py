@@ -123,9 +123,9 @@ def test_check_reports_it_and_compiled_runs_have_the_corridor_too():
     problem = at_rate(
         joint(envelope=ENVELOPE, plant={"uncertainty": ["2*sin(3*t)"]}),
         500,
-        **{"campaign.duration": 2, "safety.horizon": 10, "adaptation.law": "paper"},
+        **{"campaign.duration": 2, "safety.horizon": 10, "adaptation.law": "nominal"},
     )
-    result = check(problem, search_rate=False).to_json()
+    result = check(changed(problem, {"adaptation.law": "damped"}), search_rate=False).to_json()
     assert (result["verdict"], result["proved"], result["proved_rate"]) == ("certified", True, 447)
     campaign, rows = run_campaign(problem, 4, backend=backend_for(problem)), []
     assert replay_run(problem, 0, campaign.worst_run, rows.append).h_min == pytest.approx(
