@@ -104,14 +104,15 @@ def _conditions(problem: Problem, proof: Proof) -> Finding:
 
 def _bad_start(problem: Problem, proof: Proof, age: float) -> str:
     """The theorem needs a start from which z cannot overshoot before the first command acts."""
-    error = (
-        np.subtract(problem.plant.initial, problem.simulated_reference_start) - problem.turns_apart
-    )
+    assert problem.envelope is not None
+    error = np.subtract(problem.plant.initial, problem.simulated_reference_start)
+    noise = np.multiply(problem.envelope.noise, problem.reference.from_measured_state)
     spread = problem.campaign.initial_error[1] * make_bound(problem)(0.0) * tube_axes(problem)
     z = np.abs(proof.to_z @ error) + np.linalg.norm(proof.to_z @ spread, axis=1)
     y = np.linalg.norm(proof.to_y @ error) + (
         np.linalg.norm(proof.to_y @ spread, 2) if proof.to_y.size else 0
     )
+    z, y = z + np.abs(proof.to_z) @ noise, y + np.linalg.norm(np.abs(proof.to_y) @ noise)
     if (z <= proof.threshold(age) + proof.noise).all() and y <= proof.largest_rest(proof.reach()):
         return ""
     return "the initial error is too large"

@@ -1,6 +1,5 @@
 """The corridor around the law's command, which carries the proof of `proof.py`."""
 
-import math
 from typing import NamedTuple
 
 from ..problem.problem import Problem, StateFunction
@@ -80,7 +79,8 @@ class Corridor(NamedTuple):
         for j, own in enumerate(z):
             most, threshold = self.authority[j], self.threshold[j]
             high, low = _upper_limit(own, threshold, most), -_upper_limit(-own, threshold, most)
-            allowed = clip(u[j], low, high) if math.isfinite(u[j]) else u[j]
+            # The proof holds whatever the law does, even if that gives no number.
+            allowed = clip(u[j] if u[j] == u[j] else 0.0, low, high)
             cut[j], u[j] = u[j] - allowed, allowed
             if cut[j]:
                 report[ACTS] = 1.0

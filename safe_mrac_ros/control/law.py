@@ -226,6 +226,6 @@ def _propose(
 def _stop_windup(law: Law, memory: Memory, levers: Vector) -> None:
     """Learning moves the command against the lever. Undo it where a limit cuts that way."""
     for j, lever in enumerate(levers):
-        if memory.excess_v[j] * lever < 0.0:
+        if not memory.excess_v[j] * lever >= 0.0:  # also if the corridor replaced a NaN
             for i in range(law.first_weights[j], law.first_weights[j + 1]):
                 memory.proposed_weights[i] = memory.weights[i]

@@ -1,4 +1,4 @@
-"""The sizes of the corridor, from the theorem for a sampled loop in docs/guarantee.md.
+"""The sizes of the corridor, from the theorem for a sampled loop in docs/proof.md.
 
     z  = G e, with G = (D'PD)^-1 D'P       so z' = Lambda u + d, for each input by itself
     d  = delta + G (F(x) - F_r)            at most `push` in size, inside the tube
@@ -106,6 +106,9 @@ def proof_of(problem: Problem) -> Proof:
         raise NotCovered("V does not fall where the inputs have no hold on it")
 
     epsilon = constant_bound(problem) * (_PREVIEW_SHARE if problem.safety.bound == "preview" else 1)
+    for i in problem.model.angles:
+        if epsilon * lyapunov.reach[i] + envelope.noise[i] >= math.pi:
+            raise NotCovered(f"noise could wrap the error of '{problem.names.states[i]}'")
     known, uncertain, watched = _pushes(problem, to_z, epsilon, envelope.uncertainty)
     return Proof(
         to_z=to_z,

@@ -24,18 +24,19 @@ def reference_ranges(
     problem: Problem, to_z: np.ndarray, gaps: Sequence[sympy.Expr]
 ) -> tuple[list[Range], list[Range]]:
     """Of each x_r, and of each entry of G (F(x_r) - F_r), where `gaps` is that bracket."""
-    names, reference = problem.names, problem.reference
+    names, reference, size = problem.names, problem.reference, len(gaps)
+    commands = list(reference.limits)
+    if reference.rest is None:
+        commands = [bounds(c, {TIME: (0, problem.safety.horizon)}) for c in reference.commands]
     if reference.rest is None and not reference.from_measured_state:
-        ranges = _along_the_script(problem, [*names.x_r, *times(to_z, gaps)])
-        return ranges[: len(gaps)], ranges[len(gaps) :]
-    states = [
-        (low, high) for low, high in bounding_box(problem.safety.safe_set, len(gaps)).tolist()
-    ]
-    commands = (
-        reference.limits
-        if reference.rest
-        else [bounds(c, {TIME: (0, math.inf)}) for c in reference.commands]
-    )
+        seen = _along_the_script(problem, [*names.x_r, *names.c, *times(to_z, gaps)])
+        states, sampled = seen[:size], zip(seen[size:], commands)
+        # Intervals would lose how x_r and c go together, but samples can miss a short pulse.
+        has_seen_all = all(low <= least and most <= high for (low, high), (least, most) in sampled)
+        if has_seen_all and not sympy.Tuple(*gaps).has(TIME):
+            return states, seen[size + len(commands) :]
+    else:
+        states = [(low, high) for low, high in bounding_box(problem.safety.safe_set, size).tolist()]
     box = dict(zip(names.x_r + names.c, [*states, *commands])) | {TIME: (0, math.inf)}
     rows = []
     for gap, f_r, most in zip(gaps, reference.dynamics, reference.rate_limits):

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from support import joint, template, urdf_arm, vdp
+from support import dotted, joint, template, urdf_arm, vdp
 
 from safe_mrac_ros import Controller, build_problem
 from safe_mrac_ros.check.envelope import prove
@@ -13,7 +13,7 @@ from safe_mrac_ros.check.report import check
 from safe_mrac_ros.control.corridor import BOUND, ESCAPED, REFERENCE, UNPROVED
 from safe_mrac_ros.problem.load import changed
 from safe_mrac_ros.simulation.campaign import replay_run, run_campaign
-from safe_mrac_ros.simulation.sampled import backend_for
+from safe_mrac_ros.simulation.sampled import backend_for, simulate
 from safe_mrac_ros.supervision.telemetry import Layout
 
 ENVELOPE = {"effectiveness": ["2/3", 2], "uncertainty": {"torque": 3}}
@@ -128,9 +128,9 @@ def test_check_reports_it_and_compiled_runs_have_the_corridor_too():
     result = check(changed(problem, {"adaptation.law": "damped"}), search_rate=False).to_json()
     assert (result["verdict"], result["proved"], result["proved_rate"]) == ("certified", True, 447)
     campaign, rows = run_campaign(problem, 4, backend=backend_for(problem)), []
-    assert replay_run(problem, 0, campaign.worst_run, rows.append).h_min == pytest.approx(
-        campaign.worst.h_min
-    )
+    assert replay_run(problem, 0, campaign.worst_run, rows.append).held
+    assert campaign.verdict == "held"
+    assert not simulate(changed(problem, {"envelope": None}), 2).held
     assert np.vstack(rows)[:, Layout(problem).corridor][:, 0].any()
 
 
@@ -179,3 +179,46 @@ def test_a_broken_condition_is_remembered_until_a_restart(rate, sample, void):
     assert controller.corridor == (0, void)
     controller.restart()
     assert controller.corridor == (0, 0)
+
+
+def slide(**changes):
+    sections = {
+        "model": {"states": ["q"], "inputs": ["u"], "drift": [0], "input_matrix": [[1]]},
+        "reference": {"commands": {"c": 0}, "dynamics": ["c"], "initial": [0.3]},
+        "nominal": {"control": ["c - q_e"]},
+        "safety": {"bound": 1, "horizon": 2},
+        "adaptation": {"weight_limit": 10},
+        "controller": {"rate": 100},
+        "envelope": {"uncertainty": [1]},
+    }
+    return build_problem(sections, dotted(changes))
+
+
+def test_the_corridor_steers_when_the_law_has_no_number():
+    problem = slide(model__basis=["sqrt(q)"], adaptation__gamma=1e-6, plant__uncertainty=[-1])
+    outcome = simulate(problem, 4)
+    assert (prove(problem).holds, outcome.violated, outcome.x[0] < 0) == (True, False, True)
+    assert np.isfinite(outcome.weights).all()
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"reference__commands": {"c": "500*step(t - 0.501)*step(0.504 - t)"}},
+        {"reference__commands": {"c": "1000*sin(400*pi*t)"}},
+        {"model__angles": ["q"], "safety__bound": 3.1, "envelope__noise": 0.2},
+        {"model__angles": ["q"], "plant__initial": ["0.3 + 2*pi"]},
+        {"reference__start": "measured", "envelope__noise": 0.96},
+    ],
+)
+def test_what_samples_or_wrapping_would_hide_is_not_proved(changes):
+    assert prove(slide()).holds
+    assert not prove(slide(**changes)).holds
+
+
+def test_the_noise_of_a_measured_start_counts_where_the_input_has_no_hold():
+    model = {"states": ["a", "q"], "inputs": ["u"], "drift": ["-a", 0], "input_matrix": [0, 1]}
+    reference = {"commands": {"c": 0}, "dynamics": ["-a_r", "c"], "initial": [0, 0]}
+    noisy = {"model": model, "reference": reference, "envelope__noise": [1.1, 0]}
+    assert prove(slide(**noisy)).holds
+    assert not prove(slide(**noisy, reference__start="measured")).holds

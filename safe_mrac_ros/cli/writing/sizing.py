@@ -17,6 +17,7 @@ _POSES = 600
 _USABLE = 0.98 * WEAKEST  # of the effort, at rest
 _USABLE_IN_MOTION = 0.85 * WEAKEST  # the rest is for feedback, which overshoots at each jolt
 _BRISKEST = 5.0  # 1/s: the acceleration over the speed
+_ENGAGING_PACE = 0.5  # of the full speed
 _RESERVES = (0.2, 0.8)
 _SPEED_WIDTH = 3**0.5 * BANDWIDTH  # the tube's half-width in speed, over that in position
 _USUAL_TOLERANCE = 0.02
@@ -71,9 +72,9 @@ def size_arm(body: RigidBody, limits: list[Limits], payload: float) -> Sizes:
     own_mobility = np.einsum("pii->pi", mobility)
 
     jolts = np.abs(_times(np.linalg.inv(truth.inertia), extra)) + friction * own_mobility
-    drops = np.abs(_times(mobility, model.weight)) * (
-        not body.compensated
-    )  # before the first input
+    # Until the first input arrives, nothing holds the arm, which may be moving.
+    unheld = truth.torques(0 * pushes, _ENGAGING_PACE) - extra - body.compensated * model.weight
+    drops = np.abs(_times(mobility, unheld))
     errors = DELAY * np.maximum(_DELAYS_TO_ANSWER * jolts, drops) / _SPEED_WIDTH
     tolerance = _tolerances(errors, speeds, high - low)
     acceleration = _accelerations(model, truth, pushes * _BRISKEST * speeds, tolerance)

@@ -1,6 +1,7 @@
 """From a polynomial model to the matrices of `sum_of_squares.py`, and from its gain to a law."""
 
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .sum_of_squares import KEY, Polynomial, design
 
 _MOST_DEGREE = 7
 _ROUNDING = 1e-12
+_MOST_CANCELLING = 1e6  # between the terms of a polynomial, before rounding could change it
 
 
 class PolynomialLaw(NamedTuple):
@@ -27,8 +29,10 @@ def polynomial_law(
 ) -> PolynomialLaw:
     """`box` holds the safe set. The inputs cancel what they can, and feedback does the rest."""
     d = model.inputs.constant_matrix
-    if d is None or model.inputs.body or names.untracked:
-        raise ProblemError("needs a model without input_gain, rigid_body and untracked", key=KEY)
+    if d is None or model.inputs.body or names.untracked or model.angles:
+        raise ProblemError(
+            "needs a model without input_gain, rigid_body, untracked and angles", key=KEY
+        )
     unmatched = np.eye(len(d)) - d @ np.linalg.pinv(d)
     unmatched[np.abs(unmatched) < _ROUNDING] = 0.0
     _require_a_feasible_reference(names, model, dynamics, unmatched)
@@ -49,6 +53,9 @@ def polynomial_law(
             raise ProblemError(
                 f"the drift is nonlinear in '{symbol}', so the safe set must bound it", key=KEY
             )
+        if (max(-low, high) * 2 / (high - low)) ** _degree(model.drift, names) > _MOST_CANCELLING:
+            reason = f"the safe set is too far from zero in '{symbol}': measure it from the middle"
+            raise ProblemError(reason, key=KEY)
     middles, halves = ends.mean(axis=1).tolist(), (np.ptp(ends, axis=1) / 2 * (1 + 1e-9)).tolist()
     # States in units of the safe set, and inputs of equal strength, make "small" mean something.
     units = np.where(np.isfinite(box).all(axis=1), np.ptp(box, axis=1) / 2, 1.0)
@@ -81,17 +88,24 @@ def _require_a_feasible_reference(
             raise ProblemError(
                 f"too large: the drift of '{name}' is beyond degree {_MOST_DEGREE}", key=KEY
             )
-    gaps = [f_r - f.xreplace(on_reference) for f_r, f in zip(dynamics, model.drift)]
-    for name, gap in zip(names.states, times(unmatched, gaps)):
-        if any(
-            abs(term.as_coeff_Mul()[0]) > _ROUNDING
-            for term in sympy.Add.make_args(sympy.expand(gap))
-        ):
+    formulas = [*dynamics, *(-f.xreplace(on_reference) for f in model.drift)]
+    terms = [[t.as_coeff_Mul() for t in sympy.Add.make_args(sympy.expand(f))] for f in formulas]
+    for name, row in zip(names.states, unmatched.tolist()):
+        sizes = defaultdict(list)  # of each kind of term, all of which have to cancel
+        for weight, own in zip(row + row, terms):
+            for size, kind in own:
+                sizes[kind].append(weight * float(size))
+        if any(abs(sum(parts)) > _ROUNDING * sum(map(abs, parts)) for parts in sizes.values()):
             raise ProblemError(
                 f"no input can make the model follow the reference dynamics of '{name}': where no "
                 "input acts, they must be the model's own",
                 key=KEY,
             )
+
+
+def _degree(drift: Expressions, names: Names) -> int:
+    terms = [term for f in drift for term in sympy.Add.make_args(sympy.expand(f))]
+    return max(sympy.total_degree(term, *names.x) for term in terms if term.is_polynomial(*names.x))
 
 
 def _linear_terms(formula: sympy.Expr, x: Symbols) -> sympy.Expr:

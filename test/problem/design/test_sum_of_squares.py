@@ -103,6 +103,9 @@ def test_a_certificate_that_is_a_little_wrong_is_not_trusted():
         (["x1 + sin(x0)", "0"], {}, "'x0' must be a polynomial"),
         (["x1 + x0^2", "0"], {"safety.box": {"x1": [-1, 1]}}, "nonlinear in 'x0', so the safe set"),
         (["x1 + x0^2", "0"], {"reference.dynamics": ["x1_r", "wish"]}, "dynamics of 'x0'"),
+        (["x1 + (x0 - 200)^7", "0"], {"safety.box": {"x0": [199, 201]}}, "too far from zero"),
+        (["x1", "0"], {"model.angles": ["x0"]}, "angles"),
+        (["x1", "0"], {"reference.dynamics": ["x1_r - 5e-13*x0_r^5", 0]}, "dynamics of 'x0'"),
         (["x1", "0"], {"lyapunov.R": [1, 2]}, "finds V itself"),
     ],
 )
