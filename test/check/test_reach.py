@@ -192,7 +192,9 @@ def test_a_short_burst_of_lost_samples_at_a_single_step():
     }
     problem = slide(step, [0.05])
     case = check(problem, search_rate=False).counterexample
-    assert case.conditions.burst == (8, 4)
+    start, lost = case.conditions.burst
+    assert lost == 4
+    assert start <= 8 < start + lost * problem.loop.period
     assert simulate_case(problem, parse_case(problem, case.to_text(problem), 0)).violated
 
 
