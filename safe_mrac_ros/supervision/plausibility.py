@@ -26,6 +26,8 @@ _ROUGHNESS_SAMPLES = 50.0
 _STUCK_WIDTHS = 0.4  # of the tube: motion that a state may owe while it repeats itself
 _RESTING_WIDTHS = 1.2  # the same at rest, where static friction may take up the input
 _BRISK_WIDTHS = 0.4  # of the tube in a time constant: a rate that no friction swallows for long
+_UNDIMINISHED = 0.6  # of the last measured speed: an input that has not been taken back
+_CRAWL_WIDTHS = 0.25  # the same: a speed that friction may end within one sample
 _CREEP_WIDTHS = 0.02  # of the tube in a time constant: a speed from which a stop is no surprise
 _OFFSET_WIDTHS = 0.07  # the same: a speed that a coarse sensor may go on reporting at rest
 _COUNTS = 3.0  # times the last step, which may be one count of a coarse encoder
@@ -45,6 +47,7 @@ class Track(NamedTuple):
     peak_rate: Buffer  # the largest of the model's rates, fading
     roughness: Buffer  # the mean size of a step
     last_step: Buffer  # the size of the last one that was not zero
+    last_way: Buffer  # that step itself, for its sign
     changes: Buffer  # samples in a row that differed, up to the last change
     repeats: Buffer  # samples in a row that did not, since then
     owed: Buffer  # the motion that the model expected during those, fading
@@ -159,6 +162,7 @@ def _follow(
         else:
             step = wrap(step) if is_angle[i] else step
             last_step[i] = size = abs(step)
+            track.last_way[i] = step
             roughness[i] += (size - roughness[i]) / _ROUGHNESS_SAMPLES
             if repeats[i]:
                 changes[i] = repeats[i] = track.owed[i] = 0.0
@@ -193,9 +197,11 @@ def _is_stuck(
     track.roughness[i] -= track.roughness[i] / _ROUGHNESS_SAMPLES
     track.owed[i] = monitor.fading_time * learning * (track.owed[i] + rate * dt)
     brisk = abs(rate) * monitor.fading_time > monitor.looseness * _BRISK_WIDTHS * width
-    track.urged_for[i] = track.urged_for[i] + dt if brisk else -math.inf
+    onwards = rate if track.last_way[i] > 0.0 else -rate
+    undiminished = onwards * monitor.period > _UNDIMINISHED * track.last_step[i]
+    track.urged_for[i] = track.urged_for[i] + dt if brisk and undiminished else -math.inf
     if violated or not _may_be_steady(monitor, i, width):
-        if _stopped_dead(monitor, i):
+        if _stopped_dead(monitor, i, epsilon):
             return True
         allowed = _STUCK_WIDTHS * width
     else:
@@ -209,10 +215,10 @@ def _is_stuck(
 
 
 @compilable
-def _stopped_dead(monitor: Monitor, i: int) -> bool:
+def _stopped_dead(monitor: Monitor, i: int, epsilon: float) -> bool:
     """Whether several states that were in motion all stopped in one sample, while the inputs have
     gone on urging this one. Friction stops one at a time, or when the input falls."""
-    track, together = monitor.track, 0
+    track, together, fastest = monitor.track, 0, 0.0
     if (
         track.repeats[i] < LONGEST_RUN
         or track.urged_for[i] <= 2 * monitor.looseness * monitor.delay
@@ -225,7 +231,9 @@ def _stopped_dead(monitor: Monitor, i: int) -> bool:
             if repeats != track.repeats[i] or track.changes[other] < _LIVELY:
                 return False
             together += 1
-    return together > 1
+            fastest = max(fastest, track.last_step[other] / monitor.reach[other])
+    # From a crawl, friction does stop them all at once.
+    return together > 1 and fastest / monitor.period * monitor.fading_time > _CRAWL_WIDTHS * epsilon
 
 
 @compilable
