@@ -12,7 +12,6 @@ pytest.importorskip("rclpy")
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from robot import LONG_TIMEOUT, wait_for
-from sensor_msgs.msg import JointState
 
 
 class WeakWheeledBase:
@@ -61,19 +60,23 @@ def test_a_differential_drive_follows_a_twist_and_backs_no_further_than_its_wall
 
 
 def test_a_driver_that_publishes_no_velocities(robot):
-    overrides = [
-        *LONG_TIMEOUT,
-        "controller.derive_velocity=true",
-        "controller.velocity_filter=0.01",
-    ]
-    states, rows = robot.listen(JointState, "joint_states"), robot.telemetry()
-    parameters = {"problem": "joint", "overrides": [*overrides, "ros.live_commands=null"]}
-    robot.start("mrac_plant", **parameters)
-    robot.start("mrac_reference", wait_for_controller=True, **parameters)
-    robot.start("mrac_controller", **parameters)
-    wait_for(lambda: rows and rows[-1]["v_r"] > 0.2)
-    assert np.median([row["v"] - row["v_r"] for row in rows[-20:]]) == pytest.approx(0, abs=0.1)
-    assert not states[-1].velocity
+    rows, clock, stamps = robot.telemetry(), robot.stamp, [robot.stamp()]
+
+    def stamp():
+        stamps.append(clock())
+        return stamps[-1]
+
+    def creeping():
+        first, last = stamps[0], stamps[-1]
+        seconds = last.sec - first.sec + 1e-9 * (last.nanosec - first.nanosec)
+        return {"name": ["shoulder"], "position": [0.001 * seconds]}
+
+    robot.stamp = stamp
+    robot.drive()
+    robot.state = creeping
+    robot.engaged("controller.derive_velocity=true", "controller.velocity_filter=0.01")
+    speeds = [row["v"] for row in robot.more(rows, 100)]
+    assert np.nanmedian(speeds) == pytest.approx(0.001, rel=1e-3)
 
 
 def test_the_bag_of_an_arm_is_judged_and_replayed_without_its_urdf_or_pinocchio(tmp_path):
