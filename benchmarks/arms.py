@@ -6,6 +6,7 @@ The first argument is `hold`, `track`, `step`, `pace` or `check`. Any others nam
 import bisect
 import contextlib
 import io
+import itertools
 import sys
 import tempfile
 import time
@@ -117,9 +118,9 @@ def computed_torque(problem: Problem, w: float) -> Callable[[MujocoArm], Law]:
     return make
 
 
-def pid(problem: Problem, w: float) -> Callable[[MujocoArm], Law]:
-    """With gravity compensation. Each joint has a triple pole at -w for the inertia that it shows
-    at the start while the others are free."""
+def pid(problem: Problem, braking: float, corner: float) -> Callable[[MujocoArm], Law]:
+    """With gravity compensation. D is `braking` times the inertia that a joint shows while the
+    others are free, as the delay limits that. P is `corner` times D, and I is `corner` / 5 P."""
 
     def make(arm: MujocoArm) -> Law:
         still = np.zeros(len(problem.names.inputs))
@@ -131,7 +132,9 @@ def pid(problem: Problem, w: float) -> Callable[[MujocoArm], Law]:
             position, speed = np.split(x - x_r, 2)
             integral[:] += position * problem.loop.period
             gravity = arm.inverse_dynamics([*x[: len(still)], *still], still)
-            return gravity - inertia * w * (w * w * integral + 3 * w * position + 3 * speed)
+            return gravity - inertia * braking * (
+                speed + corner * (position + corner / 5 * integral)
+            )
 
         return law
 
@@ -166,7 +169,9 @@ def track(arm: str) -> Iterator[str]:
     tightest = with_tolerance(tolerance)
     laws = {f"ours, tolerance {tolerance:g}": ours(tightest)}
     laws |= {"computed torque, w = 30": computed_torque(tightest, 30.0)}
-    laws |= {f"PID, w = {w}": pid(tightest, w) for w in (20, 30, 40, 50, 60)}
+    laws |= {
+        f"PID {gains}": pid(tightest, *gains) for gains in itertools.product((60, 100), (20, 40))
+    }
     for name, law in laws.items():
         shares, errors, chatter = runs(arm, tightest, law, 20)
         yield (
