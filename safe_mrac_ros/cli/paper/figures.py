@@ -56,9 +56,8 @@ def draw_figures(runs: Runs, folder: Path) -> list[Path]:
     with figure("overview", 1, 2, (11, 4)) as (left, right):
         _phase(left, full_run, runs.varying, runs.nominal)
         _margins(right, runs.varying)
-        left.figure.legend(
-            *left.get_legend_handles_labels(), loc="outside right center", frameon=False
-        )
+        handles, labels = left.get_legend_handles_labels()
+        right.legend(handles, labels, loc="center left", bbox_to_anchor=(1.0, 0.5), frameon=False)
     return paths
 
 
