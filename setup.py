@@ -11,6 +11,7 @@ ROS = ["ros-rclpy[fastrtps]", "ros-std-srvs", *(f"ros-{kind}-msgs" for kind in M
 ANALYSIS = ["rosbags>=0.11", "mcap>=1.6", "lz4", "zstandard", "matplotlib>=3.5"]
 FAST = ["numba>=0.57"]
 DESIGN = ["cvxpy>=1.4", "clarabel"]
+CLUSTER = ["distributed>=2023.1"]
 URDF = ["pin>=2.7", "xacro"]
 ARM = ["mujoco>=3.3", "dm-control"]
 # dm-control needs labmaze, which has no wheel for Python 3.13.
@@ -59,8 +60,9 @@ setup(
         "arm": ARM,
         "urdf": URDF,
         "design": DESIGN,
+        "cluster": CLUSTER,
         "test": ["pytest", "hypothesis"],  # colcon picks its test runner from this extra
-        "dev": ROS + ANALYSIS + FAST + DEV_ARM + URDF + DESIGN + ROBOTS + TOOLS,
+        "dev": ROS + ANALYSIS + FAST + DEV_ARM + URDF + DESIGN + CLUSTER + ROBOTS + TOOLS,
     },
     entry_points={"console_scripts": [f"{name} = {NAME}.{to}" for name, to in SCRIPTS.items()]},
 )

@@ -21,7 +21,7 @@ ARGUMENTS = {
     "cpu_affinity": ("", "The cores that the controller may run on, as in 2,3"),
     "lock_memory": ("false", "Keep the controller out of swap"),
 }
-CONTROLLER_ONLY = ("autostart", "weights_file", "priority", "cpu_affinity", "lock_memory")
+CONTROLLER_ONLY = ("autostart", "weights_file", "priority", "cpu_affinity", "lock_memory", "spin")
 
 
 def generate_launch_description() -> LaunchDescription:

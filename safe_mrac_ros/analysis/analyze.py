@@ -69,20 +69,19 @@ def analyze(
     overrides: Overrides = None,
     replay: bool = False,
     export: Export | None = None,
-    progress: Callable[[float], object] = float,
 ) -> Analysis:
     """`problem` replaces the bag's own, and `overrides` change that."""
     new_router = partial(_Router, problem, overrides, replay, export)
     router = new_router([], {})
-    router.read(bag, progress)
+    router.read(bag)
     # Memory stays constant, so what is learned too late for the state topics takes another pass:
     # a problem that was recorded long after them, and then the turn that an angle started on.
     if router.watches != router.robots.watches:
         router = new_router(router.watches, {})
-        router.read(bag, progress)
+        router.read(bag)
     if turns := router.turns_behind_telemetry():
         router = new_router(router.robots.watches, turns)
-        router.read(bag, progress)
+        router.read(bag)
     judges, missing = router.finish(bag)
     notes = [*bag.notes, *(router.robots.wrong_types if judges else ())]
     return Analysis(bag.name, judges, bag.damage + missing, notes, dict(bag.counts))
@@ -117,10 +116,10 @@ class _Router:
             return [watch for _, loop in loops for watch in loop.watches]
         return [Watch(name, self._problem) for name, _ in loops] or [Watch(None, self._problem)]
 
-    def read(self, bag: Bag, progress: Callable[[float], object]) -> None:
+    def read(self, bag: Bag) -> None:
         handlers: dict[Topic, Callable[[Record], None] | None] = {}
         others: dict[Topic, list[Record]] = defaultdict(list)
-        for number, batch in enumerate(bag.batches(progress)):
+        for number, batch in enumerate(bag.batches()):
             for record in batch:
                 topic = record[1]
                 if topic not in handlers:

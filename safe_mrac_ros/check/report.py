@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..errors import UnsafeReferenceError
 from ..problem.problem import Problem
+from ..progress import stage
 from ..simulation.case import Case
 from ..simulation.path import reference_pieces
 from ..symbolic.backend import PYTHON
@@ -79,6 +80,7 @@ class CheckReport:
         }
 
 
+@stage("checking")
 def check(problem: Problem, search_rate: bool = True) -> CheckReport:
     durations = durations_of(problem)
     try:
@@ -107,6 +109,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
     )
 
 
+@stage("the quick checks")
 def design_warnings(problem: Problem) -> list[str]:
     """The failures among the quick checks, which see less than `check` and take far less time."""
     try:

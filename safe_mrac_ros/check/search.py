@@ -16,6 +16,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..problem.problem import Problem
+from ..progress import counted, stage
 from ..simulation.case import Case, Motion, motion_pieces
 from ..simulation.outcome import Outcome
 from ..simulation.parallel import in_parallel
@@ -47,8 +48,9 @@ _TICKS_FOR_RARE_FAILURES = 4_000_000
 _TICKS_FOR_SCATTER = 400_000
 _CALM = 0.9  # of k1 epsilon^2: a run that stays above this gives an optimiser little to follow
 _RUNS_IN_A_SEARCH = 150  # roughly, to choose the back end
+_STEPS = 7
 
-Job = TypeVar("Job")
+Job = TypeVar("Job", list[Plan], Trial)
 
 
 @dataclass(frozen=True)
@@ -100,34 +102,35 @@ class Search:
         def generate(index: int) -> list[ReferencePath]:
             return list(motion_pieces(self._problem, motions[index]))
 
-        return dict(zip(motions, in_parallel(generate, len(motions), None, warm_up=False)))
+        paths = in_parallel(generate, len(motions), None, warm_up=False)
+        return dict(zip(motions, list(counted("making the references", paths, len(motions)))))
 
     def holds(self, case: Case) -> bool:
         return self._outcome(case).held
 
     def run(self) -> SearchResult:
         """Each stage runs only if all runs before it held."""
-        trials = self._in_parallel(self._try_all, self._short_plans())
+        trials = self._step(1, self._try_all, self._short_plans())
         if all_held(trials):
             for motion, pieces in self.courses.items():
                 self._paths[motion] = list(map(self._backend.convert, pieces))
-            trials += self._in_parallel(self._try_all, self._whole_plans())
+            trials += self._step(2, self._try_all, self._whole_plans())
         if all_held(trials):
-            trials += self._in_parallel(self._try_all, self._uneven_plans(trials))
+            trials += self._step(3, self._try_all, self._uneven_plans(trials))
         if all_held(trials):
-            trials += self._in_parallel(self._refine, worst_of_each_motion(trials)[:_REFINED])
+            trials += self._step(4, self._refine, worst_of_each_motion(trials)[:_REFINED])
         if all_held(trials):
-            trials += self._in_parallel(self._try_all, self._last_plans(trials))
+            trials += self._step(5, self._try_all, self._last_plans(trials))
         near_miss = None
         if all_held(trials):
             # The long run is far beyond the horizon already.
             closest = [t for t in worst_of_each_motion(trials) if t.plan.motion != self._long]
-            beyond = self._in_parallel(self._beyond_the_ranges, closest[: 2 * _REFINED])
+            beyond = self._step(6, self._beyond_the_ranges, closest[: 2 * _REFINED])
             near_miss = None if all_held(beyond) else beyond[-1]
         if near_miss and self._space.is_random:  # the same may happen inside them, only seldom
-            trials += self._in_parallel(self._try_all, self._with_many_seeds(near_miss))
+            trials += self._step(7, self._try_all, self._with_many_seeds(near_miss))
         if all_held(trials) and not near_miss and self._space.has_gaps:
-            trials += self._in_parallel(self._try_all, self._with_bursts(trials))
+            trials += self._step(7, self._try_all, self._with_bursts(trials))
         worst = worst_of_each_motion(trials)
         lowest = max(trials, key=lambda trial: trial.outcome.badness)
         ends = [trial.outcome.time for trial in trials if trial.plan.motion == self._long]
@@ -302,14 +305,23 @@ class Search:
     def _new_pieces(self, motion: Motion) -> Iterator[ReferencePath]:
         return map(self._backend.convert, motion_pieces(self._problem, motion))
 
-    def _in_parallel(self, task: Callable[[Job], Round], jobs: list[Job]) -> list[Trial]:
+    def _step(self, number: int, task: Callable[[Job], Round], jobs: list[Job]) -> list[Trial]:
         """The worst run of each job, up to the first that does not hold."""
-        trials, compiled = [], self._runs > 0
+        trials, compiled, sizes = [], self._runs > 0, list(map(self._seconds_in, jobs))
         rounds = in_parallel(lambda index: task(jobs[index]), len(jobs), None, not compiled)
-        with closing(rounds):
-            for worst, runs in rounds:
+        label = f"search step {number} of {_STEPS}"
+        with closing(rounds), stage(label, sum(sizes)) as progress:
+            for size, (worst, runs) in zip(sizes, rounds):
                 trials.append(worst)
                 self._runs += runs
+                progress.reach(progress.done + size)
                 if not worst.outcome.held:
                     break
         return trials
+
+    def _seconds_in(self, job: list[Plan] | Trial) -> float:
+        """Simulated ones, as a measure of its work. How often a trial is repeated is unknown."""
+        if isinstance(job, Trial):
+            return job.outcome.time
+        known = (self._paths.get(plan.motion) for plan in job)
+        return sum(path[-1].times[-1] if path else p.motion.duration for p, path in zip(job, known))

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from ..errors import ProblemError
 from ..problem.problem import Problem
+from ..progress import stage
 from ..simulation.case import Case, Motion
 from ..simulation.outcome import Outcome
 from ..simulation.path import reference_pieces
@@ -122,6 +123,7 @@ def retimed(problem: Problem, rate: float, delay_factor: float) -> Problem:
     )
 
 
+@stage("looking for the lowest rate")
 def _lowest_rate(
     problem: Problem, durations: Durations, hard: list[Case], passes: bool, delay_factor: float
 ) -> float | None:

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ..problem.load import load_problem, parse_overrides
-from .output import conclude, progress_bar
+from .output import conclude
 from .run_files import RunFiles, require_analysis
 
 
@@ -16,14 +16,6 @@ def run(arguments: Namespace) -> int:
     files, overrides = RunFiles(arguments), parse_overrides(arguments.set)
     problem = load_problem(arguments.problem, overrides) if arguments.problem else None
     bag = Bag(arguments.bag)
-    with progress_bar(range(bag.size), total=bag.size, unit="B", unit_scale=True) as bar:
-        analysis = analyze(
-            bag,
-            problem,
-            overrides,
-            arguments.replay,
-            files.export,
-            lambda done: bar.update(int(done) - bar.n),
-        )
+    analysis = analyze(bag, problem, overrides, arguments.replay, files.export)
     files.write(analysis)
     return conclude(arguments, analysis.to_json(), report_text(analysis))

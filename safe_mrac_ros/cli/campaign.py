@@ -10,9 +10,10 @@ import numpy as np
 from ..errors import SafeMracError, require_extra
 from ..problem.load import load_problem, parse_overrides
 from ..problem.problem import Problem
+from ..progress import stage
 from ..simulation.campaign import CONFIDENCE, Campaign, replay_run, run_campaign
 from ..simulation.conditions import drawn_conditions
-from .output import conclude, progress_bar, warn
+from .output import conclude, warn
 from .run_files import RunFiles, check_target
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -39,8 +40,7 @@ def run(arguments: Namespace) -> int:
             )
     if not problem.plant.declared:
         warn("the problem has no plant section, so the simulated plant has no uncertainty")
-    progress = partial(progress_bar, total=arguments.runs, unit=" runs")
-    campaign = run_campaign(problem, arguments.runs, seed, arguments.jobs, progress=progress)
+    campaign = _campaign(problem, arguments)
     if arguments.plot:
         _plot(problem, campaign, arguments.plot)
     if files.wanted:
@@ -50,6 +50,19 @@ def run(arguments: Namespace) -> int:
     replay = shlex.join(["safe-mrac", "campaign", arguments.problem, *options])
     result = campaign.to_json() | {"replay": replay}
     return conclude(arguments, result, _text(problem, campaign, replay))
+
+
+def _campaign(problem: Problem, arguments: Namespace) -> Campaign:
+    if arguments.dask is None:
+        return run_campaign(problem, arguments.runs, arguments.seed, arguments.jobs)
+    if arguments.jobs:
+        raise SafeMracError("--jobs counts processes on this machine, so it cannot go with --dask")
+    if not arguments.dask.strip():  # Dask would start a cluster of its own
+        raise SafeMracError("--dask needs a scheduler's address, such as tcp://HOST:8786")
+    require_extra("cluster", "distributed")
+    from ..simulation.cluster import run_on_cluster
+
+    return run_on_cluster(problem, arguments.runs, arguments.seed, arguments.dask)
 
 
 def _text(problem: Problem, campaign: Campaign, replay: str) -> str:
@@ -77,6 +90,7 @@ def _text(problem: Problem, campaign: Campaign, replay: str) -> str:
     )
 
 
+@stage("drawing")
 def _plot(problem: Problem, campaign: Campaign, path: Path) -> None:
     from ..analysis.drawing import DANGER, STATE, canvas
 

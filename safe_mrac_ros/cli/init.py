@@ -4,6 +4,7 @@ import sys
 from argparse import Namespace
 
 from ..errors import SafeMracError
+from ..progress import stage
 from .writing.text import filled, joint_names, joint_table
 from .writing.urdf_arm import from_urdf
 
@@ -15,7 +16,8 @@ _OPTIONS = {"arm": ("joints", "interface", "urdf", *_OF_A_RIGID_BODY), "base": (
 def run(arguments: Namespace) -> int:
     _refuse_unused_options(arguments)
     if arguments.urdf is not None:
-        text, remarks = from_urdf(arguments)
+        with stage("sizing the design for this arm"):
+            text, remarks = from_urdf(arguments)
         for remark in remarks:
             print(f"safe-mrac: {remark}", file=sys.stderr)
     elif arguments.kind == "arm":

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from ..errors import SafeMracError
 from ..json_text import json_text
+from ..progress import stage
 from ..threads import use_one_blas_thread
 from ..verdict import BAD_INPUT, INTERNAL_ERROR, Verdict, report_internal_error
 
@@ -30,8 +31,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         use_one_blas_thread()
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the locale
-        command = import_module(f"{__package__}.{arguments.command}")
-        return command.run(arguments)
+        from .progress_line import showing_progress
+
+        with showing_progress(in_logs=arguments.command in ("campaign", "analyze")):
+            with stage("starting"):
+                command = import_module(f"{__package__}.{arguments.command}")
+            return command.run(arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return Verdict.INCOMPLETE.exit_status
@@ -108,6 +113,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", type=_whole(0, 2**63), default=0, metavar="K", help="default: 0")
     add("--duration", type=_seconds, metavar="S", help="of each run; default: campaign.duration")
     add("--jobs", type=_whole(1, 1024), metavar="N", help="processes; default: one for each core")
+    add("--dask", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     add("--plot", type=Path, metavar="FILE", help="draw each run's margin, as PNG, SVG or PDF")
     add("--replay", type=_whole(0, 10**8), metavar="RUN", help="repeat one run, as for --report")
 

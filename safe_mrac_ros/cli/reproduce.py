@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from ..errors import require_extra
+from ..progress import stage
 from .output import print_json
 from .paper.claims import claims
 from .paper.runs import paper_runs
@@ -14,7 +15,8 @@ def run(arguments: Namespace) -> int:
 
     arguments.out.mkdir(parents=True, exist_ok=True)
     runs = paper_runs()
-    figures, findings = draw_figures(runs, arguments.out), list(claims(runs))
+    with stage("drawing"):
+        figures, findings = draw_figures(runs, arguments.out), list(claims(runs))
     if arguments.json:
         print_json(
             {"figures": list(map(str, figures)), "claims": [claim._asdict() for claim in findings]}

@@ -10,13 +10,14 @@ import numpy as np
 
 from ..errors import SafeMracError, require_extra
 from ..problem.problem import Problem
-from ..simulation.outcome import Outcome
-from ..simulation.sampled import Recorder
+from ..progress import stage
 from ..supervision.telemetry import LAW_TIME
 from ..verdict import Verdict
 
 if TYPE_CHECKING:
     from ..analysis.analyze import Analysis
+    from ..simulation.outcome import Outcome
+    from ..simulation.sampled import Recorder
 
 
 def require_analysis() -> None:
@@ -52,10 +53,11 @@ class RunFiles:
     def write(self, analysis: "Analysis") -> None:
         from ..analysis.report import report_html
 
-        written = self.export.save(self._csv, analysis.judges) if self.export else []
-        if self._report:
-            self._report.write_text(report_html(analysis), encoding="utf-8", errors="replace")
-            written.append(self._report)
+        with stage("writing the files"):
+            written = self.export.save(self._csv, analysis.judges) if self.export else []
+            if self._report:
+                self._report.write_text(report_html(analysis), encoding="utf-8", errors="replace")
+                written.append(self._report)
         for path in written:
             print(f"wrote {path}", file=sys.stderr)
 
@@ -65,7 +67,9 @@ class RunFiles:
 
         self._write_with_plant_verdict(analyze(Bag(bag), export=self.export), result)
 
-    def around(self, problem: Problem, simulate: Callable[[Recorder | None], Outcome]) -> Outcome:
+    def around(
+        self, problem: Problem, simulate: "Callable[[Recorder | None], Outcome]"
+    ) -> "Outcome":
         """Run a simulation, and judge its samples by the code that judges a bag."""
         if not self.wanted:
             return simulate(None)

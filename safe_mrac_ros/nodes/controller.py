@@ -62,7 +62,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         self._weights = WeightsServices(self, problem, supervisor)
         self.create_service(Trigger, "~/reset", self._reset)
         answer_invalid_transitions(self)
-        apply_realtime_parameters(self)
+        apply_realtime_parameters(loop, problem.loop.period)
         self._tuning = tuning.Tuning(self, problem, self._reason_to_refuse_bound)
 
     def run(self, stopped: Callable[[], bool]) -> int:

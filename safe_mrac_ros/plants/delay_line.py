@@ -16,9 +16,13 @@ class DelayLine(NamedTuple):
     in_force: list[int]  # one entry: the slot that acts on the plant
 
     @compilable
+    def slot_after(self, slot: int) -> int:
+        return slot + 1 if slot + 1 < len(self.due) else 0
+
+    @compilable
     def send(self, u: Vector, due: float) -> None:
         """Queue a command. It cannot overtake the one before it."""
-        slot = (self.newest[0] + 1) % len(self.due)
+        slot = self.slot_after(self.newest[0])
         self.due[slot] = max(due, self.due[self.newest[0]])
         copy_into(self.inputs[slot], u)
         self.newest[0] = slot
@@ -28,13 +32,13 @@ class DelayLine(NamedTuple):
         """When the next command takes effect; infinite if none is on its way."""
         if self.in_force[0] == self.newest[0]:
             return math.inf
-        return self.due[(self.in_force[0] + 1) % len(self.due)]
+        return self.due[self.slot_after(self.in_force[0])]
 
     @compilable
     def slot_at(self, t: float) -> int:
         """The row of `inputs` that acts at t. Time must not go back from one call to the next."""
         while self.next_change() <= t:
-            self.in_force[0] = (self.in_force[0] + 1) % len(self.due)
+            self.in_force[0] = self.slot_after(self.in_force[0])
         return self.in_force[0]
 
 

@@ -13,7 +13,8 @@ from ..symbolic.backend import compilable
 from ..symbolic.codegen import compile_function
 from ..symbolic.expressions import TIME, Expressions, Vector
 from ..symbolic.integration import fastest_rate, runge_kutta, substeps
-from .interface import Structure
+from .forcing import Forcing, functions_of_time
+from .interface import FEWEST_SUBSTEPS, Structure
 
 _LONGEST_STEP = 0.0025  # s
 
@@ -23,7 +24,8 @@ X = tuple[float, ...]
 class FormulaPlant(NamedTuple):
     """Its state is x itself."""
 
-    integrate: Callable[[float, float, X, Vector, Vector, Vector], X]
+    integrate: Callable[[float, float, X, Vector, Vector, Vector, Vector, Vector, Vector], X]
+    forcing: Forcing
     effectiveness: Vector  # the diagonal of Lambda
     uncertainty: Vector  # the factor on each input's delta
     fastest_rate: float  # 1/s
@@ -41,7 +43,14 @@ class FormulaPlant(NamedTuple):
 
     @compilable
     def step(self, state: X, t: float, dt: float, u: Vector) -> X:
-        return self.integrate(t, dt, state, u, self.effectiveness, self.uncertainty)
+        start, middle, end = (
+            self.forcing.at(t),
+            self.forcing.at(t + dt / 2),
+            self.forcing.at(t + dt),
+        )
+        return self.integrate(
+            t, dt, state, u, self.effectiveness, self.uncertainty, start, middle, end
+        )
 
     @compilable
     def measure(self, state: X) -> X:
@@ -69,13 +78,18 @@ class _Equations:
         rate = [f + own.xreplace(inputs) for f, own in zip(tracked, model.untracked_rates)]
         held = names.u, effectiveness, factors
         self.rate = compile_function([TIME, names.x, *held], rate)
-        self.integrate = runge_kutta(rate, names.x, *held)
         largest = [max(1.0, *map(abs, problem.campaign.uncertainty))] * len(names.u)
         unforced = [0.0] * len(names.u), truth.effectiveness, largest
         start = np.array(truth.initial)
         self.fastest = fastest_rate(
             jacobian(lambda x: self.rate(0.0, x.tolist(), *unforced), start)
         )
+        functions, period = functions_of_time(rate), problem.loop.period
+        given = sympy.symbols(f"forcing:{len(functions) or 1}")
+        forced = [f.xreplace(dict(zip(functions, given))) for f in rate]
+        self.integrate = runge_kutta(forced, names.x, *held, forcing=given)
+        steps = max(FEWEST_SUBSTEPS, substeps(period, _LONGEST_STEP, self.fastest))
+        self.forcing = Forcing(functions, period / steps / 2)
 
 
 _equations = lru_cache(maxsize=4)(_Equations)
@@ -83,7 +97,14 @@ _equations = lru_cache(maxsize=4)(_Equations)
 
 def formula_plant(problem: Problem, effectiveness: Vector, uncertainty: Vector) -> FormulaPlant:
     equations, coupled = _equations(problem), problem.plant.actuators is not None
-    return FormulaPlant(equations.integrate, effectiveness, uncertainty, equations.fastest, coupled)
+    return FormulaPlant(
+        equations.integrate,
+        equations.forcing,
+        effectiveness,
+        uncertainty,
+        equations.fastest,
+        coupled,
+    )
 
 
 def plant_rate(problem: Problem) -> Callable[[float, Vector, Vector], X]:

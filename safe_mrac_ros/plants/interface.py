@@ -8,6 +8,8 @@ from ..symbolic.expressions import Vector
 
 State = TypeVar("State")
 
+FEWEST_SUBSTEPS = 4  # in a period, so that a violation between two samples is seen
+
 
 class Structure(Enum):
     """How the truth relates to the controller's model."""

@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import sympy
 
 from ..problem.body.arm import Arm, make_arm
 from ..problem.body.dynamics import Dynamics, dynamics_of
 from ..problem.problem import Problem
 from ..symbolic.backend import Buffer, compilable
-from ..symbolic.codegen import Function, compile_function
+from ..symbolic.codegen import tuple_maker
 from ..symbolic.expressions import Vector
 from .interface import Structure, Variation
 
@@ -119,14 +117,7 @@ def rigid_plant(
         model.compensated,
         effectiveness,
         [link.friction for link in body.by_joint],
-        _as_tuple(2 * size),
+        tuple_maker(2 * size),
         [0.0] * (2 * size),
         *np.zeros((5, size)).tolist(),
     )
-
-
-@cache
-def _as_tuple(size: int) -> Function:
-    """Compiled code can return a tuple of a fixed length, and no array."""
-    entries = sympy.symbols(f"entry:{size}")
-    return compile_function([entries], entries)

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 
 from ..errors import ProblemError
+from ..progress import stage
 from . import keys, settings
 from .examples import find_problem
 from .model import read_model
@@ -69,6 +70,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Entry]:
     return overrides
 
 
+@stage("reading the problem")
 def _read(source: Entry, overrides: Overrides) -> Problem:
     if not source.is_mapping:
         raise source.error("not a problem file: expected keys such as version and model")

@@ -130,7 +130,7 @@ class Problem:
             definitions[names.e[index]] = call("wrap", measured[index] - names.x_r[index])
             definitions[names.x[index]] = names.x_r[index] + names.e[index]
         arguments = [TIME, tuple(measured), names.x_r, names.c]
-        return compile_function(arguments, result, definitions, record)
+        return compile_function(arguments, result, definitions, record, tunable=True)
 
     @cached_property
     def law_terms(self) -> StateFunction[LawTerms]:
@@ -170,7 +170,8 @@ class Problem:
         terms = zip(names.e, names.x, names.x_r, self.turns_apart)
         errors = {e: x - x_r - expression(turns) for e, x, x_r, turns in terms}
         result = {"lyapunov_value": self.lyapunov.V, "slack": self._slack}
-        return compile_function([TIME, names.x, names.x_r, names.c], result, errors, Margins)
+        arguments = [TIME, names.x, names.x_r, names.c]
+        return compile_function(arguments, result, errors, Margins, tunable=True)
 
     @cached_property
     def bound_limit(self) -> float:

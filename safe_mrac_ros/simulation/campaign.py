@@ -1,6 +1,6 @@
 """Seeded Monte Carlo over what is unknown about the plant and the loop."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from ..problem.problem import Problem
+from ..progress import counted
 from ..reference.generator import ReferenceGenerator
 from ..symbolic.backend import PYTHON, Backend
 from ..verdict import Verdict
@@ -15,7 +16,7 @@ from .conditions import Conditions, drawn_conditions
 from .operators import random_steps
 from .outcome import Outcome
 from .parallel import in_parallel
-from .path import ReferencePath, pieces_of
+from .path import ReferencePath, pieces_of, with_progress
 from .planner import random_plans
 from .poses import random_start
 from .sampled import Recorder, SampledLoop, backend_for
@@ -67,21 +68,46 @@ class Campaign:
         }
 
 
+class Runs:
+    """The runs of a campaign by their number. They take turns among a few references: the
+    file's, random steps if its commands are live, and other starts."""
+
+    def __init__(self, problem: Problem, seed: int, backend: Backend) -> None:
+        self._problem, self._seed, self._backend = problem, seed, backend
+        self._loop = SampledLoop(problem, backend)
+        self._paths: dict[int, list[ReferencePath]] = {}
+
+    def prepare(self, runs: int, jobs: int | None) -> None:
+        """Make the references of so many runs now, for all processes that are forked later."""
+        problem = self._problem
+        paths = reference_paths(
+            problem, self._backend, problem.campaign.duration, self._seed, runs, jobs
+        )
+        self._paths = dict(enumerate(paths))
+
+    def outcome(self, run: int) -> Outcome:
+        problem, seed, turn = self._problem, self._seed, run % turns_of(self._problem)
+        if turn not in self._paths:
+            pieces = _path(problem, problem.campaign.duration, seed, turn)
+            self._paths[turn] = list(map(self._backend.convert, pieces))
+        return self._loop.run(self._paths[turn], drawn_conditions(problem, seed, run))
+
+
 def reference_paths(
-    problem: Problem, backend: Backend, duration: float, seed: int, runs: int | None = None
+    problem: Problem,
+    backend: Backend,
+    duration: float,
+    seed: int,
+    runs: int | None = None,
+    jobs: int | None = None,
 ) -> list[list[ReferencePath]]:
-    """The references that runs share: the file's, and random steps if its commands are live."""
-    count = _turns(problem) if runs is None else min(_turns(problem), runs)
-    paths = in_parallel(
-        partial(_path, problem, duration, seed),
-        count,
-        1 if count <= COMMAND_SEQUENCES else None,
-        warm_up=False,
-    )
-    return [list(map(backend.convert, pieces)) for pieces in paths]
+    count = turns_of(problem) if runs is None else min(turns_of(problem), runs)
+    paths = in_parallel(partial(_path, problem, duration, seed), count, jobs, warm_up=False)
+    made = counted("making the references", paths, count)
+    return [list(map(backend.convert, pieces)) for pieces in made]
 
 
-def _turns(problem: Problem) -> int:
+def turns_of(problem: Problem) -> int:
     return max(problem.campaign.starts, COMMAND_SEQUENCES if problem.ros.live_commands else 1)
 
 
@@ -101,23 +127,24 @@ def run_campaign(
     seed: int = 0,
     jobs: int | None = None,
     backend: Backend | None = None,
-    progress: Callable[[Iterable[Outcome]], Iterable[Outcome]] = iter,
 ) -> Campaign:
-    backend = backend or backend_for(problem, runs * problem.campaign.duration)
-    loop = SampledLoop(problem, backend)
-    paths = reference_paths(problem, backend, problem.campaign.duration, seed, runs)
+    each = Runs(problem, seed, backend or backend_for(problem, runs * problem.campaign.duration))
+    each.prepare(runs, jobs)
+    return summarize(problem, runs, seed, enumerate(in_parallel(each.outcome, runs, jobs)))
 
-    def one_run(run: int) -> Outcome:
-        return loop.run(paths[run % len(paths)], drawn_conditions(problem, seed, run))
 
+def summarize(
+    problem: Problem, runs: int, seed: int, outcomes: Iterable[tuple[int, Outcome]]
+) -> Campaign:
+    """Of each run's number and outcome, in any order."""
     shares, violations, left, fallbacks, h_min = np.empty(runs), 0, 0, 0, np.inf
     worst: tuple[int, Outcome] | None = None
-    for run, outcome in enumerate(progress(in_parallel(one_run, runs, jobs))):
+    for run, outcome in counted(f"{runs} runs", outcomes, runs):
         shares[run], h_min = outcome.least_share, min(h_min, outcome.h_min)
         violations += outcome.violated
         left += outcome.left_safe_set
         fallbacks += outcome.fell_back and not outcome.violated
-        if worst is None or outcome.badness > worst[1].badness:
+        if worst is None or (outcome.badness, -run) > (worst[1].badness, -worst[0]):
             worst = run, outcome
     if worst is None:
         raise ValueError("a campaign needs at least one run")
@@ -126,6 +153,7 @@ def run_campaign(
 
 
 def replay_run(problem: Problem, seed: int, run: int, record: Recorder | None = None) -> Outcome:
-    path = _path(problem, problem.campaign.duration, seed, run % _turns(problem))
-    conditions = drawn_conditions(problem, seed, run)
-    return SampledLoop(problem, PYTHON).run(map(PYTHON.convert, path), conditions, record)
+    duration = problem.campaign.duration
+    pieces = map(PYTHON.convert, _path(problem, duration, seed, run % turns_of(problem)))
+    shown = with_progress(pieces, duration)
+    return SampledLoop(problem, PYTHON).run(shown, drawn_conditions(problem, seed, run), record)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 import numpy as np
 
@@ -111,6 +112,7 @@ def encoders_of(problem: Problem, conditions: Conditions) -> Encoders:
     return Encoders(counts.tolist(), zeros.tolist())
 
 
+@lru_cache(maxsize=4)
 def tube_axes(problem: Problem) -> np.ndarray:
     """Maps the unit ball into the errors with h > 0 at epsilon = 1; onto, if V is quadratic."""
     lyapunov = problem.lyapunov

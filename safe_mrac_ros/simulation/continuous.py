@@ -14,6 +14,7 @@ from ..control.status import ACTIVE
 from ..errors import SafeMracError
 from ..plants.formulas import plant_rate
 from ..problem.problem import Problem
+from ..progress import Stage, stage
 from ..reference.bound import left_safe_set, make_bound
 from ..supervision.telemetry import NO_STEP, Row
 from ..symbolic.backend import PYTHON
@@ -34,6 +35,11 @@ def simulate_continuous(
     """`paper` and `damped` are the same law here. It has no value at h = 0, so a run ends there."""
     if problem.plant.simulator != "formulas":
         raise SafeMracError("--continuous needs a plant of formulas, and this one has a simulator")
+    with stage("simulating", duration) as simulating:
+        return _solve(problem, duration, record, simulating)
+
+
+def _solve(problem: Problem, duration: float, record: Recorder | None, progress: Stage) -> Outcome:
     loop = _Equations(problem, duration)
     start, reference = problem.plant.initial, problem.simulated_reference_start
     t, z = 0.0, np.array([*start, *reference, *problem.adaptation.initial_weights])
@@ -46,6 +52,7 @@ def simulate_continuous(
         if solver.status == "failed" or steps > _MOST_STEPS_PER_INSTANT:
             cut_short = "the solver could not go on: the equations are singular or switch too fast"
             break
+        progress.reach(solver.t)
         between = solver.dense_output()
         while going and instant * _SPACING <= solver.t:
             point = between(instant * _SPACING)

@@ -1,10 +1,14 @@
 """Runs on all cores, in an order that does not depend on how many there are."""
 
+import gc
 import multiprocessing
 import os
 import signal
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
+from contextlib import suppress
+from multiprocessing.pool import IMapIterator
+from multiprocessing.process import BaseProcess
 from typing import TypeVar, cast
 
 Result = TypeVar("Result")
@@ -32,14 +36,31 @@ def in_parallel(
     if warm_up:
         yield task(0)
     _task = task
+    others = multiprocessing.active_children()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # about threads that no worker uses
-        ignore_interrupt = signal.SIGINT, signal.SIG_IGN
-        pool = multiprocessing.get_context("fork").Pool(jobs, signal.signal, ignore_interrupt)
+        pool = multiprocessing.get_context("fork").Pool(jobs, _become_a_worker)
+    workers = set(multiprocessing.active_children()) - set(others)
+    size = min(1 + count // 200, 16)
+    batches = [range(first, min(first + size, count)) for first in range(warm_up, count, size)]
     with pool:
-        results = pool.imap(_run, range(warm_up, count), chunksize=min(1 + count // 200, 16))
-        yield from cast(Iterator[Result], results)
+        results = pool.imap(_run, batches)
+        for _ in batches:
+            yield from cast(list[Result], _next_batch(results, workers))
 
 
-def _run(index: int) -> object:
-    return _task(index)
+def _next_batch(results: "IMapIterator[list[object]]", workers: set[BaseProcess]) -> list[object]:
+    """A pool would wait for ever for the work of a process that was killed."""
+    while all(worker.is_alive() for worker in workers):
+        with suppress(multiprocessing.TimeoutError):
+            return results.next(timeout=1.0)
+    raise RuntimeError("a worker process was killed, perhaps for lack of memory")
+
+
+def _become_a_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()  # a collection would copy all the memory that is shared with the parent
+
+
+def _run(indices: range) -> list[object]:
+    return list(map(_task, indices))

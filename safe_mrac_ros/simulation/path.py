@@ -1,13 +1,14 @@
 """The reference at each tick of a run, in pieces, so that a long run needs no more memory."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import UnsafeReferenceError
 from ..problem.problem import Problem
+from ..progress import stage
 from ..reference.bound import first_misfit
 from ..reference.generator import CommandSource, ReferenceGenerator
 from ..symbolic.backend import Backend
@@ -38,6 +39,13 @@ def reference_pieces(
     """From the file's start. Raises UnsafeReferenceError if the reference leaves the safe set."""
     reference = ReferenceGenerator(problem, problem.simulated_reference_start, source)
     return map(backend.convert, pieces_of(problem, reference, duration))
+
+
+def with_progress(pieces: Iterable[ReferencePath], duration: float) -> Iterator[ReferencePath]:
+    with stage("simulating", duration) as simulating:
+        for piece in pieces:
+            yield piece
+            simulating.reach(piece.times[-1])
 
 
 def pieces_of(

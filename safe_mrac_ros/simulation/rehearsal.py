@@ -19,7 +19,7 @@ from ..timestamps import NANOSECOND, nanoseconds
 from .case import Case, motion_pieces
 from .conditions import encoders_of
 from .outcome import Outcome, floats
-from .path import ReferencePath
+from .path import ReferencePath, with_progress
 from .rig import make_rig
 from .sampled import Recorder, draw_disturbances, true_start
 
@@ -41,7 +41,8 @@ def rehearse(
         Sensor(fault, encoders_of(problem, conditions)),
     )
     random, truth, ended = np.random.default_rng(conditions.seed), None, False
-    for path in map(PYTHON.convert, motion_pieces(problem, case.motion)):
+    pieces = map(PYTHON.convert, motion_pieces(problem, case.motion))
+    for path in with_progress(pieces, case.motion.duration):
         truth = truth or rig.start(true_start(problem, path, conditions), path)
         noise, latencies = draw_disturbances(problem, path.times, conditions, random)
         for k, latency in enumerate(latencies):

@@ -8,15 +8,13 @@ from typing import NamedTuple
 import sympy
 
 from ..plants.delay_line import DelayLine, new_delay_line
-from ..plants.interface import Plant
+from ..plants.interface import FEWEST_SUBSTEPS, Plant
 from ..problem.problem import Problem
 from ..symbolic.backend import compilable
 from ..symbolic.codegen import Function, compile_function
 from ..symbolic.expressions import Vector
 from .path import ReferencePath
 from .scoring import Score, Scorer, make_scorer
-
-_FEWEST_SUBSTEPS = 4  # so that a violation between two samples is seen
 
 
 class Truth(NamedTuple):
@@ -76,7 +74,7 @@ def make_rig(
         plant=plant,
         commands=new_delay_line(len(names.inputs), longest_delay * loop.rate),
         scorer=make_scorer(problem, window),
-        substeps=max(_FEWEST_SUBSTEPS, plant.substeps(loop.period)),
+        substeps=max(FEWEST_SUBSTEPS, plant.substeps(loop.period)),
         interpolate=_cubic(len(names.states)),
     )
 

@@ -22,7 +22,7 @@ from ..symbolic.expressions import Vector
 from .case import Case, motion_pieces
 from .conditions import Conditions, declared_conditions, encoders_of
 from .outcome import Dip, Outcome, floats
-from .path import ReferencePath, reference_pieces
+from .path import ReferencePath, reference_pieces, with_progress
 from .rig import Rig, Truth, make_rig
 from .scoring import Score, first_time
 
@@ -65,13 +65,14 @@ class _Progress(NamedTuple):
 
 def simulate(problem: Problem, duration: float, record: Recorder | None = None) -> Outcome:
     """One run of the file's plant, with the declared latency."""
-    pieces = reference_pieces(problem, PYTHON, duration)
+    pieces = with_progress(reference_pieces(problem, PYTHON, duration), duration)
     return SampledLoop(problem, PYTHON).run(pieces, declared_conditions(problem), record)
 
 
 def simulate_case(problem: Problem, case: Case, record: Recorder | None = None) -> Outcome:
     pieces = map(PYTHON.convert, motion_pieces(problem, case.motion))
-    return SampledLoop(problem, PYTHON).run(pieces, case.conditions, record)
+    shown = with_progress(pieces, case.motion.duration)
+    return SampledLoop(problem, PYTHON).run(shown, case.conditions, record)
 
 
 def backend_for(problem: Problem, simulated_seconds: float = math.inf) -> Backend:
@@ -159,8 +160,10 @@ def draw_disturbances(
     deviations = conditions.noise * np.array(problem.campaign.noise)
     shape = ticks, len(deviations)
     noise = random.normal(size=shape) * deviations if deviations.any() else np.zeros(shape)
-    latency = conditions.latency + conditions.jitter * random.random(ticks)
-    latency[random.random(ticks) < conditions.dropped] = math.nan
+    latency = np.full(ticks, float(conditions.latency))
+    if conditions.jitter or conditions.dropped or deviations.any():
+        latency += conditions.jitter * random.random(ticks)
+        latency[random.random(ticks) < conditions.dropped] = math.nan
     if conditions.burst:
         start, lost = conditions.burst
         since = np.floor((np.asarray(times)[:-1] - start) * problem.loop.rate + 1e-6)

@@ -6,7 +6,7 @@ formulas travel as data, so problems that differ in numbers alone share their co
 Numba finds a method by its name alone, so no record may use that name for a plain field.
 """
 
-import itertools
+import hashlib
 from abc import ABC, abstractmethod
 from collections import namedtuple
 from collections.abc import Callable
@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..progress import stage
 from .codegen import Template, parts_of
 from .expressions import Vector
 from .functions import OWN_FUNCTIONS
@@ -90,13 +91,15 @@ class _Numba(Backend):
     def __init__(self) -> None:
         import numba.extending
 
+        from .code_cache import keep_compiled
+
         numba.extending.overload(copy_into, jit_options=_OPTIONS)(_copy_by_entries)
         self._numba = numba
-        self._serial_numbers = itertools.count()
+        self._keep_compiled = keep_compiled
         self._registered: set[Callable[..., Any]] = set()
         self._method_names: set[str] = set()
-        self._compiled = cache(numba.njit(**_OPTIONS))
-        self._formulas = cache(lambda template: numba.njit(**_OPTIONS)(template.define()))
+        self._compiled: Any = cache(self._new_dispatcher)
+        self._formulas = cache(self._new_formulas)
         self._record_class: Any = cache(self._new_record_class)
 
     def compile(self, function: _Function) -> _Function:
@@ -105,17 +108,27 @@ class _Numba(Backend):
             self._registered.add(helper)
         return self._compiled(function)
 
+    def _new_dispatcher(self, function: Callable[..., Any]) -> Any:
+        dispatcher = self._numba.njit(**_OPTIONS)(function)
+        self._keep_compiled(dispatcher, function)
+        dispatcher.compile = stage("compiling the loop, unless it is cached")(dispatcher.compile)
+        return dispatcher
+
+    def _new_formulas(self, template: Template) -> Any:
+        function = _named(template.define(), _unique_name("formulas", template))
+        return self._numba.njit(**_OPTIONS)(function)
+
     def _converted(self, value: Any) -> Any:
+        if isinstance(value, float | int):
+            return value
+        if isinstance(value, list | np.ndarray):
+            return np.asarray(value, order="C")
         if isinstance(value, HasCompiledTwin):
             value = value.compiled_twin
         if hasattr(value, "_fields"):
-            templates = tuple(
-                parts.template if (parts := parts_of(part)) else None for part in value
-            )
+            templates = tuple(map(_template_of, value))
             return self._record_class(type(value), templates)._make(map(self._converted, value))
-        if parts := parts_of(value):
-            return parts.numbers
-        return np.asarray(value, order="C") if isinstance(value, list | np.ndarray) else value
+        return parts.numbers if (parts := parts_of(value)) else value
 
     def _new_record_class(self, record: Any, templates: tuple[Template | None, ...]) -> Any:
         """A field that holds formulas becomes a method, and their numbers take its place."""
@@ -134,8 +147,11 @@ class _Numba(Backend):
         for name in methods.keys() - self._method_names:
             self._declare_method(name)
         # Numba tells records apart by name. With one name, a problem would run another's code.
-        name = f"{record.__name__}_{next(self._serial_numbers)}"
-        return type(name, (namedtuple(name, fields),), {"methods": methods})
+        name = _unique_name(record.__name__, record, templates)
+        named = {word: _named(method, f"{name}_{word}") for word, method in methods.items()}
+        made = type(name, (namedtuple(name, fields),), {"methods": named, "__module__": __name__})
+        globals()[name] = made  # where code that is loaded from the cache looks for it
+        return made
 
     def _declare_method(self, name: str) -> None:
         def implementation(record: Any, *arguments: Any) -> Any:
@@ -145,6 +161,21 @@ class _Numba(Backend):
         any_record = self._numba.types.BaseNamedTuple
         declare = self._numba.extending.overload_method(any_record, name, jit_options=_OPTIONS)
         declare(implementation)
+
+
+def _template_of(value: object) -> Template | None:
+    return parts.template if callable(value) and (parts := parts_of(value)) else None
+
+
+def _unique_name(stem: str, *identity: object) -> str:
+    """The same in every process."""
+    return f"{stem}_{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}"
+
+
+def _named(function: _Function, name: str) -> _Function:
+    """Compiled code is linked by name, also with code that another process compiled."""
+    function.__name__ = function.__qualname__ = name
+    return function
 
 
 # Numba wants these to have the very signature of `implementation`, annotations included.

@@ -12,8 +12,14 @@ from .expressions import TIME, Symbols
 _MOST_SUBSTEPS = 1_000
 
 
-def runge_kutta(rate: Sequence[sympy.Expr], state: Symbols, *held: Symbols) -> Function:
-    """(t, dt, state, *held) -> the state after one step of the classical fourth-order method."""
+def runge_kutta(
+    rate: Sequence[sympy.Expr], state: Symbols, *held: Symbols, forcing: Symbols = ()
+) -> Function:
+    """(t, dt, state, *held) -> the state after one step of the classical fourth-order method.
+
+    If `forcing` stands for functions of time in the rate, three more arguments give their values:
+    at the start, the middle and the end of the step.
+    """
     dt = sympy.Symbol("step size")
     definitions: dict[sympy.Symbol, sympy.Expr] = {}
 
@@ -22,18 +28,25 @@ def runge_kutta(rate: Sequence[sympy.Expr], state: Symbols, *held: Symbols) -> F
         definitions[symbol] = value
         return symbol
 
-    def slopes(ahead: sympy.Expr, previous: list[sympy.Symbol]) -> list[sympy.Symbol]:
+    half, sixth = define(dt / 2), define(dt / 6)
+    later = {
+        ahead: tuple(sympy.Symbol(f"{f.name} {when}") for f in forcing)
+        for ahead, when in ((half, "midway"), (dt, "at the end"))
+    }
+    clocks = {ahead: define(TIME + ahead) for ahead in later}
+
+    def slopes(ahead: sympy.Symbol, previous: list[sympy.Symbol]) -> list[sympy.Symbol]:
         point = {x: define(x + ahead * k) for x, k in zip(state, previous)}
-        point[TIME] = define(TIME + ahead)
+        point |= {TIME: clocks[ahead], **dict(zip(forcing, later[ahead]))}
         return [define(f.xreplace(point)) for f in rate]
 
-    half, sixth = define(dt / 2), define(dt / 6)
     k1 = [define(f) for f in rate]
     k2 = slopes(half, k1)
     k3 = slopes(half, k2)
     k4 = slopes(dt, k3)
     after = [x + sixth * (a + 2 * b + 2 * c + d) for x, a, b, c, d in zip(state, k1, k2, k3, k4)]
-    return compile_function([TIME, dt, state, *held], after, definitions)
+    given = [forcing, *later.values()] if forcing else []
+    return compile_function([TIME, dt, state, *held, *given], after, definitions)
 
 
 def fastest_rate(jacobian: np.ndarray) -> float:

@@ -3,7 +3,7 @@
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from operator import itemgetter
 from pathlib import Path
@@ -11,6 +11,7 @@ from pathlib import Path
 import yaml
 
 from ...errors import SafeMracError
+from ...progress import stage
 from .storage import Record, StorageFile, storage_kind
 
 _time_of, _topic_of = itemgetter(0), itemgetter(1)  # a Record
@@ -44,11 +45,11 @@ class Bag:
         self.size = sum(file.stat().st_size for file in self._files)
         self._folder_damage, self._folder_notes = tuple(self.damage), tuple(self.notes)
 
-    def batches(self, progress: Callable[[float], object] = float) -> Iterator[list[Record]]:
-        """Messages in the order of their recording. `progress` is told the bytes read so far."""
+    def batches(self) -> Iterator[list[Record]]:
+        """Messages in the order of their recording."""
         self.counts.clear()
         self.damage, self.notes = list(self._folder_damage), list(self._folder_notes)
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, stage("reading", self.size) as reading:
             done = 0
             for path in self._in_time_order(Path(scratch)):
                 file, size = StorageFile(path, Path(scratch)), path.stat().st_size
@@ -59,7 +60,7 @@ class Bag:
                     self.first_time = self.first_time or _time_of(batch[0])
                     self.last_time = max(self.last_time, _time_of(batch[-1]))
                     yield batch
-                    progress(done + file.fraction_read * size)
+                    reading.reach(done + file.fraction_read * size)
                 done += size
                 self.counts.update({topic.name: 0 for topic in file.topics.values()})
                 self.damage += [f"{path.name} {what}" for what in dict.fromkeys(file.damage)]

@@ -1,5 +1,6 @@
 """The continuous-time runs behind the paper's figures."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...problem.examples import shipped_examples
 from ...problem.load import load_problem
 from ...problem.problem import Problem
+from ...progress import counted
 from ...simulation.continuous import simulate_continuous
 from ...simulation.outcome import Outcome
 from ...supervision.telemetry import EFFECTIVE_RATE, LAW_TIME, H, Layout
@@ -45,22 +47,25 @@ class Runs:
     euclidean: Run  # the compared gamma, with the time-varying bound in the paper's own metric
 
 
-def example(overrides: dict[str, object]) -> Problem:
-    return load_problem(shipped_examples()["vdp"], {"adaptation.law": "paper"} | overrides)
+def example(overrides: Mapping[str, object]) -> Problem:
+    return load_problem(shipped_examples()["vdp"], {"adaptation.law": "paper", **overrides})
 
 
 def paper_runs() -> Runs:
-    return Runs(
-        nominal=_run({"adaptation.law": "nominal"}),
-        varying=[_run({"adaptation.gamma": gamma}) for gamma in GAMMAS],
-        constant=[
-            _run({"adaptation.gamma": gamma, "safety.bound": CONSTANT_BOUND}) for gamma in GAMMAS
-        ],
-        euclidean=_run({"adaptation.gamma": GAMMAS[COMPARED], "safety.metric": "euclidean"}),
-    )
+    varying: list[dict[str, object]] = [{"adaptation.gamma": gamma} for gamma in GAMMAS]
+    constant = [changes | {"safety.bound": CONSTANT_BOUND} for changes in varying]
+    euclidean = varying[COMPARED] | {"safety.metric": "euclidean"}
+    wanted: list[Mapping[str, object]] = [
+        {"adaptation.law": "nominal"},
+        *varying,
+        *constant,
+        euclidean,
+    ]
+    first, *runs, last = counted("the paper's runs", map(_run, wanted), len(wanted))
+    return Runs(first, runs[: len(GAMMAS)], runs[len(GAMMAS) :], last)
 
 
-def _run(overrides: dict[str, object]) -> Run:
+def _run(overrides: Mapping[str, object]) -> Run:
     problem, pieces = example(overrides), list[np.ndarray]()
     outcome = simulate_continuous(problem, DURATION, pieces.append)
     rows, layout = np.vstack(pieces), Layout(problem)

@@ -57,6 +57,7 @@ class MainLoop:
         self.schedule = Schedule(1 / rate)
         self.simulated_time = bool(node.get_parameter("use_sim_time").value)
         self.lockstep = lockstep
+        self.spin = 0.0  # s before each deadline, from which it stays awake
         self.node, self._rate = node, rate
         self._wakes = wakes or lockstep or self.simulated_time
         self._group = None if self._wakes else _Polled()
@@ -143,7 +144,15 @@ class MainLoop:
             elif requests.waiting:
                 self._serve(requests.serve)
             else:
-                time.sleep(self._time_left())
+                self._wait()
+
+    def _wait(self) -> None:
+        left = self._time_left()
+        if left > self.spin:
+            time.sleep(left - self.spin)
+        if self.spin and left < _LONGEST_WAIT:
+            while 0.0 < self._time_left() <= left:  # it grows if the clock is set back
+                pass
 
     def _tick_if_due(self, callbacks: LoopCallbacks) -> None:
         now = self.now()

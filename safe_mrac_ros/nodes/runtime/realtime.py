@@ -3,21 +3,28 @@
 import ctypes
 import os
 
-from rclpy.node import Node
-
 from ...errors import SafeMracError
 from . import parameters
+from .loop import MainLoop
 
 _MCL_CURRENT, _MCL_FUTURE = 1, 2
 
 
-def apply_realtime_parameters(node: Node) -> None:
+def apply_realtime_parameters(loop: MainLoop, period: float) -> None:
     """For the calling thread. What is not permitted gives a warning."""
+    node = loop.node
     description = "SCHED_FIFO priority of the loop; 0 keeps normal scheduling"
     priority = parameters.real(node, "priority", 0.0, (0, 99), description)
     cores = parameters.texts(node, "cpu_affinity", "The cores for the loop; empty for all")
     cores = [core.strip() for item in cores for core in item.split(",")]
     lock = parameters.flag(node, "lock_memory", False, "Keep the process out of swap")
+    description = "Seconds before each tick from which the loop stays awake, at the cost of CPU"
+    loop.spin = parameters.real(node, "spin", 0.0, (0, 1), description)
+    if priority and loop.spin > period / 2:
+        raise SafeMracError(
+            f"with a priority, spin must be at most half a period, {period / 2:g} s: a real-time "
+            "loop that never sleeps starves DDS, and Linux pauses it for 50 ms each second"
+        )
     if not all(core.isdecimal() and int(core) < 4096 for core in cores):
         raise SafeMracError(f"cpu_affinity must be a list of core numbers, not {cores}")
     for wanted, what, apply in (

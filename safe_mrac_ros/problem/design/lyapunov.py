@@ -1,7 +1,9 @@
 """Assumption 3: k1 |e|^2 <= V(e) <= k2 |e|^2, and V' <= -k0 |e|^2 under the nominal law."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy
@@ -28,7 +30,10 @@ class Candidate:
     k2: float
     tracked: list[int]  # the states that V is of. Matrices have zeros for the others
 
-    @property
+    def as_arguments(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(Candidate)}
+
+    @cached_property
     def reach(self) -> np.ndarray:
         """The tube's half-width along each state, for epsilon = 1; infinite if it is untracked."""
         reach = np.full(len(self.gradient), np.inf)
@@ -36,6 +41,7 @@ class Candidate:
         if self.P is not None:
             inverse = np.linalg.inv(tracked_part(self.P, self.tracked))
             reach[self.tracked] = np.sqrt(self.k1 * inverse.diagonal())
+        reach.flags.writeable = False
         return reach
 
     @property
@@ -187,7 +193,7 @@ def _for_error_matrix(task: Task, error_matrix: np.ndarray, exact: bool) -> Lyap
             k0 /= 2  # the other half is for the nonlinear terms; `check` tests whether it is enough
     k0 = given_or_derived(task.k0, k0, "lyapunov.k0")
     return Lyapunov(
-        **vars(candidate),
+        **candidate.as_arguments(),
         k0=k0,
         error_matrix=for_all_states(error_matrix, task.names) if exact else None,
         slowest_decay=float(-np.linalg.eigvals(error_matrix).real.max()),
