@@ -20,6 +20,7 @@ ARGUMENTS = {
     "priority": ("0", "The controller's SCHED_FIFO priority; 0 keeps normal scheduling"),
     "cpu_affinity": ("", "The cores that the controller may run on, as in 2,3"),
     "lock_memory": ("false", "Keep the controller out of swap"),
+    "spin": ("0", "Seconds before each tick from which the controller stays awake"),
 }
 CONTROLLER_ONLY = ("autostart", "weights_file", "priority", "cpu_affinity", "lock_memory", "spin")
 

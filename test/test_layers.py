@@ -18,7 +18,9 @@ NEVER = {
 }
 ROS_PACKAGES = ("rclpy", "rcl_interfaces", "_msgs", "_srvs")
 # The edges to SymPy, to Numba, and to the messages of rclpy and of a bag.
-MAY_USE_ANY = {"symbolic.codegen", "symbolic.backend", "message_type"}
+MAY_USE_ANY = {"message_type"} | {
+    f"symbolic.{name}" for name in ("codegen", "writer", "backend", "code_cache")
+}
 
 
 def imports(file):

@@ -1,7 +1,9 @@
 """From a bag to a verdict."""
 
+import gc
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -13,7 +15,7 @@ from ..problem.problem import Problem
 from ..verdict import Verdict
 from .bags.bag import Bag
 from .bags.decoding import Decoder
-from .bags.storage import Record, Topic
+from .bags.records import Record, Topic
 from .judge import Export, Fact, Judge
 from .loop_judge import LoopJudge
 from .robots import Robot, Robots, Watch
@@ -87,6 +89,18 @@ def analyze(
     return Analysis(bag.name, judges, bag.damage + missing, notes, dict(bag.counts))
 
 
+@contextmanager
+def _without_automatic_collection() -> Iterator[None]:
+    """It would look through each batch of messages many times, for a third of the whole time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 class _Router:
     """One pass over a bag. Finds each loop's namespace by its topics."""
 
@@ -116,24 +130,26 @@ class _Router:
             return [watch for _, loop in loops for watch in loop.watches]
         return [Watch(name, self._problem) for name, _ in loops] or [Watch(None, self._problem)]
 
+    @_without_automatic_collection()
     def read(self, bag: Bag) -> None:
-        handlers: dict[Topic, Callable[[Record], None] | None] = {}
+        handlers: dict[Topic, Callable[[Record], None]] = {}
         others: dict[Topic, list[Record]] = defaultdict(list)
         for number, batch in enumerate(bag.batches()):
             for record in batch:
-                topic = record[1]
-                if topic not in handlers:
-                    handlers[topic] = self._handler(topic)
-                if handler := handlers[topic]:
-                    handler(record)
-                else:
-                    others[topic].append(record)
+                try:
+                    handler = handlers[record[1]]
+                except KeyError:
+                    topic = record[1]
+                    handler = handlers[topic] = self._handler(topic) or others[topic].append
+                handler(record)
             for loop in self._loops.values():
                 loop.flush()
             if number == 0:
                 self.robots.watches = self.robots.watches or self.watches
             self.robots.add(others)
-            others.clear()
+            for records in batch, *others.values():
+                records.clear()
+            gc.collect(0)
         for loop in self._loops.values():
             loop.judge_waiting()
 
@@ -202,7 +218,7 @@ class _Router:
     def _handler(self, topic: Topic) -> Callable[[Record], None] | None:
         namespace, _, name = topic.name.rpartition("/")
         if (name, topic.type) == ("telemetry", JOINT_STATE):
-            return self._loop(namespace or "/").add_telemetry
+            return self._loop(namespace or "/").arrived.append
         if (name, topic.type) == ("problem", "std_msgs/msg/String"):
             return self._loop(namespace or "/").add_problem
         return None

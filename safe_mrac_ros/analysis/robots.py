@@ -11,7 +11,7 @@ import numpy as np
 from ..problem.problem import Problem
 from ..problem.wiring import Link
 from .bags.decoding import Decoder
-from .bags.storage import Record, Topic
+from .bags.records import Record, Topic
 from .judge import Export, Remarks
 from .state_judge import StateJudge
 
@@ -62,17 +62,18 @@ class Robots:
         self._seen: set[Topic] = set()
 
     def add(self, batch: Mapping[Topic, list[Record]]) -> None:
-        by_name: dict[tuple[str, str], list[Record]] = defaultdict(list)
+        by_name: dict[tuple[str, str], list[list[Record]]] = defaultdict(list)
         for topic, records in batch.items():
-            by_name[topic.name, topic.type] += records
+            by_name[topic.name, topic.type].append(records)
             if topic not in self._seen:
                 self._seen.add(topic)
                 self._found.update(self._robots_with(topic))
         for robot in sorted(self._found):
             watch, links = self.watches[robot.watch], {}
             for index, link in enumerate(watch.problem.ros.state):
-                records = by_name[_resolved(link, robot.namespace), link.type]
-                if records := [r for r in records if watch.start <= r[0] < watch.end]:
+                parts = by_name[_resolved(link, robot.namespace), link.type]
+                start, end = watch.start, watch.end
+                if records := [r for part in parts for r in part if start <= r[0] < end]:
                     links[index] = records
             if links:
                 self._judge(robot).add(self._decoder, links)

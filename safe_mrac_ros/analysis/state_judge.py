@@ -8,7 +8,7 @@ from ..problem.problem import Problem
 from .accumulators import Points
 from .angles import Track
 from .bags.decoding import Decoder
-from .bags.storage import Record
+from .bags.records import Record
 from .judge import SILENCE, Export, Fact, Judge, Remarks
 from .known_states import edge_distance
 from .state_stream import Readings, StateStream

@@ -17,7 +17,7 @@ from ..symbolic.codegen import on_arrays
 from .accumulators import Durations, Streak
 from .angles import ReadingUnwrapper
 from .bags.decoding import JOINT_ARRAYS, Decoder, JointStates, Undecodable
-from .bags.storage import Record, Topic
+from .bags.records import Record, Topic
 from .judge import Fact, Remarks
 
 _REFUSALS = (NotForUs, Unusable, AttributeError, TypeError)

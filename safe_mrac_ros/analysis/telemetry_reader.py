@@ -10,7 +10,7 @@ from ..supervision.telemetry import ADDED_COLUMNS, Layout
 from . import backlog
 from .accumulators import Durations
 from .bags.decoding import Decoder, JointStates, Undecodable
-from .bags.storage import Record
+from .bags.records import Record
 from .judge import SILENCE, Remarks
 from .loop_judge import LoopJudge
 from .robots import Watch, state_rules
@@ -32,6 +32,7 @@ class TelemetryReader:
         self.watches: list[Watch] = []  # the bag's problems that differ for the state topics
         self.missing = Remarks()
         self.has_telemetry = False
+        self.arrived: list[Record] = []  # telemetry since the last call of a method
         self._namespace, self._decoder = namespace, decoder
         self._parse, self._new_judge = parse, new_judge
         self._problem, self._imposed, self._text = problem, problem is not None, ""
@@ -39,18 +40,10 @@ class TelemetryReader:
         self._first_time = self._last_time = 0
         self._by_log = Durations()  # the intervals between messages, as they were recorded
 
-    def add_telemetry(self, record: Record) -> None:
-        self._last_time = record[0]
-        if not self.has_telemetry:
-            self.has_telemetry, self._first_time = True, self._last_time
-        if len(self._waiting) < _MAX_WAITING:
-            self._waiting.append(record)
-        else:
-            self.missing.add("too much telemetry came before the problem, so some was not read")
-
     def add_problem(self, record: Record) -> None:
         if self._imposed:
             return
+        self._take_arrived()
         time, topic, data = record
         try:
             text = self._decoder.message(topic, data).data
@@ -64,6 +57,7 @@ class TelemetryReader:
 
     def flush(self) -> None:
         """Judge the telemetry that has come, once there is enough to tell a backlog by."""
+        self._take_arrived()
         seconds = (self._last_time - self._first_time) * 1e-9
         if seconds > backlog.WINDOW or len(self._waiting) > _MAX_WAITING / 2:
             self.judge_waiting()
@@ -86,6 +80,18 @@ class TelemetryReader:
         ran = first.timing.first_tick * first.problem.loop.period
         if min(ran, (self._first_time - bag_start) * 1e-9 / slowness) > slack:
             first.missing.add("the controller ran for a while before its telemetry was recorded")
+
+    def _take_arrived(self) -> None:
+        if not self.arrived:
+            return
+        if not self.has_telemetry:
+            self.has_telemetry, self._first_time = True, self.arrived[0][0]
+        self._last_time = self.arrived[-1][0]
+        if self._problem is None and len(self._waiting) >= _MAX_WAITING:
+            self.missing.add("too much telemetry came before the problem, so some was not read")
+        else:
+            self._waiting += self.arrived
+        self.arrived.clear()
 
     def _watch(self, time: int, problem: Problem) -> None:
         if not self.watches:

@@ -76,15 +76,15 @@ def _to_unit_ellipsoid(squares: np.ndarray, shape: np.ndarray) -> np.ndarray:
     largest value of mu (1 - sum(shape y^2 / (1 - mu shape))) over mu < 1. Every mu gives a lower
     bound, so an unfinished search cannot overstate the distance to the edge.
     """
+    squares, shape = squares.T.copy(), shape[:, None]  # long rows sum several times faster
     weighted = squares * shape
-    inside = weighted.sum(axis=1) < 1
-    low = np.where(inside, 0.0, -np.sqrt((squares / shape).sum(axis=1)))
-    high = np.where(inside, 1 - 1e-13, 0.0)
+    inside = weighted.sum(axis=0) < 1
+    low = np.where(inside, 0.0, -np.sqrt((squares / shape).sum(axis=0)))
+    width = np.where(inside, 1 - 1e-13, -low)
     for _ in range(48):
-        mu = (low + high) / 2
-        rising = (weighted / (1 - mu[:, None] * shape) ** 2).sum(axis=1) < 1
-        low, high = np.where(rising, mu, low), np.where(rising, high, mu)
-    squared = low * (1 - (weighted / (1 - low[:, None] * shape)).sum(axis=1))
+        width /= 2
+        low += width * ((weighted / (1 - (low + width) * shape) ** 2).sum(axis=0) < 1)
+    squared = low * (1 - (weighted / (1 - low * shape)).sum(axis=0))
     return np.where(inside, 1.0, -1.0) * np.sqrt(np.maximum(squared, 0.0))
 
 

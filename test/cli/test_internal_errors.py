@@ -36,6 +36,16 @@ def test_an_exception_in_a_worker_is_exit_70(monkeypatch):
     assert cli("campaign", "vdp")[:2] == (70, "")
 
 
+def test_a_killed_worker_is_exit_70_and_no_hang(monkeypatch):
+    def run(arguments):
+        return len(list(in_parallel(lambda index: index == 2 and os._exit(9), 4, jobs=2)))
+
+    monkeypatch.setattr("safe_mrac_ros.cli.campaign.run", run)
+    result = cli("campaign", "vdp")
+    assert result.status == 70
+    assert "a worker process was killed" in result.err
+
+
 def with_site(tmp_path, code, *command):
     """Run a command so that each of its Python processes first runs `code`."""
     (tmp_path / "sitecustomize.py").write_text(code)

@@ -7,14 +7,18 @@ from typing import NamedTuple
 
 import pytest
 import sympy
-from support import joint
+from support import joint, vdp
 
+from safe_mrac_ros.control.law import make_law
+from safe_mrac_ros.plants.choice import make_plant
+from safe_mrac_ros.simulation.rig import make_rig
 from safe_mrac_ros.simulation.sampled import backend_for
+from safe_mrac_ros.supervision.plausibility import make_monitor
 from safe_mrac_ros.symbolic import backend
 from safe_mrac_ros.symbolic.backend import PYTHON, compilable, fastest_backend
 from safe_mrac_ros.symbolic.codegen import compile_function, parts_of
 
-pytest.importorskip("numba")
+numba = pytest.importorskip("numba")
 X = sympy.Symbol("x")
 
 
@@ -45,6 +49,26 @@ def test_formulas_share_compiled_code_only_if_they_differ_in_numbers_alone():
 def test_the_order_of_a_sum_does_not_depend_on_its_numbers():
     templates = {parts_of(joint(constants__w=w).law_terms).template for w in (0.7, 1.3, 4.1, 9.9)}
     assert len(templates) == 1
+
+
+def forms(value):
+    """Of a record: all that its compiled code depends on."""
+    return str(numba.typeof(fastest_backend().convert(value)))
+
+
+@pytest.mark.parametrize(
+    ("make", "changes"),
+    [
+        (vdp, {"constants__l1": 1, "constants__l2": 2.5, "constants__mu": 1.2}),
+        (vdp, {"adaptation__gamma": 3, "adaptation__weight_limit": 5, "safety__bound": 1}),
+        (vdp, {"controller__rate": 1000, "controller__latency": 0, "lyapunov__R": [2, 1]}),
+        (joint, {"constants__w": 1, "safety__bound": 0.25, "controller__rate": 333}),
+        (joint, {"constants__w": 2, "adaptation__law": "paper"}),
+    ],
+)
+def test_gains_bounds_and_rates_are_data(make, changes):
+    for part in make_law, make_monitor, lambda p: make_rig(p, make_plant(p), 0.01):
+        assert forms(part(make(**changes))) == forms(part(make()))
 
 
 def test_python_functions_stay_in_python():

@@ -12,7 +12,8 @@ import yaml
 
 from ...errors import SafeMracError
 from ...progress import stage
-from .storage import Record, StorageFile, storage_kind
+from .records import Record
+from .storage import StorageFile, storage_kind
 
 _time_of, _topic_of = itemgetter(0), itemgetter(1)  # a Record
 _SUFFIXES = (".mcap", ".db3", ".zstd")
@@ -59,8 +60,8 @@ class Bag:
                         self.counts[topic.name] += count
                     self.first_time = self.first_time or _time_of(batch[0])
                     self.last_time = max(self.last_time, _time_of(batch[-1]))
-                    yield batch
                     reading.reach(done + file.fraction_read * size)
+                    yield batch
                 done += size
                 self.counts.update({topic.name: 0 for topic in file.topics.values()})
                 self.damage += [f"{path.name} {what}" for what in dict.fromkeys(file.damage)]

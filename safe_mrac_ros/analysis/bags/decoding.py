@@ -9,7 +9,8 @@ import zstandard
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ...message_type import Message
-from .storage import ZSTD_MAGIC, Topic
+from .records import Topic
+from .storage import ZSTD_MAGIC
 
 JOINT_ARRAYS = ("position", "velocity", "effort")
 _BYTE_ORDERS = {b"\0\0": ">", b"\0\1": "<"}  # by the first two bytes of a message
@@ -54,7 +55,7 @@ class Decoder:
     ) -> Iterator[JointStates | Undecodable]:
         """Most of the time would go into decoding the same names again and again. So one message
         is decoded, and all that differ from it only in stamp and numbers are read as arrays."""
-        plain = [self._decompressed(data) for data in messages]
+        plain = [self._decompressed(data) if data[:4] == ZSTD_MAGIC else data for data in messages]
         for start in range(0, len(plain), _BLOCK):
             left = np.arange(start, min(start + _BLOCK, len(plain)))
             while len(left):
@@ -66,7 +67,7 @@ class Decoder:
                     left = left[1:]
                 else:
                     yield group
-                    left = np.setdiff1d(left, group.indices, assume_unique=True)
+                    left = np.delete(left, np.searchsorted(left, group.indices))
 
     def _deserialized(self, data: bytes, kind: str) -> Message:
         """Unlike the library's `deserialize_cdr`, this allows spare bytes after the last field."""
@@ -125,12 +126,14 @@ def _alike(names: list[str], messages: list[bytes], indices: np.ndarray) -> Join
         parts = _JointStateBytes(messages[indices[0]])
     except (KeyError, struct.error) as error:
         raise Undecodable("a JointState has impossible lengths") from error
-    size = parts.size
-    whole = [index for index in indices.tolist() if len(messages[index]) >= size]
-    if whole[:1] != [indices[0]]:
+    size, chosen = parts.size, list(map(messages.__getitem__, indices.tolist()))
+    lengths = np.fromiter(map(len, chosen), int)
+    if lengths[0] < size:
         raise Undecodable("a JointState has impossible lengths")
-    table = np.frombuffer(b"".join([messages[index][:size] for index in whole]), np.uint8)
-    table = table.reshape(-1, size)
+    whole, width = indices[lengths >= size], lengths[0]
+    if (lengths != width).any():
+        chosen, width = [data[:size] for data in chosen if len(data) >= size], size
+    table = np.frombuffer(b"".join(chosen), np.uint8).reshape(-1, width)
     fixed = table[:, parts.fixed]
     alike = (fixed == fixed[0]).all(axis=1)
     table = table[alike]
@@ -139,4 +142,4 @@ def _alike(names: list[str], messages: list[bytes], indices: np.ndarray) -> Join
         np.frombuffer(table[:, span].tobytes(), f"{parts.order}f8").reshape(len(table), -1)
         for span in parts.arrays
     ]
-    return JointStates(np.array(whole)[alike], names, seconds * 10**9 + nanoseconds, *arrays)
+    return JointStates(whole[alike], names, seconds * 10**9 + nanoseconds, *arrays)

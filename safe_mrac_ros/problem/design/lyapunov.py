@@ -1,9 +1,8 @@
 """Assumption 3: k1 |e|^2 <= V(e) <= k2 |e|^2, and V' <= -k0 |e|^2 under the nominal law."""
 
 import warnings
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy
@@ -30,8 +29,23 @@ class Candidate:
     k2: float
     tracked: list[int]  # the states that V is of. Matrices have zeros for the others
 
-    def as_arguments(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(Candidate)}
+    @property
+    def metric(self) -> np.ndarray:
+        """M, such that h > 0 keeps sqrt(e' M e) below epsilon, for an e of the tracked states.
+
+        A V that is not quadratic is only known to confine the error to the paper's ball.
+        """
+        if self.P is None:
+            return np.eye(len(self.gradient))
+        return self.P / self.k1 + np.diag(~np.isin(range(len(self.P)), self.tracked))
+
+
+@dataclass(frozen=True)
+class Lyapunov(Candidate):
+    k0: float
+    error_matrix: np.ndarray | None  # A_e, where e' = A_e e holds exactly
+    slowest_decay: float  # 1/s, of the error under the nominal law, near e = 0
+    decay: float | None = None  # the V' / V that a minimum-norm law enforces, in 1/s
 
     @cached_property
     def reach(self) -> np.ndarray:
@@ -43,24 +57,6 @@ class Candidate:
             reach[self.tracked] = np.sqrt(self.k1 * inverse.diagonal())
         reach.flags.writeable = False
         return reach
-
-    @property
-    def metric(self) -> np.ndarray:
-        """M, such that h > 0 keeps sqrt(e' M e) below epsilon, for an e of the tracked states.
-
-        A V that is not quadratic is only known to confine the error to the paper's ball.
-        """
-        if self.P is None:
-            return np.eye(len(self.gradient))
-        return self.P / self.k1 + np.diag(np.isinf(self.reach))
-
-
-@dataclass(frozen=True)
-class Lyapunov(Candidate):
-    k0: float
-    error_matrix: np.ndarray | None  # A_e, where e' = A_e e holds exactly
-    slowest_decay: float  # 1/s, of the error under the nominal law, near e = 0
-    decay: float | None = None  # the V' / V that a minimum-norm law enforces, in 1/s
 
     @property
     def time_constant(self) -> float:
@@ -193,7 +189,7 @@ def _for_error_matrix(task: Task, error_matrix: np.ndarray, exact: bool) -> Lyap
             k0 /= 2  # the other half is for the nonlinear terms; `check` tests whether it is enough
     k0 = given_or_derived(task.k0, k0, "lyapunov.k0")
     return Lyapunov(
-        **candidate.as_arguments(),
+        **vars(candidate),
         k0=k0,
         error_matrix=for_all_states(error_matrix, task.names) if exact else None,
         slowest_decay=float(-np.linalg.eigvals(error_matrix).real.max()),

@@ -29,5 +29,5 @@ def minimum_norm(task: Task, decay: float | None) -> Design:
     k0 = given_or_derived(task.k0, decay * candidate.k1, "lyapunov.k0")
     # V is quadratic in the error, so the error decays half as fast.
     return law, Lyapunov(
-        **candidate.as_arguments(), k0=k0, error_matrix=None, slowest_decay=decay / 2, decay=decay
+        **vars(candidate), k0=k0, error_matrix=None, slowest_decay=decay / 2, decay=decay
     )

@@ -10,7 +10,7 @@ pytest.importorskip("rosbags")
 from bag_files import TYPES, joint_state, loop_messages, simulated_rows, states
 
 from safe_mrac_ros.analysis.bags.decoding import Decoder, Undecodable
-from safe_mrac_ros.analysis.bags.storage import Topic
+from safe_mrac_ros.analysis.bags.records import Topic
 
 JOINTS = Topic("/joint_states", "sensor_msgs/msg/JointState")
 MESSAGES = loop_messages(joint(), simulated_rows(joint()), "/arm") + states(np.arange(400) / 200, 0)
