@@ -1,12 +1,11 @@
 """`safe-mrac analyze` on long bags at 1 kHz, beside rosbags reading and decoding the telemetry."""
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from multiprocessing import get_context
 from pathlib import Path
+
+from processes import python, safe_mrac
 
 READ = """
 import sys, pathlib, rosbags.highlevel
@@ -68,15 +67,6 @@ def write_bag(folder: Path, minutes: int) -> None:
     writer.close()
 
 
-def timed(*arguments: object) -> tuple[float, float]:
-    """Seconds and peak megabytes of a Python process."""
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
-
-
 def main(folder: Path) -> None:
     for minutes in 6, 60:
         bag, report = folder / f"minutes_{minutes}", folder / "report.html"
@@ -84,8 +74,8 @@ def main(folder: Path) -> None:
             writer = get_context("spawn").Process(target=write_bag, args=(bag, minutes))
             writer.start()
             writer.join()
-        plain, _ = timed("-c", READ, bag)
-        ours, peak = timed("-m", "safe_mrac_ros", "analyze", bag, "--report", report)
+        plain, _ = python("-c", READ, bag)
+        ours, peak = safe_mrac("analyze", bag, "--report", report)
         print(
             f"{minutes} minutes: {ours:.1f} s with the report, {ours / plain:.2f} of "
             f"rosbags' {plain:.1f} s; "
@@ -95,4 +85,6 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(sys.argv[1] if len(sys.argv) > 1 else scratch))  # a folder keeps the bags
+        main(
+            Path(sys.argv[1] if len(sys.argv) > 1 else scratch).resolve()
+        )  # a folder keeps the bags

@@ -1,39 +1,49 @@
-"""The speed and the memory of campaigns with the `fast` extra."""
+"""The speed and the memory of campaigns with the `fast` extra, beside the first release.
 
-import os
-import subprocess
+With the argument `numpy`, one run beside the same loop in plain NumPy.
+"""
+
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 from plain_numpy import OVERRIDES, plain_run
+from processes import CHECKOUT, empty_cache, first_release, safe_mrac
 
 from safe_mrac_ros import load_problem
-from safe_mrac_ros.simulation.campaign import reference_paths, run_campaign
+from safe_mrac_ros.simulation.campaign import reference_paths
 from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for
 
 
-def peak_megabytes(runs: int) -> float:
-    command = [sys.executable, "-m", "safe_mrac_ros", "campaign", "vdp", "--runs", str(runs)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return usage.ru_maxrss / 1024
+def runs_a_second(source: Path) -> float:
+    """From two sizes of campaign, so that starting and compiling do not count."""
+    few, many = (safe_mrac("campaign", "vdp", "--runs", n, source=source) for n in (100, 4_100))
+    return 4_000 / (many.seconds - few.seconds)
 
 
-def main() -> None:
-    small, large = peak_megabytes(1_000), peak_megabytes(10_000)  # first: a child inherits our peak
-    print(
-        f"memory: {small:.0f} MB for 1,000 runs, {large:.0f} MB for 10,000: "
-        f"{large / small:.2f} times"
-    )
+def whole_commands() -> None:
+    with empty_cache(), first_release() as release:
+        first, small, large = (
+            safe_mrac("campaign", "vdp", "--runs", n) for n in (1_000, 1_000, 10_000)
+        )
+        before = safe_mrac("campaign", "vdp", "--runs", 1_000, source=release)
+        print(
+            f"1,000 runs: {first.seconds:.1f} s, and then {small.seconds:.1f} s; "
+            f"the release takes {before.seconds:.1f} s\n"
+            f"memory: {small.megabytes:.0f} MB for 1,000 runs, {large.megabytes:.0f} MB for 10,000"
+        )
+        rates = np.array([[runs_a_second(CHECKOUT), runs_a_second(release)] for _ in range(3)])
+    ratios = rates[:, 0] / rates[:, 1]
+    print(f"runs a second: {np.median(rates[:, 0]):.0f}, or {ratios.round(2)} times the release's")
+
+
+def beside_numpy() -> None:
     problem = load_problem("vdp", OVERRIDES)
     backend = backend_for(problem)
     loop, (path,) = SampledLoop(problem, backend), reference_paths(problem, backend, 60, 0)
-    start = time.perf_counter()
     h_min = loop.run(path, declared_conditions(problem)).h_min
-    print(f"compiling: {time.perf_counter() - start:.1f} s")
     ratios = []
     for _ in range(5):
         start = time.perf_counter()
@@ -43,10 +53,7 @@ def main() -> None:
             loop.run(path, declared_conditions(problem))
         ratios.append((middle - start) / ((time.perf_counter() - middle) / 20))
     print(f"a run is {np.median(ratios):.0f} times faster than in plain NumPy")
-    start = time.perf_counter()
-    run_campaign(problem, 1_000, jobs=2, backend=backend)
-    print(f"1,000 runs of 60 s at 200 Hz on two cores: {time.perf_counter() - start:.1f} s")
 
 
 if __name__ == "__main__":
-    main()
+    beside_numpy() if "numpy" in sys.argv else whole_commands()

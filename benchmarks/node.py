@@ -1,7 +1,7 @@
 """The controller node at 1 kHz beside an empty node on the stock executor.
 
-With the argument `memory`, it runs for ten minutes and reports the growth of its memory instead.
-With `awake`, no core is left to idle.
+The argument `panda` takes that arm in place of the joint example. `busy` adds a process on each
+core that works in bursts. `memory` runs the node for ten minutes, for the growth of its memory.
 """
 
 import json
@@ -12,19 +12,50 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
+from arms import unedited
 
+from safe_mrac_ros import load_problem
 from safe_mrac_ros.nodes.demo import isolated_environment
+from safe_mrac_ros.problem.load import changed
+from safe_mrac_ros.reference.governor import resting_command
 
 ROUNDS, SECONDS = 5, 10
 PEERS = [sys.executable, str(Path(__file__).with_name("node_peers.py"))]
 # With next to no learning, u stays the nominal one, and tells which state it answers.
-OVERRIDES = (
-    "[controller.rate=1000, controller.latency=0.002, adaptation.gamma=1e-12, ros.timeout=5]"
-)
-OURS = [sys.executable, "-m", "safe_mrac_ros.nodes", "mrac_controller", "--ros-args"]
-OURS += ["-p", "problem:=joint", "-p", f"overrides:={OVERRIDES}", "--log-level", "error"]
+OVERRIDES = {"controller.rate": 1000, "adaptation.gamma": 1e-12, "ros.timeout": 5}
+SPINS = 0.0, 0.0003, 0.001  # s
+BURSTS = """
+import random, time
+while True:
+    end = time.time() + random.uniform(0, 0.004)
+    while time.time() < end:
+        pass
+    time.sleep(random.uniform(0, 0.008))
+"""
+
+
+def write_problem(folder: Path) -> None:
+    """The problem, and the names and values that the other processes need."""
+    problem = unedited("panda") if "panda" in sys.argv else load_problem("joint")
+    problem = changed(problem, OVERRIDES | {"controller.latency": 0.002})
+    (folder / "problem.yaml").write_text(problem.to_yaml())
+    names, start, body = problem.names, problem.reference.initial, problem.model.inputs.body
+    robot = {
+        "joints": body.joints if body else ["shoulder"],
+        "pose": start[: len(names.inputs)],
+        "reference": [*(f"{name}_r" for name in names.states), *names.commands],
+        "values": [*start, *resting_command(problem, start)],
+    }
+    os.environ["ROBOT"] = json.dumps(robot)
+
+
+def ours(folder: Path, spin: float = 0.0) -> list[str]:
+    node = [sys.executable, "-m", "safe_mrac_ros.nodes", "mrac_controller", "--ros-args"]
+    parameters = "-p", f"problem:={folder / 'problem.yaml'}", "-p", f"spin:={spin}"
+    return [*node, *parameters, "--log-level", "error"]
 
 
 @contextmanager
@@ -60,34 +91,36 @@ def measure(command: list[str]) -> list[float]:
 
 
 @contextmanager
-def cores_kept_awake() -> Iterator[None]:
-    """As `idle=poll` does: a virtual core that halts can take milliseconds to run again."""
-    spin = ["chrt", "--idle", "0", "sh", "-c", "while :; do :; done"]
-    spinners = [
-        subprocess.Popen(["timeout", "900", "taskset", "-c", str(core), *spin])
+def busy_cores() -> Iterator[None]:
+    rivals = [
+        subprocess.Popen(
+            ["timeout", "900", "taskset", "-c", str(core), sys.executable, "-c", BURSTS]
+        )
         for core in os.sched_getaffinity(0)
     ]
     try:
         yield
     finally:
-        for spinner in spinners:
-            spinner.terminate()
-            spinner.wait()
+        for rival in rivals:
+            rival.terminate()
+            rival.wait()
 
 
-def compare() -> None:
-    rounds = np.array([[measure(OURS), measure([*PEERS, "empty"])] for _ in range(ROUNDS)])
-    names = "share of a core", f"missed ticks in {SECONDS} s", "p99 from state to command, ms"
-    for name, (ours, empty) in zip(names, rounds.T):
+def compare(folder: Path) -> None:
+    spins = SPINS[:1] if "panda" in sys.argv else SPINS
+    nodes = {"empty": [*PEERS, "empty"]} | {f"spin {s:g}": ours(folder, s) for s in spins}
+    rounds = np.array([list(map(measure, nodes.values())) for _ in range(ROUNDS)])
+    for index, name in enumerate(nodes):
+        cpu, missed, delay = rounds[:, index].T
         print(
-            f"{name}: median {np.median(ours):.3g} against {np.median(empty):.3g}; rounds "
-            f"{ours.round(2)} against {empty.round(2)}"
+            f"{name}: {np.median(cpu):.2f} of a core, {np.median(cpu / rounds[:, 0, 0]):.2f} of "
+            f"the empty node's; missed ticks {np.median(missed):.0f}, of {missed}; "
+            f"p99 from state to command {np.median(delay):.1f} ms"
         )
-    print(f"CPU ratio: {np.median(rounds[:, 0, 0] / rounds[:, 1, 0]):.2f}")
 
 
-def memory() -> None:
-    with running(OURS, 605) as (pid, source):
+def memory(folder: Path) -> None:
+    with running(ours(folder), 605) as (pid, source):
         time.sleep(60)
         early = megabytes(pid)
         time.sleep(540)
@@ -97,5 +130,6 @@ def memory() -> None:
 
 if __name__ == "__main__":
     os.environ.update(isolated_environment())
-    with cores_kept_awake() if "awake" in sys.argv else nullcontext():
-        memory() if "memory" in sys.argv else compare()
+    with TemporaryDirectory() as scratch, busy_cores() if "busy" in sys.argv else nullcontext():
+        write_problem(Path(scratch))
+        (memory if "memory" in sys.argv else compare)(Path(scratch))

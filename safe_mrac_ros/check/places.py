@@ -8,7 +8,7 @@ from ..problem.problem import Problem
 from ..problem.set_gap import bounding_box
 from ..reference.bound import constant_bound
 from ..reference.governor import resting_command
-from ..simulation.poses import speeds
+from ..simulation.poses import is_a_rate
 from ..symbolic.algebra import jacobian
 from .demand import Demand
 from .durations import Durations, depends_on_time
@@ -65,7 +65,7 @@ class _Need:
     def __init__(self, problem: Problem, courses: list[Course]) -> None:
         fastest = np.max([np.abs(course.states).max(axis=0) for course in courses], axis=0)
         widths = np.nan_to_num(problem.lyapunov.reach, posinf=0.0) * constant_bound(problem)
-        self._move = np.where(speeds(problem), fastest, widths)
+        self._move = np.where(is_a_rate(problem), fastest, widths)
         self._problem, start = problem, problem.reference.initial
         self._demand = Demand(problem)
         self._factor = max(1.0, *problem.campaign.uncertainty, key=abs)
@@ -83,7 +83,7 @@ class _Need:
 
     def along(self, course: Course) -> np.ndarray:
         ticks = np.linspace(0, len(course.times) - 1, _TICKS_OF_A_COURSE).astype(int)
-        poses = np.where(speeds(self._problem), self._still, course.states[ticks])
+        poses = np.where(is_a_rate(self._problem), self._still, course.states[ticks])
         return self.at(course.times[ticks].tolist(), poses)
 
     def _one(self, t: float, x: list[float]) -> np.ndarray:
@@ -103,7 +103,7 @@ def _poses(problem: Problem, courses: list[Course]) -> np.ndarray:
     reached = np.transpose([states.min(axis=0), states.max(axis=0)])
     box = bounding_box(problem.safety.safe_set, len(start))
     box = np.where(np.isfinite(box), box, reached)
-    return np.where(speeds(problem)[:, None], start[:, None], box)
+    return np.where(is_a_rate(problem)[:, None], start[:, None], box)
 
 
 def _allowed(problem: Problem, places: np.ndarray) -> np.ndarray:

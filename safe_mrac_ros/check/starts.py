@@ -8,7 +8,7 @@ from ..problem.problem import Problem
 from ..problem.set_gap import bounding_box
 from ..reference.bound import constant_bound
 from ..simulation.case import Motion
-from ..simulation.poses import engages, speeds, start_box
+from ..simulation.poses import engages, is_a_rate, start_box
 from .demand import Demand
 from .durations import Durations, depends_on_time
 from .places import telling_times
@@ -57,7 +57,7 @@ class Starts:
         return [
             *self._extremes(count),
             *spread[: count // 4],
-            *(moving if speeds(self._problem).any() else ()),
+            *(moving if is_a_rate(self._problem).any() else ()),
         ]
 
     def motions(self, count: int) -> list[Motion]:
@@ -72,7 +72,7 @@ class Starts:
         return [Motion(self._durations.horizon, start) for start in starts if start != own]
 
     def _extremes(self, count: int) -> list[np.ndarray]:
-        poses = np.flatnonzero(~speeds(self._problem))
+        poses = np.flatnonzero(~is_a_rate(self._problem))
         patterns = sign_patterns(len(poses), min(2 ** len(poses), count // 2))
         corners = np.zeros((len(patterns), self.size))
         corners[:, poses] = patterns
@@ -94,7 +94,7 @@ class Starts:
     def _at_rest(self, points: np.ndarray) -> np.ndarray:
         width = np.maximum(self._box[:, 1] - self._box[:, 0], 1e-300)
         still = np.clip((self._own - self._box[:, 0]) / width, 0, 1)
-        return np.where(speeds(self._problem), still, points)
+        return np.where(is_a_rate(self._problem), still, points)
 
     def _heaviest(self, points: np.ndarray) -> np.ndarray:
         """Those at which the uncertainty is the largest or the least, for four of the inputs:

@@ -19,7 +19,7 @@ def start_box(problem: Problem) -> np.ndarray:
     return np.where(np.isfinite(box), box, own[:, None] + np.outer(reach, (-1, 1)))
 
 
-def speeds(problem: Problem) -> np.ndarray:
+def is_a_rate(problem: Problem) -> np.ndarray:
     """For each state, whether it is the rate of another."""
     return np.array([x_r in problem.reference.dynamics for x_r in problem.names.x_r])
 
@@ -42,7 +42,7 @@ def random_start(problem: Problem, seed: tuple[int, ...]) -> tuple[float, ...]:
     for attempt in range(_ATTEMPTS):
         # Little of a box is inside a round set of many states, so later attempts stay nearer.
         pose = own + (1 - attempt / _ATTEMPTS) * (random.uniform(*box.T) - own)
-        start = tuple(np.where(speeds(problem), own, pose).tolist())
+        start = tuple(np.where(is_a_rate(problem), own, pose).tolist())
         fits = problem.safety.largest_bound(np.array([start]))[0] >= 1.02 * constant_bound(problem)
         if fits and engages(problem, start):
             return start

@@ -2,8 +2,11 @@
 
 import json
 import os
+import re
 import shutil
+import signal
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
@@ -160,6 +163,33 @@ def test_real_time_settings_apply_or_warn(robot):
     assert os.sched_getaffinity(controller.popen.pid) == {core}
     assert "without SCHED_FIFO" in controller.log
     assert "without locked memory" in controller.log
+
+
+def sleeps(process):
+    """How often its main thread has given up the core."""
+    status = Path(f"/proc/{process.popen.pid}/status").read_text()
+    return int(re.search(r"(?m)^voluntary_ctxt_switches:\s+(\d+)", status)[1])
+
+
+def test_with_spin_the_loop_stays_awake_and_still_serves(robot):
+    robot.drive()
+    counts = []
+    for spin in 0.0, 1.0:
+        controller = robot.engaged(spin=spin)
+        before = sleeps(controller)
+        robot.more(robot.commands, 200)
+        counts.append(sleeps(controller) - before)
+        assert robot.set("gamma", 2.0).successful
+        controller.send(signal.SIGINT)
+        assert controller.wait() == 0
+        robot.reaches("waiting")
+    assert counts[1] < counts[0] / 2
+
+
+def test_a_real_time_loop_may_not_spin_without_end(robot):
+    controller = robot.start("mrac_controller", problem="joint", spin=1.0, priority=10)
+    assert controller.wait() == 2
+    assert "at most half a period" in controller.log
 
 
 def test_two_loops_in_two_namespaces_do_not_disturb_each_other(robot):

@@ -1,0 +1,48 @@
+"""Times whole commands, of this checkout or of the first release."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+CHECKOUT = Path(__file__).resolve().parent.parent
+RELEASE = "6fddedd"
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # the peak of any one process; a child inherits ours, so keep this one small
+
+
+def python(*arguments: object, source: Path = CHECKOUT) -> Cost:
+    start, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(command, cwd=source, **quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, command
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024)
+
+
+def safe_mrac(*arguments: object, source: Path = CHECKOUT) -> Cost:
+    return python("-m", "safe_mrac_ros", *arguments, source=source)
+
+
+@contextmanager
+def first_release() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
+
+
+@contextmanager
+def empty_cache() -> Iterator[Path]:
+    """For the processes that are started meanwhile."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_CACHE_HOME"] = folder
+        yield Path(folder, "safe_mrac_ros")
