@@ -38,6 +38,27 @@ def joint(**overrides):
     return load_problem("joint", {"plant": None, "campaign": None} | dotted(overrides))
 
 
+def spindle(**overrides):
+    """A speed loop in units in which the nominal input outweighs the basis."""
+    sections = {
+        "model": {
+            "states": ["w"],
+            "inputs": ["u"],
+            "drift": [0],
+            "input_matrix": [[1]],
+            "basis": [1],
+        },
+        "reference": {"commands": {"goal": 100}, "dynamics": ["2*(goal - w_r)"], "initial": [100]},
+        "nominal": {"control": ["2*(goal - w_r) - 4*w_e"]},
+        "safety": {"bound": 10},
+        "adaptation": {"gamma": 1, "weight_limit": 500},
+        "controller": {"rate": 100, "latency": 0.01, "lag": 0.03},
+        "plant": {"uncertainty": [-110]},
+        "campaign": {"effectiveness": [0.9, 1.1], "uncertainty": [0.5, 1]},
+    }
+    return build_problem(sections, dotted(overrides))
+
+
 def two_inputs(**overrides):
     """A linear plant with three states, two inputs and a known uncertainty."""
     sections = {

@@ -48,7 +48,8 @@ _TICKS_FOR_RARE_FAILURES = 4_000_000
 _TICKS_FOR_SCATTER = 400_000
 _CALM = 0.9  # of k1 epsilon^2: a run that stays above this gives an optimiser little to follow
 _RUNS_IN_A_SEARCH = 150  # roughly, to choose the back end
-_STEPS = 7
+_QUIETER = (0.0, 0.1, 0.3, 0.6)  # of the declared noise
+_STEPS = 8
 
 Job = TypeVar("Job", list[Plan], Trial)
 
@@ -121,16 +122,19 @@ class Search:
             trials += self._step(4, self._refine, worst_of_each_motion(trials)[:_REFINED])
         if all_held(trials):
             trials += self._step(5, self._try_all, self._last_plans(trials))
-        near_miss = None
+        # The long run is far beyond the horizon already.
+        closest = [t for t in worst_of_each_motion(trials) if t.plan.motion != self._long]
+        closest, near_miss = closest[: 2 * _REFINED], None
         if all_held(trials):
-            # The long run is far beyond the horizon already.
-            closest = [t for t in worst_of_each_motion(trials) if t.plan.motion != self._long]
-            beyond = self._step(6, self._beyond_the_ranges, closest[: 2 * _REFINED])
+            quiet = self._step(6, self._try_all, self._quieter_plans(trials))
+            trials, closest = trials + quiet, closest + sorted(quiet, key=badness)[-2:]
+        if all_held(trials):
+            beyond = self._step(7, self._beyond_the_ranges, closest)
             near_miss = None if all_held(beyond) else beyond[-1]
         if near_miss and self._space.is_random:  # the same may happen inside them, only seldom
-            trials += self._step(7, self._try_all, self._with_many_seeds(near_miss))
+            trials += self._step(8, self._try_all, self._with_many_seeds(near_miss))
         if all_held(trials) and not near_miss and self._space.has_gaps:
-            trials += self._step(7, self._try_all, self._with_bursts(trials))
+            trials += self._step(8, self._try_all, self._with_bursts(trials))
         worst = worst_of_each_motion(trials)
         lowest = max(trials, key=lambda trial: trial.outcome.badness)
         ends = [trial.outcome.time for trial in trials if trial.plan.motion == self._long]
@@ -195,6 +199,15 @@ class Search:
         for trial in worst[:_REFINED] if self._space.is_random else ():
             batches.append([trial.plan._replace(seed=seed) for seed in range(500, 508)])
         return batches
+
+    def _quieter_plans(self, trials: list[Trial]) -> list[list[Plan]]:
+        """Noise may help the law, and a careful user overstates it. `simulate` has none."""
+        own = Plan(next(iter(self.courses)), self._space.own_point(), noise=0.0)
+        if not any(self._problem.campaign.noise):
+            return [[own]]
+        plans = [trial.plan for trial in self._own_and_worst(trials)]
+        plans += [own._replace(point=point) for point in self._space.corners(4)]
+        return [[own], *([plan._replace(noise=share) for share in _QUIETER] for plan in plans)]
 
     def _with_bursts(self, trials: list[Trial]) -> list[list[Plan]]:
         """The worst runs, and the weakest and the strongest plant, with a burst at a bad moment."""
@@ -286,6 +299,7 @@ class Search:
             self._paths = {m: path for m, path in self._paths.items() if m not in stale}
             self._paths[motion] = list(self._new_pieces(motion))
         conditions = self._space.conditions(plan.point, plan.seed, plan.bad_start)
+        conditions = replace(conditions, noise=plan.noise * conditions.noise)
         if plan.burst:  # no other sample is lost, so that the burst is no longer than it says
             conditions = replace(conditions, burst=plan.burst, dropped=0.0)
             until = plan.burst[0] + 2 * self._durations.settling

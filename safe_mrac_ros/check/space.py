@@ -128,6 +128,17 @@ class Space:
             load_offset=load_offset(self._problem, np.array(values[self._load_offset])),
         )
 
+    def own_point(self) -> np.ndarray:
+        """The file's own plant and timing, as far as the ranges have them."""
+        own, (low, high) = self._declared, np.transpose(self._ranges)
+        values = np.ones(len(low))
+        values[self._gamma : self._gamma + 5] = own.gamma, own.latency, 0.0, 0.0, own.lag
+        values[self._load_offset] = 0.0
+        for column in values, low, high:
+            column[self._gamma] = math.log(column[self._gamma])
+        shares = np.clip((values - low) / np.maximum(high - low, 1e-300), 0, 1)
+        return np.concatenate([shares, np.ones(self.size - len(low))])
+
     def with_start_of(self, point: np.ndarray, other: np.ndarray) -> np.ndarray:
         return np.concatenate([point[: self._error.start], other[self._error]])
 

@@ -20,6 +20,7 @@ class Plan(NamedTuple):
     start: np.ndarray | None = None  # in Starts; None for the motion's own
     seed: int = 0
     burst: tuple[float, ...] = ()
+    noise: float = 1.0  # a factor on the declared
 
 
 class Trial(NamedTuple):
@@ -79,9 +80,10 @@ def while_in_doubt(trials: Iterable[Trial]) -> Iterator[Trial]:
 
 
 def worst_of_each_motion(trials: Iterable[Trial]) -> list[Trial]:
-    """Worst first. All starts across the safe set count as one motion, and a bad start apart."""
-    worst: dict[tuple[Motion, bool, bool], Trial] = {}
+    """Worst first. All starts across the safe set count as one motion. A bad start counts apart,
+    and so does less noise."""
+    worst: dict[tuple[Motion, bool, bool, bool], Trial] = {}
     for trial in sorted(trials, key=badness, reverse=True):
         plan = trial.plan
-        worst.setdefault((plan.motion, plan.start is None, plan.bad_start), trial)
+        worst.setdefault((plan.motion, plan.start is None, plan.bad_start, plan.noise < 1), trial)
     return list(worst.values())

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..control.damping import loop_delay
+from ..control.drift import largest_nominal_weight, nominal_feedback
 from ..plants.choice import make_plant
 from ..plants.interface import Structure
 from ..problem.problem import Problem
@@ -61,13 +63,28 @@ def true_weights(tube: Tube, samples: int) -> Iterator[Finding]:
     largest = float(np.max(np.maximum((sizes + misses) * factor, 1.0) / weakest))
     adaptation = problem.adaptation
     allowed = adaptation.weight_limit - adaptation.projection_margin
+    detail = f"they reach {largest:.4g} over the ranges; the limit less its margin is {allowed:.4g}"
+    advice = f"Raise adaptation.weight_limit to {1.2 * largest + adaptation.projection_margin:.3g}"
+    too_weak = _too_weak(problem, weakest) if largest <= allowed else ""
     yield Finding(
         _BOX,
         Evidence.SAMPLED if problem.plant.declared and has_formulas else Evidence.ASSUMED,
-        largest <= allowed,
-        f"they reach {largest:.4g} over the ranges; the limit less its margin is {allowed:.4g}",
-        f"Raise adaptation.weight_limit to {1.2 * largest + adaptation.projection_margin:.3g}",
+        largest <= allowed and not too_weak,
+        too_weak or detail,
+        "Make model.input_matrix weaker, or raise the rate" if too_weak else advice,
     )
+
+
+def _too_weak(problem: Problem, weakest: np.ndarray) -> str:
+    """Whether the guard against drift keeps a weight on a nominal input from its true value."""
+    if problem.adaptation.law != "damped" or not problem.adaptation.anti_drift:
+        return ""
+    delay = loop_delay(problem.loop.period, problem.loop.total_latency)
+    for name, least, feedback in zip(problem.names.inputs, weakest, nominal_feedback(problem)):
+        if 1 / least > (most := largest_nominal_weight(feedback, delay)):
+            needs = f"'{name}' needs {1 / least:.3g} times its nominal input"
+            return f"{needs}, and with this delay the law learns at most {most:.3g}"
+    return ""
 
 
 def _form(problem: Problem, misses: np.ndarray) -> Finding:

@@ -2,11 +2,17 @@
 
 The same noise, or the same vibration, enters both the regressor and the lever. Their product then
 has a mean, and the update law integrates it into ever more feedback gain, until the loop bursts.
+A standing error does the same without noise, where the nominal input outweighs the basis.
 docs/guarantee.md gives the formulas, and what they do to the paper's energy function.
 """
 
+import numpy as np
+
+from ..problem.problem import Problem
+from ..symbolic.algebra import jacobian
 from ..symbolic.backend import compilable
 from ..symbolic.expressions import Vector
+from .damping import BANDWIDTH
 
 NOISE_PENALTY = 40.0  # noise teaches a feedback gain of about 1 / (2 NOISE_PENALTY delay), no more
 LARGEST_PULL = 1.5  # times the change of the lever: thrice what cancels the mean of white noise
@@ -14,6 +20,7 @@ LARGEST_PULL = 1.5  # times the change of the lever: thrice what cancels the mea
 # single step would throw the weights. So the prediction may speed up learning by this much at most.
 LARGEST_SPEED_UP = 100.0
 LEAK = 1e-3  # of the rate at which the error decays, or the weights learn if that is slower
+FREE_WEIGHT = 3.0  # on a nominal input, however slow the loop: a weak actuator needs it
 
 
 @compilable
@@ -50,3 +57,22 @@ def leak_rate(squared_frequency: float, error_decay: float) -> float:
     """
     learning = squared_frequency / error_decay
     return LEAK * (learning if learning < error_decay else error_decay)
+
+
+@compilable
+def largest_nominal_weight(feedback: float, delay: float) -> float:
+    """This weight multiplies the nominal law's `feedback`, of which a delay can carry so much."""
+    carried = BANDWIDTH / (feedback * delay)
+    return carried if carried > FREE_WEIGHT else FREE_WEIGHT
+
+
+def nominal_feedback(problem: Problem) -> list[float]:
+    """In 1/s, for each nominal input: how strongly it answers the motion that an input causes."""
+    start, c = problem.reference.initial, problem.commands(0.0)
+    directions = problem.model.inputs.directions(start)
+
+    def nominal(push: np.ndarray) -> Vector:
+        return problem.law_terms(0.0, (start + directions @ push).tolist(), start, c).nominal
+
+    slopes = np.nan_to_num(jacobian(nominal, np.zeros(directions.shape[1])), posinf=0, neginf=0)
+    return np.maximum(np.abs(slopes).max(axis=1), problem.lyapunov.slowest_decay).tolist()

@@ -15,7 +15,14 @@ from ..symbolic.backend import Buffer, compilable, copy_into
 from ..symbolic.expressions import Vector
 from .corridor import Corridor, NoCorridor, make_corridor
 from .damping import damping_gain, loop_delay, predicted_lever, predicted_margin, rate_cap
-from .drift import LARGEST_SPEED_UP, leak_rate, noise_pull
+from .drift import (
+    FREE_WEIGHT,
+    LARGEST_SPEED_UP,
+    largest_nominal_weight,
+    leak_rate,
+    noise_pull,
+    nominal_feedback,
+)
 from .equations import barrier_rate, command, largest_margin, margin, weight_rate
 from .input_gain import InputGain, input_gain
 from .limiter import InputLimits, apply_limits, input_limits
@@ -34,6 +41,7 @@ class Law(NamedTuple):
     limits: InputLimits
     first_weights: tuple[int, ...]  # where each input's weights begin, and where the last end
     initial_weights: Buffer
+    feedback: Buffer  # for each weight on a nominal input, that input's; zero for the others
     k1: float
     gamma: float
     weight_limit: float
@@ -76,7 +84,7 @@ class StepResult(NamedTuple):
 
 
 def make_law(problem: Problem) -> Law:
-    adaptation = problem.adaptation
+    adaptation, feedback = problem.adaptation, nominal_feedback(problem)
     return Law(
         terms=problem.law_terms,
         gain=input_gain(problem),
@@ -84,6 +92,12 @@ def make_law(problem: Problem) -> Law:
         limits=input_limits(problem),
         first_weights=tuple(itertools.accumulate(map(len, problem.regressors), initial=0)),
         initial_weights=list(adaptation.initial_weights),
+        feedback=[
+            gain
+            for channel, basis in enumerate(problem.model.basis)
+            for gain in [0.0] * len(basis)
+            + [feedback[i] for i in problem.model.nominal_rows(channel)]
+        ],
         k1=problem.lyapunov.k1,
         gamma=adaptation.gamma,
         weight_limit=adaptation.weight_limit,
@@ -191,6 +205,7 @@ def _propose(
     weights, proposed, sigma = memory.weights, memory.proposed_weights, terms.sigma
     initial, last_sigma = law.initial_weights, memory.last_sigma
     limit, nu, fastest = law.weight_limit, law.nu, 0.0
+    free = limit if limit < FREE_WEIGHT else FREE_WEIGHT
     for j, lever in enumerate(terms.lever):
         own = range(law.first_weights[j], law.first_weights[j + 1])
         rate, damping, pull, leak = barrier, 0.0, 0.0, 0.0
@@ -213,13 +228,23 @@ def _propose(
             weight = weights[i]
             unlearned = pull * (sigma[i] - last_sigma[i]) + leak * (weight - initial[i])
             weight += weight_rate(weight, rate_dt, lever, sigma[i], limit, nu) - unlearned
-            # A finite step can cross the face that the continuous law only approaches.
-            proposed[i] = limit if weight > limit else -limit if weight < -limit else weight
+            if abs(weight) > free:
+                weight = _confined(law, i, weight, weights[i], delay)
+            proposed[i] = weight
         v = command(proposed, sigma, own, -damping * lever) if law.adapts else terms.nominal[j]
         memory.proposed_v[j] = v
         if rate > fastest:
             fastest = rate
     return fastest
+
+
+@compilable
+def _confined(law: Law, i: int, weight: float, before: float, delay: float) -> float:
+    """A finite step can cross the face that the continuous law only approaches."""
+    face = law.weight_limit
+    if law.feedback[i] and law.damped and law.anti_drift:
+        face = min(face, max(largest_nominal_weight(law.feedback[i], delay), abs(before)))
+    return face if weight > face else -face if weight < -face else weight
 
 
 @compilable

@@ -42,6 +42,7 @@ class Conditions:
         extras = {"jitter": self.jitter, "dropped": self.dropped, "lag": self.lag}
         extras["initial error"] = math.hypot(*self.initial_error)
         factors = {name: getattr(self, name) for name in FACTORS}
+        factors["noise"] = self.noise or 1.0
         burst = ", {1:g} samples lost at t = {0:g} s".format(*self.burst) if self.burst else ""
         return (
             (

@@ -1,10 +1,16 @@
 """Failures that something else in the same file could hide from the search."""
 
+from dataclasses import replace
+
 import pytest
+from support import spindle
 
 from safe_mrac_ros import build_problem
 from safe_mrac_ros.check.edge_loop import growth_rate
 from safe_mrac_ros.check.report import check
+from safe_mrac_ros.check.space import Space
+from safe_mrac_ros.simulation.case import Case
+from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.sampled import simulate, simulate_case
 
 NOISY_LOAD = {
@@ -234,3 +240,20 @@ def test_the_late_failure_is_found(sections, when):
 @pytest.mark.parametrize("latency", [0.038, 0.04])
 def test_an_input_that_pushes_nowhere_is_no_instability(latency):
     assert growth_rate(build_problem(MECANUM, {"controller.latency": latency})) < -0.1
+
+
+def test_a_failure_that_noise_hides():
+    problem = spindle(
+        model__basis=[1, "4*(w - 100)"], plant__uncertainty=[-110], campaign__noise=0.7
+    )
+    case = check(problem, search_rate=False).counterexample
+    assert case.conditions.noise < 1
+    assert simulate_case(problem, case).violated
+    assert simulate_case(problem, Case(case.motion, replace(case.conditions, noise=1))).held
+
+
+def test_the_search_has_the_run_of_simulate():
+    problem = spindle(campaign__gamma=[0.1, 4], campaign__latency=[0.005, 0.02])
+    space = Space(problem)
+    own = replace(declared_conditions(problem), uncertainty=(1.0,))
+    assert space.conditions(space.own_point(), 0, False) == own

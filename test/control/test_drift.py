@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from support import joint
+from support import joint, spindle
 
 from safe_mrac_ros import Controller, build_problem
+from safe_mrac_ros.check.report import design_warnings
+from safe_mrac_ros.simulation.sampled import simulate
 
 PERIOD, POSE = 0.005, 0.6
 
@@ -78,3 +80,18 @@ def test_one_noisy_sample_at_a_small_regressor_does_not_throw_the_weights():
         moved.append(abs(controller.step(0.1, [0.35], [0.0], [0.0701]).weights[-1] + 1))
     assert moved[0] > 10
     assert moved[1] < 0.01
+
+
+def test_a_standing_error_teaches_no_more_feedback_than_the_delay_carries():
+    assert simulate(spindle(adaptation__gamma=10, adaptation__anti_drift=False), 30).violated
+    outcome = simulate(spindle(adaptation__gamma=10, controller__lag=0.015), 30)
+    assert outcome.held
+    assert outcome.weights[1] == pytest.approx(-0.5 / (4 * 0.03), rel=1e-3)
+    assert simulate(spindle(adaptation__gamma=10), 100).held
+
+
+def test_check_says_if_that_is_less_than_a_weak_input_needs():
+    problem = spindle(plant={"effectiveness": [0.2]})
+    (warning,) = [w for w in design_warnings(problem) if "box" in w]
+    assert "'u' needs 5.56 times its nominal input" in warning
+    assert "at most 3" in warning
