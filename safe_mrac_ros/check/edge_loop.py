@@ -15,10 +15,27 @@ from ..symbolic.algebra import jacobian
 from .space import longest_latency
 
 _MOST_DELAYED_COMMANDS = 300  # a longer delay is taken in coarser steps, to bound the matrix
+_WHOLE_PERIODS = 3  # so many of the shortest are tried
 
 
 def growth_rate(problem: Problem) -> float:
     """In 1/s, of the least stable mode with the strongest inputs; negative if stable."""
+    return max(_growth_rate_at(problem, latency) for latency in _latencies(problem))
+
+
+def _latencies(problem: Problem) -> set[float]:
+    """The longest takes the most phase. But a part of a period also averages two commands, which
+    calms an oscillation from tick to tick. So the shortest counts too, and whole periods do."""
+    loop, ranges = problem.loop, problem.campaign
+    # A lag or a filter takes less phase than a delay of the same length.
+    lags = loop.filter_delay + np.array([problem.plant.lag, *ranges.lag])
+    shortest = min(loop.latency, ranges.latency[0]) + lags.min()
+    longest = longest_latency(problem) + lags.max()
+    whole = loop.period * (math.ceil(shortest / loop.period) + np.arange(_WHOLE_PERIODS))
+    return {shortest, longest, *whole[whole < longest]}
+
+
+def _growth_rate_at(problem: Problem, latency: float) -> float:
     loop, ranges, tracked = problem.loop, problem.campaign, problem.names.tracked
     d = problem.model.inputs.directions(problem.reference.initial)[tracked]
     states, inputs = d.shape
@@ -40,8 +57,6 @@ def growth_rate(problem: Problem) -> float:
     a, nominal = a - d @ cancelled, nominal + cancelled
     strongest = np.array(problem.plant.effectiveness) * max(ranges.effectiveness[1], 1.0)
     strongest /= min(ranges.mass[0], ranges.armature[0], 1.0)  # a light arm answers more strongly
-    # A lag or a filter takes less phase than a delay of the same length.
-    latency = longest_latency(problem) + max(problem.plant.lag, ranges.lag[1]) + loop.filter_delay
     delay = loop_delay(loop.period, loop.total_latency)
     period = max(loop.period, latency * inputs / _MOST_DELAYED_COMMANDS)
     stiffness = problem.law_terms(0.0, start, start, c).stiffness

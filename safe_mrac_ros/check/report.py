@@ -86,7 +86,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
     try:
         own = list(reference_pieces(problem, PYTHON, durations.horizon))
         search = Search(problem, durations)
-        tube = Tube.of(problem, [own, *list(search.courses.values())[1:]])
+        tube = Tube.of(problem, [own, *list(search.plans.courses.values())[1:]])
         findings = list(_theorem(tube, _SAMPLES))
         proved = prove(problem)
         result = search.run()

@@ -79,9 +79,11 @@ class Space:
         self._load_offset = slice(len(self._ranges) - 3, len(self._ranges))
         self._effectiveness, self._uncertainty = slice(0, inputs), slice(inputs, 2 * inputs)
         self._gamma = 2 * inputs
+        self._timing = slice(self._gamma + 1, self._gamma + 5)
         self._error = slice(len(self._ranges), len(self._ranges) + len(problem.names.states))
         self.size = self._error.stop
         self.has_bad_starts = ranges.initial_error[1] > 0
+        self.timing_varies = any(low < high for low, high in self._ranges[self._timing])
         self.has_gaps = bool(ranges.jitter[1] or ranges.dropped[1])
         self.is_random = self.has_gaps or any(ranges.noise) or any(problem.plant.resolution)
 
@@ -142,8 +144,21 @@ class Space:
     def with_start_of(self, point: np.ndarray, other: np.ndarray) -> np.ndarray:
         return np.concatenate([point[: self._error.start], other[self._error]])
 
+    def with_shortest_delays(self, point: np.ndarray) -> np.ndarray:
+        """With the least latency, jitter, losses and lag."""
+        prompt = point.copy()
+        prompt[self._timing] = 0.0
+        return prompt
+
+    def is_strong(self, point: np.ndarray) -> bool:
+        return bool((point[self._effectiveness] > 0.5).all())
+
+    def strongest_corners(self) -> list[np.ndarray]:
+        """With the lowest gamma and then, if it differs, the highest."""
+        return [corner for corner in self.corners(4)[:2] if self.is_strong(corner)]
+
     def corners(self, most: int) -> list[np.ndarray]:
-        """With the worst timing. Those that fail most often come first."""
+        """With the longest delays. Those that fail most often come first."""
         corners: dict[bytes, np.ndarray] = {}
         strengths, free = sign_patterns(self._effectiveness.stop, 8), self.free(False)
         # The uncertainty: all of it; none; where the input is weak; where it is strong.

@@ -37,6 +37,9 @@ class Trial(NamedTuple):
             first += 1
         return sorted(dips[first:])
 
+    def least_share_after(self, time: float) -> float:
+        return min((dip.share for dip in self.outcome.dips if dip.time > time), default=1.0)
+
 
 class Round(NamedTuple):
     """What one worker reports."""

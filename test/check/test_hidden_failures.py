@@ -252,6 +252,59 @@ def test_a_failure_that_noise_hides():
     assert simulate_case(problem, Case(case.motion, replace(case.conditions, noise=1))).held
 
 
+def tracking_servo(changes):
+    return build_problem(
+        NOISY_LOAD,
+        {
+            "model.basis": [1, "q", "v"],
+            "reference.commands.goal": "0.5*sin(t)",
+            "adaptation.gamma": 100,
+            "controller": {"rate": 100, "latency": 0.003},
+            "plant.uncertainty": ["-3*step(t - 3) - 0.3*v"],
+            "campaign": {"effectiveness": [0.5, 2.5], "uncertainty": [0, 1], "duration": 8},
+        }
+        | changes,
+    )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        pytest.param({}, id="latency"),
+        pytest.param({"campaign.latency": 0, "campaign.jitter": [0, 0.003]}, id="jitter"),
+        pytest.param({"campaign.lag": [0, 0.002]}, id="latency and lag"),
+    ],
+)
+def test_a_strong_plant_that_only_its_delay_calms(changes):
+    problem = tracking_servo(changes)
+    case = check(problem, search_rate=False).counterexample
+    assert simulate_case(problem, case).violated
+    delayed = replace(case.conditions, latency=0.003)
+    assert simulate_case(problem, Case(case.motion, delayed)).held
+    assert growth_rate(problem) > 0
+
+
+def test_a_delay_that_is_always_there_is_no_instability():
+    assert growth_rate(tracking_servo({"campaign.latency": 0.003})) < 0
+
+
+def test_a_hold_that_fails_only_without_a_delay_and_late():
+    problem = tracking_servo(
+        {
+            "model.basis": [1, "q", "1.1*v", "1.1*tanh(v/0.05)"],
+            "reference.commands.goal": 0.5,
+            "adaptation.gamma": 0.01,
+            "controller.latency": 0.002,
+            "plant.uncertainty": ["-3.1*step(t - 3) - 0.3*tanh(v/0.05)"],
+            "campaign.effectiveness": [0.6, 2],
+            "campaign.uncertainty": [0.5, 1],
+            "campaign.noise": [0, 0.03],
+        }
+    )
+    report = check(problem, search_rate=False)
+    assert (report.verdict, report.counterexample.conditions.latency) == ("not certified", 0)
+
+
 def test_the_search_has_the_run_of_simulate():
     problem = spindle(campaign__gamma=[0.1, 4], campaign__latency=[0.005, 0.02])
     space = Space(problem)
