@@ -1,25 +1,29 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/python -m pytest -n 2 --dist worksteal
 
 # A sourced ROS 2 brings its own rclpy, built against the system's NumPy.
 ifdef ROS_DISTRO
 VENV_FLAGS = --system-site-packages
 DEMO_NEEDS = -e .
-TEST_NEEDS = -e '.[analysis,test]' ruff mypy types-PyYAML types-tqdm \
+TEST_NEEDS = -e '.[analysis,test]' pytest-xdist ruff mypy types-PyYAML types-tqdm \
 	"numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
 else
 DEMO_NEEDS = -e '.[ros]'
 TEST_NEEDS = -e '.[dev]'
 endif
 
-.PHONY: demo test lint
+.PHONY: demo test test-long lint
 
 demo: $(VENV)/demo.installed
 	$(BIN)/safe-mrac demo $(ARGS)
 
 test: $(VENV)/test.installed
-	$(BIN)/python -m pytest $(ARGS)
+	$(PYTEST) -m "not long" $(ARGS)
+
+test-long: $(VENV)/test.installed
+	$(PYTEST) -m long $(ARGS)
 
 lint: $(VENV)/test.installed
 	$(BIN)/ruff check .

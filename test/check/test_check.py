@@ -55,6 +55,7 @@ def test_the_example_passes():
         ({"campaign__noise": 0.5}, "Rate and latency", "lost"),
     ],
 )
+@pytest.mark.long
 def test_a_flaw_is_found_with_its_number_and_advice(change, name, number):
     report = check(vdp(**SHORT, **change), search_rate=False)
     (finding,) = (f for f in report.findings if f.name.startswith(name))
@@ -63,11 +64,13 @@ def test_a_flaw_is_found_with_its_number_and_advice(change, name, number):
     assert finding.advice
 
 
+@pytest.mark.long
 def test_an_input_gain_that_can_vanish_is_found():
     report = check(joint(**SHORT, model__input_gain=[["1 - 4*q"]]), search_rate=False)
     assert not next(f for f in report.findings if f.name.startswith("Assumption 2")).passed
 
 
+@pytest.mark.long
 def test_the_lowest_rate_that_it_names_passes():
     options = sets("campaign.duration=10", "controller.rate=10")
     result = cli("check", "vdp", "--json", *options)
@@ -91,6 +94,7 @@ def test_the_linearised_loop_predicts_the_loop_at_its_highest_gains(strength, st
 
 
 @pytest.mark.parametrize("plant", ["null", "{initial: [0, 0]}"])
+@pytest.mark.long
 def test_without_a_plant_the_verdict_is_incomplete(plant):
     result = cli(
         "check", "joint", *sets(f"plant={plant}", "campaign.duration=2", "safety.horizon=2")
@@ -99,6 +103,7 @@ def test_without_a_plant_the_verdict_is_incomplete(plant):
     assert "no plant section" in result.out.partition("Not tested")[2]
 
 
+@pytest.mark.long
 def test_only_what_holds_for_all_time_is_proved():
     ramp = joint(safety__bound="preview", reference__commands={"goal": "0.005*t"})
     report = check(ramp, search_rate=False)
@@ -109,6 +114,7 @@ def test_only_what_holds_for_all_time_is_proved():
 
 
 @pytest.mark.parametrize("example", ["joint", "wing_rock", "mobile_base", "jaco"])
+@pytest.mark.long
 def test_each_example_is_certified_and_says_if_coupling_was_not_tested(example):
     problem = load_problem(example)
     report = check(problem, search_rate=False)
@@ -124,6 +130,7 @@ def test_each_example_is_certified_and_says_if_coupling_was_not_tested(example):
         ({"nominal": {"min_norm": {"decay": 1}}, "lyapunov": {"P": [1, 1]}}, False),
     ],
 )
+@pytest.mark.long
 def test_a_minimum_norm_law_needs_a_control_lyapunov_function(change, passes):
     findings = check(joint(**SHORT, **change), search_rate=False).findings
     assert next(f for f in findings if f.name.startswith("Assumption 3")).passed == passes

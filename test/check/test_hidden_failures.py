@@ -13,6 +13,8 @@ from safe_mrac_ros.simulation.case import Case
 from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.sampled import simulate, simulate_case
 
+pytestmark = pytest.mark.long
+
 NOISY_LOAD = {
     "model": {
         "states": ["q", "v"],

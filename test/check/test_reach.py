@@ -14,6 +14,8 @@ from safe_mrac_ros.check.tube import joined
 from safe_mrac_ros.simulation.case import Motion, motion_pieces, parse_case
 from safe_mrac_ros.simulation.sampled import simulate_case
 
+pytestmark = pytest.mark.long
+
 SLIDE = {
     "model": {"states": ["x"], "inputs": ["u"], "drift": [0], "input_matrix": [[1]], "basis": [1]},
     "reference": {"commands": {"speed": 0}, "dynamics": ["speed"], "initial": [0]},

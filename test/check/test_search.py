@@ -10,6 +10,8 @@ from support import cli, dotted, sets
 from safe_mrac_ros import build_problem
 from safe_mrac_ros.check.report import check
 
+pytestmark = pytest.mark.long
+
 CART = {
     "model": {
         "states": ["x", "v"],

@@ -241,6 +241,7 @@ def test_after_sigkill_the_simulator_drops_the_last_command(robot):
     wait_for(lambda: abs(states[-1].velocity[0]) < 1e-6)
 
 
+@pytest.mark.long
 def test_twenty_starts_in_a_row_all_work(robot):
     robot.drive()
     for _ in range(20):

@@ -281,9 +281,11 @@ def test_two_hosts_work_and_a_cut_link_gives_the_fallback(robot):
 
 def test_the_mobile_base_example_turns_through_pi_on_its_own_topics(robot):
     poses, twists = robot.listen(Odometry, "odom"), robot.listen(Twist, "cmd_vel")
+    # The example's tube touches the wall, so a stall of the reference would rightly stop it.
+    roomy = ["safety.box={x: [-3, 3], y: [-3, 3]}", "safety.bound=0.8"]
     parameters = {
         "problem": "mobile_base",
-        "overrides": [*LONG_TIMEOUT, "reference.initial=[0, 0, 2]"],
+        "overrides": [*LONG_TIMEOUT, *roomy, "reference.initial=[0, 0, 2]"],
     }
     for name in "plant", "controller", "reference":
         robot.start(f"mrac_{name}", wait_for_controller=True, **parameters)

@@ -66,6 +66,7 @@ def test_a_campaign_starts_all_over_the_safe_set_and_replays_in_plain_python():
     assert again.h_min == pytest.approx(campaign.worst.h_min, rel=1e-6)
 
 
+@pytest.mark.long
 def test_check_finds_a_load_that_the_tolerance_cannot_take_and_names_the_joint():
     problem = urdf_arm("--payload", 1, "--tool", "hand", safety__tolerance={"q_elbow": 0.002})
     report = check(problem, search_rate=False)

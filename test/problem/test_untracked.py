@@ -29,6 +29,7 @@ def test_a_weak_wheel_drives_a_circle():
     assert offset_adder(drive().ros.state[0], -1)(state) == pytest.approx([*axle, 2 * turn])
 
 
+@pytest.mark.long
 def test_the_template_is_certified_with_either_wheel_weak():
     report = check(drive(), search_rate=False)
     assert (report.verdict, list(report.half_widths)) == ("certified", ["x", "y"])
