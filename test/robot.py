@@ -32,10 +32,13 @@ _numbers = itertools.count()
 
 def wait_for(condition):
     deadline = time.monotonic() + LONGEST_WAIT
-    while not (result := condition()):
+    while True:
+        # Discovery takes its own time for each topic, so `heard[-1]` may have nothing yet.
+        with contextlib.suppress(IndexError):
+            if result := condition():
+                return result
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.01)
-    return result
 
 
 class Process:

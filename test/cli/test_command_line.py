@@ -48,11 +48,13 @@ def test_a_name_that_the_locale_lacks_is_escaped(monkeypatch):
     assert done.stdout.startswith("Zo\\xeb: held")
 
 
+@pytest.mark.long
 def test_check_needs_no_extra():
     assert python(WITHOUT_EXTRAS.format(["check", "wing_rock"])).returncode == 0
 
 
 @pytest.mark.parametrize("kind", ["arm", "base", "linear"])
+@pytest.mark.long
 def test_each_template_passes_check_and_runs(tmp_path, kind):
     file = tmp_path / "robot.yaml"
     file.write_text(cli("init", kind).out)
@@ -82,6 +84,7 @@ def test_a_bad_override_is_bad_input_also_in_json(assignment):
     assert (result.status, result.json["verdict"]) == (2, "bad input")
 
 
+@pytest.mark.long
 def test_reproduce_draws_the_figures_and_says_where_the_paper_differs(tmp_path):
     pytest.importorskip("matplotlib")
     result = cli("reproduce", "--out", tmp_path / "figures", "--json")

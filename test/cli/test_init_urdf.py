@@ -29,6 +29,7 @@ def edited(tmp_path):
     return write
 
 
+@pytest.mark.long
 def test_the_unedited_file_is_certified_as_simulated(tmp_path):
     written = cli(
         "init", "arm", "--urdf", ARM_URDF, "--tool", "hand", "--payload", 1, "--armature", 0.1

@@ -97,8 +97,9 @@ def test_after_closed_brakes_a_reset_gives_no_kick(robot, tmp_path):
     robot.reaches("fallback")
     wound_up = max(abs(row["torque"]) for row in robot.more(rows, 1) + rows if row["step"])
     robot.more(rows, 30)
+    before = len(rows)
     assert robot.call("reset").success
-    first_steps = wait_for(lambda: [row for row in rows if row["step"] == 2][1:])
+    first_steps = wait_for(lambda: [row for row in rows[before:] if row["step"] == 2])
     assert abs(first_steps[0]["torque"]) < 1.5 < wound_up
 
 

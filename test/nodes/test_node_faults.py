@@ -161,6 +161,7 @@ def test_lost_input_gives_the_fallback_in_time_and_until_reset(robot, lost):
     clock = SimulatedClock(robot, 0.005)
     rows = robot.listen(JointState, "telemetry")
     robot.engaged("ros.timeout=0.25", use_sim_time=True)
+    wait_for(lambda: rows)
     kept = getattr(robot, lost)
     setattr(robot, lost, None)
     stopped = clock.now

@@ -231,6 +231,7 @@ def test_an_arm_engages_where_it_stands_and_follows_a_trajectory(robot, tmp_path
     assert list(wait_for(lambda: robot.commands)[0].data) == pytest.approx([0, 0], abs=1e-6)
     assert list(robot.more(references, 30)[-1].position[:2]) == pytest.approx([0, 0.7], abs=1e-6)
     point = JointTrajectoryPoint(positions=[0.4, -0.3], time_from_start=Duration(sec=1))
+    wait_for(publisher.get_subscription_count)
     publisher.publish(JointTrajectory(joint_names=["elbow", "shoulder"], points=[point]))
     wait_for(lambda: list(states[-1].position) == pytest.approx([-0.3, 0.4], abs=0.03))
 
