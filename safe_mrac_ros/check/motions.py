@@ -36,7 +36,7 @@ def live_motions(problem: Problem, durations: Durations) -> list[Motion]:
     """What an operator may do. Empty unless the commands come from a topic."""
     if not problem.ros.live_commands:
         return []
-    dwell, leg = _dwell(problem, durations), _longest_leg(problem, durations)
+    dwell, leg = dwell_of(problem, durations), _longest_leg(problem, durations)
     directions = _directions(problem, durations)
     tours = [Motion(LEGS * leg, towards=d, dwell=dwell, longest_leg=leg) for d in directions]
     # Turning round at full speed, before the governor has to, takes the most.
@@ -57,6 +57,7 @@ def live_motions(problem: Problem, durations: Durations) -> list[Motion]:
         *reversals,
         *_holds(problem, durations, directions),
         *_at_events(problem, durations, directions),
+        *_after_idling(problem, durations, directions),
         *_square_waves(problem, durations, directions),
         *steps,
         *(Motion(short(seconds), random_plans=1 + seed) for seed in range(plans)),
@@ -76,7 +77,7 @@ def visits(problem: Problem, durations: Durations, courses: list[Course]) -> lis
     """To each hard place that the courses miss, and then to and fro through it at full speed."""
     if not problem.ros.live_commands:
         return []
-    dwell = _dwell(problem, durations)
+    dwell = dwell_of(problem, durations)
     stay = durations.horizon if depends_on_time(problem) else 0.0
     # A tour crosses the whole set, so a place that takes longer is out of the steering's reach.
     longest = short(stay + max(course.times[-1] for course in courses) + LEGS * dwell)
@@ -88,11 +89,18 @@ def visits(problem: Problem, durations: Durations, courses: list[Course]) -> lis
 
 
 def long_motion(problem: Problem, durations: Durations) -> Motion:
-    """Holds a pose and then moves again, if the operator may; or else follows the file for long."""
+    """Holds a pose and then sets off fully, if the operator may; or else follows the file."""
     if not problem.ros.live_commands:
         return Motion(durations.hold)
-    moving = short(durations.settling)
-    return Motion(durations.hold + 3 * moving, pause=(moving, durations.hold))
+    moving, dwell = short(durations.settling), dwell_of(problem, durations)
+    return Motion(
+        durations.hold + 3 * moving,
+        towards=(1.0,) * len(problem.names.commands),
+        dwell=dwell,
+        longest_leg=dwell,
+        scripted=moving,
+        pause=(moving, durations.hold),
+    )
 
 
 def _holds(problem: Problem, durations: Durations, directions: list[Direction]) -> list[Motion]:
@@ -110,7 +118,7 @@ def _at_events(
     problem: Problem, durations: Durations, directions: list[Direction]
 ) -> Iterator[Motion]:
     """Tours that set off just before an event, to meet it while speeding up or at full speed."""
-    dwell, leg = _dwell(problem, durations), _longest_leg(problem, durations)
+    dwell, leg = dwell_of(problem, durations), _longest_leg(problem, durations)
     for time, towards in itertools.product(durations.events, _both_ways(directions)):
         # The first direction moves every command, so it gets more timings, and the whole tour.
         first = towards in _both_ways(directions[:1])
@@ -118,6 +126,19 @@ def _at_events(
         shares = (0.4, 1.5, 4.0) if first else (0.4,)
         for wait in sorted({round(max(time - share * dwell, 0.0), 3) for share in shares}):
             yield Motion(duration, towards=towards, dwell=dwell, longest_leg=leg, pause=(0.0, wait))
+
+
+def _after_idling(
+    problem: Problem, durations: Durations, directions: list[Direction]
+) -> Iterator[Motion]:
+    """At rest, noise teaches a weight on u_n, which then multiplies the feedforward of a move."""
+    dwell, horizon = dwell_of(problem, durations), durations.horizon
+    wait = round(horizon - 2 * dwell, 3)
+    if wait > 0 and (any(problem.campaign.noise) or any(problem.plant.resolution)):
+        for towards in _both_ways(directions[:1]):
+            yield Motion(
+                horizon, towards=towards, dwell=dwell, longest_leg=dwell, pause=(0.0, wait)
+            )
 
 
 def _square_waves(
@@ -134,7 +155,7 @@ def _square_waves(
         )
 
 
-def _dwell(problem: Problem, durations: Durations) -> float:
+def dwell_of(problem: Problem, durations: Durations) -> float:
     return short(max(2 * durations.time_constant, 20 * problem.loop.period))
 
 

@@ -9,6 +9,7 @@ from ..simulation.case import Motion, motion_pieces
 from ..simulation.parallel import in_parallel
 from ..simulation.path import ReferencePath
 from .durations import Durations
+from .jolts import Jolt, Jolts, Start
 from .losses import placed_bursts
 from .motions import live_motions, long_motion, short_motions, visits
 from .space import Space, sobol_points
@@ -18,6 +19,7 @@ from .tube import joined
 
 REFINED = 4  # motions whose worst run is refined
 _STARTS = 16  # about so many corners and samples of a measured start
+_STARTS_FOR_JOLTS = 8
 _TICKS_FOR_RARE_FAILURES = 4_000_000
 _UNEASY_HOLD = 0.5  # of k1 epsilon^2: a long run that sinks below this may fail if it goes on
 _QUIETER = (0.0, 0.1, 0.3, 0.6)  # of the declared noise
@@ -29,6 +31,7 @@ class Plans:
         self.starts = Starts(problem, durations) if problem.reference.from_measured_state else None
         self.short_motions = short_motions(problem, durations)
         self.long_motion = long_motion(problem, durations)
+        self.jolts = Jolts(problem, durations)
 
     @cached_property
     def courses(self) -> dict[Motion, list[ReferencePath]]:
@@ -94,6 +97,20 @@ class Plans:
         worst = [t for t in worst_of_each_motion(trials) if t.plan.motion != self.long_motion]
         own = next(trial for trial in worst if trial.plan.motion == next(iter(self.courses)))
         return [own, *(trial for trial in worst[:REFINED] if trial is not own)]
+
+    def hardest_starts(self, trials: list[Trial]) -> list[Start]:
+        """The file's own, and then the measured ones, with the worst first."""
+        starts = (trial.case.motion.start for trial in worst_of_each_motion(trials))
+        return list(dict.fromkeys([(), *starts]))[:_STARTS_FOR_JOLTS]
+
+    def with_jolts(self, trials: list[Trial]) -> dict[Jolt, list[Plan]]:
+        """Each jolt meets the plants of the worst runs, and the weakest and the strongest."""
+        worst = [trial.plan.point for trial in worst_of_each_motion(trials)[:2]]
+        points = [*worst, *self.space.corners(4)]
+        return {
+            jolt: [Plan(self.jolts.motion(jolt), point) for point in points]
+            for jolt in self.jolts.samples(self.hardest_starts(trials)[:2])
+        }
 
     def last(self, trials: list[Trial]) -> list[list[Plan]]:
         """The long run; the worst runs with other noise; and those with the worst start too."""

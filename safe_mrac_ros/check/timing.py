@@ -18,8 +18,9 @@ from .durations import Durations
 from .edge_loop import growth_rate
 from .finding import Evidence, Finding
 from .losses import bursts
-from .search import NOISE_RESERVE, RESERVE, Search, SearchResult
+from .search import Search, SearchResult
 from .space import Space
+from .worsening import NOISE_RESERVE, RESERVE
 
 RUNS, _EDGE = "Rate and latency", "Stability at the tube's edge"
 _ARM_ADVICE = (

@@ -31,10 +31,13 @@ class Motion:
     legs: int = LEGS  # of a tour
     visit: tuple[float, ...] = ()  # a state to steer the reference to, before any tour
     stay: float = 0.0  # the time until which it is kept there
+    scripted: float = 0.0  # s of the file's commands, before a visit or a tour takes over
     pause: tuple[float, ...] = (0.0, 0.0)  # when the commands cease, and for how long
 
     def __str__(self) -> str:
         parts = [f"starting at {_listed(self.start)}"] if self.start else []
+        if self.scripted:
+            parts.append(f"the file's commands for {self.scripted:.4g} s")
         if self.visit:
             parts.append(f"commands that steer to {_listed(self.visit)}")
         if self.towards:
@@ -84,8 +87,8 @@ def motion_pieces(problem: Problem, motion: Motion) -> Iterator[ReferencePath]:
     reference: ReferenceGenerator | None = None  # it asks for its first command as it is built
 
     def source(t: float) -> Vector | PlanFrom | None:
-        if operator:
-            return operator.wanted(t, reference.state if reference else start)
+        if operator and t >= motion.scripted:
+            return operator.wanted(t - motion.scripted, reference.state if reference else start)
         return script(t)
 
     def with_pause(t: float) -> Vector | PlanFrom | None:
@@ -133,6 +136,7 @@ def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, 
         "legs": (None, 1, 2**53),
         "visit": (states, -huge, huge),
         "stay": (None, 0, 1e9),
+        "scripted": (None, 0, 1e9),
         "pause": (2, 0, 1e9),
         "effectiveness": (inputs, 1e-9, 1e9),
         "uncertainty": (inputs, -1e9, 1e9),

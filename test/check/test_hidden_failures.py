@@ -312,3 +312,62 @@ def test_the_search_has_the_run_of_simulate():
     space = Space(problem)
     own = replace(declared_conditions(problem), uncertainty=(1.0,))
     assert space.conditions(space.own_point(), 0, False) == own
+
+
+def test_a_move_after_noise_has_taught_gain_at_rest():
+    problem = build_problem(
+        {
+            "model": {
+                "states": ["q"],
+                "inputs": ["u"],
+                "drift": [0],
+                "input_matrix": [[1]],
+                "basis": [1],
+            },
+            "reference": {
+                "commands": {"speed": 0},
+                "dynamics": ["speed"],
+                "initial": [0],
+                "rest": [0],
+                "limits": {"speed": [-1, 1]},
+            },
+            "nominal": {"control": ["speed - 4*q_e"]},
+            "safety": {"box": {"q": [-2, 2]}, "tolerance": [0.005]},
+            "adaptation": {"gamma": 1, "weight_limit": 10},
+            "controller": {"rate": 1000, "latency": 0.001},
+            "plant": {"uncertainty": [0.02]},
+            "campaign": {"effectiveness": [0.9, 1.1], "uncertainty": [-1, 1], "noise": 0.0006},
+            "ros": {"live_commands": {"topic": "jog", "fields": {"speed": "velocity[q]"}}},
+        }
+    )
+    report = check(problem, search_rate=False)
+    case = report.counterexample
+    assert 30 < simulate_case(problem, case).first_violation < report.horizon
+    assert simulate_case(problem, Case(replace(case.motion, pause=(0, 1)), case.conditions)).held
+
+
+def test_a_reversal_just_as_the_load_arrives():
+    problem = build_problem(
+        NOISY_LOAD,
+        {
+            "model.basis": [20],
+            "reference": {
+                "commands": {"goal": 0},
+                "dynamics": ["v_r", "4*(goal - q_r) - 4*v_r"],
+                "initial": [0, 0],
+                "rest": "hold",
+                "rate_limits": {"v": 6},
+            },
+            "nominal": {"control": ["4*(goal - q_r) - 4*v_r - 25*q_e - 10*v_e"]},
+            "lyapunov": {"R": [25, 1]},
+            "safety": {"box": {"q": [-1.5, 1.5], "v": [-1.5, 1.5]}, "bound": 0.26, "horizon": 20},
+            "adaptation": {"gamma": 1, "weight_limit": 40},
+            "controller": {"rate": 100, "latency": 0.01},
+            "plant": {"uncertainty": ["-4*step(t - 5)"]},
+            "campaign": {"effectiveness": [0.6, 1.2], "uncertainty": [0, 1], "duration": 20},
+            "ros": {"live_commands": {"topic": "goal", "fields": {"goal": "position[q]"}}},
+        },
+    )
+    report = check(problem, search_rate=False)
+    assert (report.verdict, report.near_miss) == ("not certified", False)
+    assert 5 < simulate_case(problem, report.counterexample).first_violation < 5.3

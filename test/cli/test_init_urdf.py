@@ -181,3 +181,14 @@ def test_the_load_is_at_the_end_of_the_arm_in_whatever_order_the_joints_come(tmp
     assert urdf_arm(urdf=tmp_path / "reversed.urdf").names.inputs == urdf_arm().names.inputs
     body = urdf_arm("--joints", "elbow,shoulder,waist").model.inputs.body
     assert [link.joint for link in body.links if link.tool] == ["elbow"]
+
+
+@pytest.mark.long
+def test_the_tube_of_a_light_arm_has_room_for_a_reversal_under_the_load(tmp_path):
+    (tmp_path / "arm.yaml").write_text(cli("init", "arm", "--urdf", ARM_URDF, "--payload", 1).out)
+    assert check(load_problem(tmp_path / "arm.yaml"), search_rate=False).verdict == "certified"
+    for_the_load_alone = {
+        "safety.tolerance": {"q_waist": 0.034, "q_shoulder": 0.026, "q_elbow": 0.052}
+    }
+    narrow = load_problem(tmp_path / "arm.yaml", for_the_load_alone)
+    assert check(narrow, search_rate=False).counterexample.motion.towards

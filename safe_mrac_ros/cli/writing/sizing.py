@@ -22,6 +22,7 @@ _RESERVES = (0.2, 0.8)
 _SPEED_WIDTH = 3**0.5 * BANDWIDTH  # the tube's half-width in speed, over that in position
 _USUAL_TOLERANCE = 0.02
 _DELAYS_TO_ANSWER = 6.0  # in which the law has caught a sudden load, with some to spare
+_SPARE = 1.35  # the factor that those delays can spare; at 1.6, the search finds a failure
 _DAMPING_GAIN = 0.15  # times the delay: the rate at which the fallback brakes the lightest mode
 
 
@@ -78,6 +79,11 @@ def size_arm(body: RigidBody, limits: list[Limits], payload: float) -> Sizes:
     errors = DELAY * np.maximum(_DELAYS_TO_ANSWER * jolts, drops) / _SPEED_WIDTH
     tolerance = _tolerances(errors, speeds, high - low)
     acceleration = _accelerations(model, truth, pushes * _BRISKEST * speeds, tolerance)
+    # A reversal may meet the load, and their errors then add up.
+    together = _share_of_the_tube(
+        jolts + _reversals(model, truth, pushes * acceleration), tolerance
+    )
+    tolerance = tolerance * max(1.0, together / _SPARE)
     unknown = np.abs(_times(mobility, extra)) + np.abs(mobility) @ friction
     apparent = 1 / own_mobility.max(axis=0)
     holding = np.abs(truth.weight).max(axis=0) + friction
@@ -106,10 +112,19 @@ def _accelerations(
     model: _Terms, truth: _Terms, briskest: np.ndarray, tolerance: np.ndarray
 ) -> np.ndarray:
     """So that what the model gets wrong in one is no worse a jolt than the tube can take."""
-    given = _times(np.linalg.inv(truth.inertia), WEAKEST * _times(model.inertia, briskest))
-    errors = DELAY * _DELAYS_TO_ANSWER * (given - briskest) / _SPEED_WIDTH
-    reversing = 2 * np.linalg.norm(errors / tolerance, axis=1).max()
+    reversing = _share_of_the_tube(_reversals(model, truth, briskest), tolerance)
     return np.abs(briskest[0]) / max(1.0, reversing)
+
+
+def _reversals(model: _Terms, truth: _Terms, accelerations: np.ndarray) -> np.ndarray:
+    """The jolts that the model's errors give when these accelerations turn round."""
+    given = _times(np.linalg.inv(truth.inertia), WEAKEST * _times(model.inertia, accelerations))
+    return 2 * np.abs(given - accelerations)
+
+
+def _share_of_the_tube(jolts: np.ndarray, tolerance: np.ndarray) -> float:
+    errors = DELAY * _DELAYS_TO_ANSWER * jolts / _SPEED_WIDTH
+    return float(np.linalg.norm(errors / tolerance, axis=1).max())
 
 
 def _reserves(
