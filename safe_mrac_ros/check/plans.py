@@ -76,6 +76,7 @@ class Plans:
         weak = [plan for plan in plans if not space.is_strong(plan.point)]
         strong = [plan for plan in plans if space.is_strong(plan.point)]
         batches = list(filter(None, [strong[::2], strong[1::2], weak[::2], weak[1::2]]))
+        batches += [[Plan(own, point)] for point in space.strongest_between_the_gammas()]
         if space.has_bad_starts:  # what the law learns from one may fail it much later
             points = space.with_bad_starts(space.corners(8), 48)
             plans = [Plan(own, point, True, seed=i) for i, point in enumerate(points)]
@@ -117,10 +118,11 @@ class Plans:
         worst = worst_of_each_motion(trials)
         bad_start = next(trial.plan for trial in worst if trial.plan.bad_start)
         whole = next(trial.plan for trial in worst if trial.plan.motion in self.courses)
-        # Drift bursts first where the inputs are strongest and gamma is highest.
+        # Drift bursts first where the inputs are strongest.
         strongest = self.space.strongest_corners()[-1]
         prompt = [self.space.with_shortest_delays(strongest)] if self.space.timing_varies else []
-        batches = [[Plan(self.long_motion, point)] for point in (strongest, *prompt, whole.point)]
+        points = [strongest, *self.space.strongest_between_the_gammas(), *prompt, whole.point]
+        batches = [[Plan(self.long_motion, point)] for point in points]
         if self.space.has_bad_starts:
             point = self.space.with_start_of(whole.point, bad_start.point)
             batches.append([Plan(whole.motion, p, True) for p in (point, bad_start.point)])
@@ -130,6 +132,10 @@ class Plans:
         for trial in worst[:REFINED] if self.space.is_random else ():
             batches.append([trial.plan._replace(seed=seed) for seed in range(500, 508)])
         return batches
+
+    def drifting(self, trials: list[Trial]) -> list[Trial]:
+        """The long run in which drift would burst first, if it went on."""
+        return [trial for trial in trials if trial.plan.motion == self.long_motion][:1]
 
     def closest_calls(self, trials: list[Trial]) -> list[Trial]:
         """The runs that must also hold beyond the ranges."""

@@ -68,11 +68,15 @@ class Runner:
         for motion, pieces in self.plans.courses.items():
             self._paths[motion] = list(map(self._backend.convert, pieces))
 
+    @property
+    def long_run_is_small(self) -> bool:
+        ticks = self.plans.long_motion.duration * self.problem.loop.rate
+        return ticks * len(self.problem.names.states) <= _MOST_KEPT_STATES
+
     def keep_the_long_path(self) -> None:
         """Several runs share it, and making it takes longer than a compiled run along it."""
-        motion, problem = self.plans.long_motion, self.problem
-        values = motion.duration * problem.loop.rate * len(problem.names.states)
-        if self._backend is not PYTHON and values <= _MOST_KEPT_STATES:
+        motion = self.plans.long_motion
+        if self._backend is not PYTHON and self.long_run_is_small:
             self._paths[motion] = list(with_progress(self._new_pieces(motion), motion.duration))
 
     def _keep_for_the_next_runs(self, motion: Motion) -> None:

@@ -65,6 +65,9 @@ class Search:
         if all_held(trials):
             runner.keep_the_long_path()
             trials += self._step(7, runner.try_all, self.plans.last(trials))
+        if all_held(trials) and runner.long_run_is_small:  # or else it would take too long
+            drifted = self._step(7, partial(worsening.prolong, runner), self.plans.drifting(trials))
+            trials += [] if all_held(drifted) else drifted
         closest = self.plans.closest_calls(trials) if all_held(trials) else []
         near_miss = None
         for plans_from in self.plans.prompter, self.plans.quieter:

@@ -19,6 +19,7 @@ from ..simulation.conditions import (
 )
 
 _MOST_DIRECTIONS = 24
+_GAMMA_STEP, _MOST_GAMMA_STEPS = 2.0, 10
 _MOST_UNEVEN = 5  # inputs
 
 
@@ -156,6 +157,14 @@ class Space:
     def strongest_corners(self) -> list[np.ndarray]:
         """With the lowest gamma and then, if it differs, the highest."""
         return [corner for corner in self.corners(4)[:2] if self.is_strong(corner)]
+
+    def strongest_between_the_gammas(self) -> list[np.ndarray]:
+        """Drift quickens with gamma, until the cap slows it again. So the worst may lie inside."""
+        (low, high), strongest = self._ranges[self._gamma], self.strongest_corners()[-1]
+        steps = min(math.ceil(math.log(high / low, _GAMMA_STEP)), _MOST_GAMMA_STEPS)
+        shares = {*np.linspace(0, 1, steps + 1).tolist(), self.own_point()[self._gamma]} - {0, 1}
+        is_gamma = np.arange(self.size) == self._gamma
+        return [np.where(is_gamma, share, strongest) for share in sorted(shares)]
 
     def corners(self, most: int) -> list[np.ndarray]:
         """With the longest delays. Those that fail most often come first."""

@@ -23,6 +23,7 @@ RESERVE = 1.02  # on effectiveness, uncertainty and latency, for what the optimi
 NOISE_RESERVE = 1.3  # a campaign of a hundred times as many samples meets peaks about 20% higher
 _LOSS_RESERVE = 0.7  # an exponent on the chance of a loss, for longer bursts of them likewise
 _TICKS_FOR_SCATTER = 400_000
+_SPEED_UPS = (3.0, 10.0)  # factors on gamma
 _CALM = 0.9  # of k1 epsilon^2: a run that stays above this gives an optimiser little to follow
 
 
@@ -105,3 +106,21 @@ def beyond_the_ranges(runner: Runner, trial: Trial) -> Round:
         return until_failure([with_seed(0)])
     most = _TICKS_FOR_SCATTER // round(trial.outcome.time * runner.problem.loop.rate + 1)
     return until_failure(while_in_doubt(map(with_seed, range(min(max(most, 8), 500)))))
+
+
+def prolong(runner: Runner, trial: Trial) -> Round:
+    """A higher gamma shows sooner where the weights drift to. If that is a burst, the run is made
+    again with its own gamma, for as long as that should take."""
+    motion, conditions, runs = trial.case.motion, trial.case.conditions, 0
+    for speed_up in _SPEED_UPS:
+        faster = replace(conditions, gamma=speed_up * conditions.gamma)
+        due = 2 * speed_up * runner.outcome(Case(motion, faster)).first_violation
+        runs += 1
+        if due > motion.duration:
+            more = short(min(due, max(_SPEED_UPS) * motion.duration) - motion.duration)
+            start, length = motion.pause
+            pause = start, length + more if length else 0.0
+            case = Case(replace(motion, duration=motion.duration + more, pause=pause), conditions)
+            longer = trial._replace(case=case, outcome=runner.outcome(case))
+            return Round(longer if longer.outcome.violated else trial, runs + 1)
+    return Round(trial, runs)

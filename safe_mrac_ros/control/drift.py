@@ -51,7 +51,7 @@ def noise_pull(
 
 @compilable
 def leak_rate(squared_frequency: float, error_decay: float) -> float:
-    """In 1/s, towards the initial weights. It ends the drift that is too slow to look like noise.
+    """In 1/s, towards the initial weights. It opposes drift that is too slow to look like noise.
 
     It slows down with the learning, so it costs about LEAK of what was learned, at any gamma.
     """

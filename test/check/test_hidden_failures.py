@@ -371,3 +371,51 @@ def test_a_reversal_just_as_the_load_arrives():
     report = check(problem, search_rate=False)
     assert (report.verdict, report.near_miss) == ("not certified", False)
     assert 5 < simulate_case(problem, report.counterexample).first_violation < 5.3
+
+
+def shaken_joint(w, changes):
+    return build_problem(
+        NOISY_LOAD,
+        {
+            "model.basis": [1, "q", "v", "tanh(v/0.05)"],
+            "reference": {
+                "commands": {"goal": 0.5},
+                "dynamics": ["v_r", "4*(goal - q_r) - 4*v_r"],
+                "initial": [0, 0],
+            },
+            "nominal": {"control": [f"4*(goal - q_r) - 4*v_r - {w**2}*q_e - {2 * w}*v_e"]},
+            "lyapunov": {"R": [w**2, 1]},
+            "controller": {"rate": 50, "latency": 0.02},
+            "campaign": {"effectiveness": [0.7, 1.2], "uncertainty": [0, 1.2]},
+        }
+        | changes,
+    )
+
+
+def test_a_gamma_inside_its_range_drifts_fastest():
+    problem = shaken_joint(
+        6,
+        {
+            "safety": {"bound": 0.58},
+            "adaptation": {"gamma": 0.3, "weight_limit": 100},
+            "plant": {"uncertainty": ["-2.3*sin(q) - 0.81*tanh(v/0.05) - 0.95*v + 1.6*sin(4.7*t)"]},
+            "campaign.gamma": [0.1, 1],
+        },
+    )
+    case = check(problem, search_rate=False).counterexample
+    assert simulate_case(problem, case).violated
+    for end in 0.1, 1:
+        assert simulate_case(problem, Case(case.motion, replace(case.conditions, gamma=end))).held
+
+
+def test_a_drift_that_bursts_after_the_long_run():
+    problem = shaken_joint(
+        4,
+        {
+            "safety": {"bound": 0.52},
+            "adaptation": {"gamma": 0.005, "weight_limit": 40},
+            "plant": {"uncertainty": ["-2.2*sin(q) - 0.26*tanh(v/0.05) - 0.32*v + 2.7*sin(20*t)"]},
+        },
+    )
+    case = check(problem, search_rate=False).counterexample
+    assert simulate_case(problem, case).first_violation > 700
