@@ -43,11 +43,12 @@ def write_problem(folder: Path) -> None:
     problem = changed(problem, OVERRIDES | {"controller.latency": 0.002})
     (folder / "problem.yaml").write_text(problem.to_yaml())
     names, start, body = problem.names, problem.reference.initial, problem.model.inputs.body
+    command = resting_command(problem, start) if problem.reference.rest else [0.0] * len(names.c)
     robot = {
         "joints": body.joints if body else ["shoulder"],
         "pose": start[: len(names.inputs)],
         "reference": [*(f"{name}_r" for name in names.states), *names.commands],
-        "values": [*start, *resting_command(problem, start)],
+        "values": [*start, *command],
     }
     os.environ["ROBOT"] = json.dumps(robot)
 
