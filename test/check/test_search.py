@@ -32,7 +32,11 @@ CART = {
     "plant": {"uncertainty": ["0.2 - 0.01*x"]},
     "campaign": {"effectiveness": [0.8, 1.3], "duration": 5},
 }
-LIVE = {"reference.rest": "hold", "ros.live_commands": {"topic": "goal"}}
+LIVE = {
+    "reference.rest": "hold",
+    "reference.rate_limits": {"v": 1},  # without it, quick reversals alone take the whole tube
+    "ros.live_commands": {"topic": "goal"},
+}
 THRUSTERS = {  # the two push forward together, and turn against each other
     "model": {
         "states": ["v", "w"],
