@@ -39,7 +39,9 @@ WITHOUT_EXTRAS = (
 )
 def test_a_missing_extra_is_one_line(command, extra):
     done = python(WITHOUT_EXTRAS.format(command))
-    assert (done.returncode, done.stderr.count("\n"), f"[{extra}]" in done.stderr) == (2, 1, True)
+    # A slow start may show progress first.
+    (error,) = [line for line in done.stderr.splitlines() if not line.endswith("] starting")]
+    assert (done.returncode, f"[{extra}]" in error) == (2, True)
 
 
 def test_a_name_that_the_locale_lacks_is_escaped(monkeypatch):
