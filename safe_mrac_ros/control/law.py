@@ -1,7 +1,7 @@
 """One step of the sampled law. The node, the simulator, campaigns and replays all run `step`.
 
-`paper` steps the equations of `equations.py` as they stand, and `damped` adds `damping.py` and
-`drift.py`.
+`paper` steps the equations of `equations.py` as they stand, and `damped` adds `damping.py`,
+`drift.py` and `feedback_limit.py`.
 """
 
 import itertools
@@ -24,6 +24,7 @@ from .drift import (
     nominal_feedback,
 )
 from .equations import barrier_rate, command, largest_margin, margin, weight_rate
+from .feedback_limit import FeedbackLimit, feedback_limit
 from .input_gain import InputGain, input_gain
 from .limiter import InputLimits, apply_limits, input_limits
 from .status import FALLBACK, SATURATED, VIOLATED
@@ -39,6 +40,7 @@ class Law(NamedTuple):
     gain: InputGain
     corridor: Corridor | NoCorridor
     limits: InputLimits
+    feedback_limit: FeedbackLimit
     first_weights: tuple[int, ...]  # where each input's weights begin, and where the last end
     initial_weights: Buffer
     feedback: Buffer  # for each weight on a nominal input, that input's; zero for the others
@@ -65,6 +67,7 @@ class Memory(NamedTuple):
     last_h: Buffer  # one entry; NaN before the first step
     last_lever: Buffer
     last_sigma: Buffer
+    rates: Buffer  # at which each input last learned
     proposed_weights: Buffer  # they replace `weights`, unless a limit is in their way
     proposed_v: Buffer  # H u, before the limits
     proposed_u: Buffer
@@ -90,6 +93,7 @@ def make_law(problem: Problem) -> Law:
         gain=input_gain(problem),
         corridor=make_corridor(problem),
         limits=input_limits(problem),
+        feedback_limit=feedback_limit(problem, feedback),
         first_weights=tuple(itertools.accumulate(map(len, problem.regressors), initial=0)),
         initial_weights=list(adaptation.initial_weights),
         feedback=[
@@ -122,6 +126,7 @@ def new_memory(problem: Problem) -> Memory:
         last_h=[math.nan],
         last_lever=[0.0] * inputs,
         last_sigma=[0.0] * len(weights),
+        rates=[0.0] * inputs,
         proposed_weights=list(weights),
         proposed_v=[0.0] * inputs,
         proposed_u=[0.0] * inputs,
@@ -170,6 +175,9 @@ def step(
         _stop_windup(law, memory, terms.lever)
     if law.adapts:
         copy_into(memory.weights, memory.proposed_weights)
+    if safe and law.damped and law.anti_drift and law.feedback_limit.is_due(last_time, t):
+        sigma_error = law.feedback_limit.regressor_error(t, x, x_r, c)
+        _shed_feedback(law, memory, terms, sigma_error, h / largest_margin(law.k1, epsilon))
     memory.last_h[0] = h
     copy_into(memory.last_lever, terms.lever)
     copy_into(memory.last_sigma, terms.sigma)
@@ -232,10 +240,22 @@ def _propose(
                 weight = _confined(law, i, weight, weights[i], delay)
             proposed[i] = weight
         v = command(proposed, sigma, own, -damping * lever) if law.adapts else terms.nominal[j]
-        memory.proposed_v[j] = v
+        memory.proposed_v[j], memory.rates[j] = v, rate
         if rate > fastest:
             fastest = rate
     return fastest
+
+
+@compilable
+def _shed_feedback(
+    law: Law, memory: Memory, terms: LawTerms, sigma_error: Vector, margin_share: float
+) -> None:
+    """It fades with the margin: near the edge, a high gain may be what holds an unstable plant."""
+    weights, value = memory.weights, terms.lyapunov_value
+    for j, lever in enumerate(terms.lever):
+        own, stiffness = range(law.first_weights[j], law.first_weights[j + 1]), terms.stiffness[j]
+        rate = memory.rates[j] * margin_share
+        law.feedback_limit.shed(j, own, weights, sigma_error, lever, stiffness, value, rate)
 
 
 @compilable

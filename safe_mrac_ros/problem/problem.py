@@ -151,6 +151,15 @@ class Problem:
         return self.compile(terms, LawTerms)
 
     @cached_property
+    def regressor_error(self) -> StateFunction[Vector]:
+        """sigma, less what it would be on the reference. Weights act on this part as feedback."""
+        names = self.names
+        on_reference = {names.x[i]: names.x_r[i] for i in names.tracked}
+        on_reference |= {names.e[i]: sympy.S.Zero for i in names.tracked}
+        sigma = [f for regressor in self.regressors for f in regressor]
+        return self.compile([f - f.xreplace(on_reference) for f in sigma])
+
+    @cached_property
     def margins(self) -> StateFunction[Margins]:
         return self.compile({"lyapunov_value": self.lyapunov.V, "slack": self._slack}, Margins)
 

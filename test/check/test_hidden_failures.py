@@ -1,6 +1,7 @@
 """Failures that something else in the same file could hide from the search."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 from support import spindle
@@ -392,20 +393,27 @@ def shaken_joint(w, changes):
     )
 
 
-def test_a_gamma_inside_its_range_drifts_fastest():
+def test_a_vibration_that_several_weights_answer_is_held_for_an_hour():
     problem = shaken_joint(
         6,
         {
             "safety": {"bound": 0.58},
             "adaptation": {"gamma": 0.3, "weight_limit": 100},
-            "plant": {"uncertainty": ["-2.3*sin(q) - 0.81*tanh(v/0.05) - 0.95*v + 1.6*sin(4.7*t)"]},
-            "campaign.gamma": [0.1, 1],
+            "plant": {
+                "effectiveness": [1.2],
+                "uncertainty": ["-2.8*sin(q) - tanh(v/0.05) - 1.1*v + 1.9*sin(4.7*t)"],
+            },
         },
     )
-    case = check(problem, search_rate=False).counterexample
-    assert simulate_case(problem, case).violated
-    for end in 0.1, 1:
-        assert simulate_case(problem, Case(case.motion, replace(case.conditions, gamma=end))).held
+    assert simulate(problem, 3_600).held
+
+
+def test_the_long_runs_step_through_the_range_of_gamma():
+    problem = shaken_joint(6, {"campaign.gamma": [0.1, 3]})
+    space = Space(problem)
+    inside = [space.conditions(p, 0, False).gamma for p in space.strongest_between_the_gammas()]
+    gammas = [0.1, *inside, 3]
+    assert all(1 < high / low < 2.1 for low, high in pairwise(gammas))
 
 
 def test_a_drift_that_bursts_after_the_long_run():
@@ -413,7 +421,7 @@ def test_a_drift_that_bursts_after_the_long_run():
         4,
         {
             "safety": {"bound": 0.52},
-            "adaptation": {"gamma": 0.005, "weight_limit": 40},
+            "adaptation": {"gamma": 0.002, "weight_limit": 40, "anti_drift": False},
             "plant": {"uncertainty": ["-2.2*sin(q) - 0.26*tanh(v/0.05) - 0.32*v + 2.7*sin(20*t)"]},
         },
     )

@@ -49,6 +49,28 @@ def test_a_vibration_without_noise_winds_the_gain_up_no_further():
     assert gain_after(600) < 1.1 * gain_after(300)
 
 
+@pytest.mark.parametrize(("torque", "frequency", "gamma"), [(4, 90, 0.2), (6, 60, 0.5)])
+def test_a_strong_vibration_teaches_no_gain_that_bursts(torque, frequency, gamma):
+    def vibration(t):
+        return torque * np.sin(frequency * t)
+
+    assert hold(60, 0, vibration, adaptation__gamma=gamma, adaptation__anti_drift=False)[0] < 0
+    assert hold(120, 0, vibration, adaptation__gamma=gamma)[0] > 0.6
+
+
+def test_only_the_errors_part_of_the_regressor_counts_as_feedback():
+    (q, v), (q_r, v_r) = x, x_r = (0.5, 0.1), (0.3, -0.2)
+    expected = [
+        0,
+        np.sin(q) - np.sin(q_r),
+        np.cos(q) - np.cos(q_r),
+        v - v_r,
+        np.tanh(v / 0.05) - np.tanh(v_r / 0.05),
+        -0.3 * (25 * (q - q_r) + 10 * (v - v_r)),
+    ]
+    np.testing.assert_allclose(joint().regressor_error(1.0, x, x_r, [0.7]), expected, atol=1e-12)
+
+
 @pytest.mark.parametrize("gamma", [0.01, 1, 100])
 def test_it_costs_next_to_no_error_against_gravity(gamma):
     without_learning = 2 * np.sin(POSE) / (1.5 * 0.3 * 25)
