@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..problem.problem import Problem
-from ..problem.set_gap import bounding_box
 from ..problem.sets import Halfspaces
 from ..reference.bound import reference_jacobian
 from ..reference.governor import resting_command
@@ -106,7 +105,7 @@ def long_motion(problem: Problem, durations: Durations) -> Motion:
 def _holds(problem: Problem, durations: Durations, directions: list[Direction]) -> list[Motion]:
     """Each way from the start, for the whole horizon: to be at a face through every event, and
     to get as far as is possible on both sides of an open state."""
-    box = bounding_box(problem.safety.safe_set, len(problem.names.states))
+    box = problem.safe_box
     is_open = np.delete(~np.isfinite(box).all(axis=1), list(problem.model.angles)).any()
     if not (is_open or depends_on_time(problem)):
         return []

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..problem.problem import Problem
-from ..problem.set_gap import bounding_box
 from ..reference.bound import constant_bound
 from ..reference.governor import resting_command
 from ..simulation.poses import is_a_rate
@@ -101,7 +100,7 @@ def _poses(problem: Problem, courses: list[Course]) -> np.ndarray:
     """The box around the safe set, at rest. An open side ends where the courses did."""
     start, states = np.array(problem.reference.initial), np.vstack([c.states for c in courses])
     reached = np.transpose([states.min(axis=0), states.max(axis=0)])
-    box = bounding_box(problem.safety.safe_set, len(start))
+    box = problem.safe_box
     box = np.where(np.isfinite(box), box, reached)
     return np.where(is_a_rate(problem)[:, None], start[:, None], box)
 

@@ -73,11 +73,17 @@ class Runner:
         ticks = self.plans.long_motion.duration * self.problem.loop.rate
         return ticks * len(self.problem.names.states) <= _MOST_KEPT_STATES
 
-    def keep_the_long_path(self) -> None:
-        """Several runs share it, and making it takes longer than a compiled run along it."""
+    def long_path(self) -> list[ReferencePath]:
+        """As arrays. Several runs share it, and making it takes longer than a compiled run along
+        it. Empty if it is not worth its memory."""
+        if self._backend is PYTHON or not self.long_run_is_small:
+            return []
         motion = self.plans.long_motion
-        if self._backend is not PYTHON and self.long_run_is_small:
-            self._paths[motion] = list(with_progress(self._new_pieces(motion), motion.duration))
+        return list(with_progress(motion_pieces(self.problem, motion), motion.duration))
+
+    def keep_the_long_path(self, pieces: list[ReferencePath]) -> None:
+        if pieces:
+            self._paths[self.plans.long_motion] = list(map(self._backend.convert, pieces))
 
     def _keep_for_the_next_runs(self, motion: Motion) -> None:
         if self._latest:

@@ -13,7 +13,8 @@ from typing import TypeVar
 from ..problem.problem import Problem
 from ..progress import stage
 from ..simulation.case import Case
-from ..simulation.parallel import in_parallel
+from ..simulation.parallel import in_background, in_parallel
+from ..simulation.path import ReferencePath
 from . import worsening
 from .durations import Durations
 from .plans import REFINED
@@ -49,6 +50,10 @@ class Search:
         return self._runner.outcome(case).held
 
     def run(self) -> SearchResult:
+        with in_background(self._runner.long_path) as long_path:
+            return self._run(long_path)
+
+    def _run(self, long_path: Callable[[], list[ReferencePath]]) -> SearchResult:
         """Each stage runs only if all runs before it held."""
         runner, space = self._runner, self.plans.space
         trials = self._step(1, runner.try_all, self.plans.short())
@@ -63,7 +68,7 @@ class Search:
         if all_held(trials):
             trials += self._worst_jolts(trials)
         if all_held(trials):
-            runner.keep_the_long_path()
+            runner.keep_the_long_path(long_path())
             trials += self._step(7, runner.try_all, self.plans.last(trials))
         if all_held(trials) and runner.long_run_is_small:  # or else it would take too long
             drifted = self._step(7, partial(worsening.prolong, runner), self.plans.drifting(trials))

@@ -5,7 +5,6 @@ from functools import lru_cache, partial
 import numpy as np
 
 from ..problem.problem import Problem
-from ..problem.set_gap import bounding_box
 from ..reference.bound import constant_bound
 from ..simulation.case import Motion
 from ..simulation.poses import engages, is_a_rate, start_box
@@ -25,7 +24,7 @@ class Starts:
         self._durations = durations
         self._problem, self._own = problem, np.array(problem.plant.initial)
         self._box, self.size = start_box(problem), len(self._own)
-        bounded = np.isfinite(bounding_box(problem.safety.safe_set, self.size)).all(axis=1)
+        bounded = np.isfinite(problem.safe_box).all(axis=1)
         self.open_states = np.setdiff1d(np.flatnonzero(~bounded), problem.model.angles)
         self.at = lru_cache(maxsize=1)(self._at)
 
@@ -84,7 +83,7 @@ class Starts:
         through the sharpest change of a load."""
         points = self._at_rest(sobol_points(self.size, _RANKED, 2))
         states = self._box[:, 0] + points * (self._box[:, 1] - self._box[:, 0])
-        limits = bounding_box(self._problem.safety.safe_set, self.size)
+        limits = self._problem.safe_box
         needs, changes = peak_needs(self._problem, self._durations, states, limits)
         by_share = needs.argmax(axis=0)[np.argsort(-needs.max(axis=0), kind="stable")]
         relative = (changes / np.maximum(changes.max(axis=0), 1e-300)).max(axis=1)

@@ -7,7 +7,6 @@ import numpy as np
 import sympy
 
 from ..problem.problem import Problem
-from ..problem.set_gap import bounding_box
 from ..reference.bound import reference_jacobian
 from ..symbolic.algebra import times
 from ..symbolic.codegen import compile_function, on_arrays
@@ -36,7 +35,7 @@ def reference_ranges(
         if has_seen_all and not sympy.Tuple(*gaps).has(TIME):
             return states, seen[size + len(commands) :]
     else:
-        states = [(low, high) for low, high in bounding_box(problem.safety.safe_set, size).tolist()]
+        states = [(low, high) for low, high in problem.safe_box.tolist()]
     box = dict(zip(names.x_r + names.c, [*states, *commands])) | {TIME: (0, math.inf)}
     rows = []
     for gap, f_r, most in zip(gaps, reference.dynamics, reference.rate_limits):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import NamedTuple, TypeVar
 
+import numpy as np
 import sympy
 
 from ..symbolic.algebra import dot
@@ -19,6 +20,7 @@ from .model import Model
 from .names import Names
 from .reference import Reference
 from .safety import Safety
+from .set_gap import bounding_box
 from .settings import Adaptation, Envelope, LoopSettings, PlantSettings, Ranges
 from .syntax import document
 from .syntax.entry import Entry
@@ -190,6 +192,13 @@ class Problem:
         """
         reach = self.lyapunov.reach
         return min((math.pi / float(reach[i]) for i in self.tracked_angles), default=math.inf)
+
+    @cached_property
+    def safe_box(self) -> np.ndarray:
+        """[low, high] for each state, around the safe set. Each end takes a linear program."""
+        box = bounding_box(self.safety.safe_set, len(self.names.states))
+        box.flags.writeable = False
+        return box
 
     @cached_property
     def tracked_angles(self) -> list[int]:

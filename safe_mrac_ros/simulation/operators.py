@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from ..problem.problem import Problem
-from ..problem.set_gap import bounding_box
 from ..reference.bound import constant_bound, reference_substeps
 from ..reference.generator import CommandSource
 from ..reference.governor import resting_command
@@ -54,7 +53,7 @@ class Tour:
         self, problem: Problem, towards: Vector, dwell: float, longest_leg: float, legs: int
     ) -> None:
         """A leg ends when the reference has stood still for `dwell`, or after `longest_leg`."""
-        box = bounding_box(problem.safety.safe_set, len(problem.names.states))
+        box = problem.safe_box
         self._bounded = np.isfinite(box).any(axis=1)
         self._spinning = ~self._bounded & np.isin(range(len(box)), problem.model.angles)
         self._open = ~self._bounded & ~self._spinning

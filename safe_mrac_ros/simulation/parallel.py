@@ -5,13 +5,15 @@ import multiprocessing
 import os
 import signal
 import warnings
-from collections.abc import Callable, Generator
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.pool import IMapIterator
 from multiprocessing.process import BaseProcess
 from typing import TypeVar, cast
 
 Result = TypeVar("Result")
+
+_CAN_FORK = "fork" in multiprocessing.get_all_start_methods()
 
 # Generated functions cannot be pickled, so the workers inherit the task by forking.
 _task: Callable[[int], object]
@@ -30,15 +32,14 @@ def in_parallel(
     its compiled code."""
     global _task
     jobs = min(jobs or available_cores(), count - warm_up)
-    if jobs < 2 or "fork" not in multiprocessing.get_all_start_methods():
+    if jobs < 2 or not _CAN_FORK:
         yield from map(task, range(count))
         return
     if warm_up:
         yield task(0)
     _task = task
     others = multiprocessing.active_children()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # about threads that no worker uses
+    with _forking():
         pool = multiprocessing.get_context("fork").Pool(jobs, _become_a_worker)
     workers = set(multiprocessing.active_children()) - set(others)
     size = min(1 + count // 200, 16)
@@ -47,6 +48,44 @@ def in_parallel(
         results = pool.imap(_run, batches)
         for _ in batches:
             yield from cast(list[Result], _next_batch(results, workers))
+
+
+@contextmanager
+def in_background(task: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Gives a function that waits for the result. With one core, or if the other process fails,
+    that function runs the task here, so its errors are raised as ever."""
+    if available_cores() < 2 or not _CAN_FORK:
+        yield task
+        return
+    ours, theirs = multiprocessing.Pipe(duplex=False)
+
+    def work() -> None:
+        _become_a_worker()
+        ours.close()
+        with suppress(Exception):
+            theirs.send(task())
+
+    def result() -> Result:
+        with suppress(EOFError, OSError):
+            return cast(Result, ours.recv())
+        return task()
+
+    worker = multiprocessing.get_context("fork").Process(target=work, daemon=True)
+    with _forking(), theirs:
+        worker.start()
+    try:
+        yield result
+    finally:
+        worker.kill()
+        worker.join()
+        ours.close()
+
+
+@contextmanager
+def _forking() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # about threads that no worker uses
+        yield
 
 
 def _next_batch(results: "IMapIterator[list[object]]", workers: set[BaseProcess]) -> list[object]:

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from ..problem.problem import Problem
-from ..problem.set_gap import bounding_box
 from ..reference.generator import CommandSource, PlanFrom
 from ..reference.trajectory import Plan
 from ..symbolic.expressions import Vector
@@ -41,7 +40,7 @@ class _Planner:
         self._positions, self._box = joints.positions, start_box(problem)[joints.positions]
         self._speeds, self._accelerations = rate_limits[joints.positions], np.array(np.inf)
         if joints.velocities:
-            box = bounding_box(problem.safety.safe_set, len(rate_limits))[joints.velocities]
+            box = problem.safe_box[joints.velocities]
             self._speeds = np.minimum(self._speeds, np.abs(box).max(axis=1))
             self._accelerations = rate_limits[joints.velocities]
         self._speeds = np.nan_to_num(self._speeds, posinf=_OPEN_SPEED)

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..errors import UnsafeReferenceError
 from ..problem.problem import Problem
-from ..problem.set_gap import bounding_box
 from ..reference.bound import constant_bound
 from ..reference.generator import ReferenceGenerator
 
@@ -14,7 +13,7 @@ _ATTEMPTS = 200
 def start_box(problem: Problem) -> np.ndarray:
     """Around the safe set. Where that leaves a side open, only an angle has a natural end."""
     own = np.array(problem.plant.initial)
-    box = bounding_box(problem.safety.safe_set, len(own))
+    box = problem.safe_box
     reach = np.pi * np.isin(range(len(own)), problem.model.angles)
     return np.where(np.isfinite(box), box, own[:, None] + np.outer(reach, (-1, 1)))
 

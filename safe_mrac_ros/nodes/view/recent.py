@@ -7,7 +7,6 @@ import numpy as np
 
 from ...analysis.loop_samples import Columns
 from ...problem.problem import Problem
-from ...problem.set_gap import bounding_box
 from ...supervision.telemetry import Layout
 
 SECONDS = 10.0
@@ -55,7 +54,7 @@ def tube_outline(
 def frame(problem: Problem, shown: tuple[int, int], x_r: np.ndarray, epsilon: float) -> np.ndarray:
     """Two states, at opposite corners of the safe set in this plane. Open sides are near x_r."""
     box, corners = (
-        bounding_box(problem.safety.safe_set, len(x_r))[list(shown)].T,
+        problem.safe_box[list(shown)].T,
         np.array([x_r, x_r]),
     )
     corners[:, shown] = np.where(
