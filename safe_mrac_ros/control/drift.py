@@ -66,6 +66,14 @@ def largest_nominal_weight(feedback: float, delay: float) -> float:
     return carried if carried > FREE_WEIGHT else FREE_WEIGHT
 
 
+@compilable
+def spare_gain(weight: float, feedback: float, delay: float) -> float:
+    """In 1/s, for the damping. A weight on the nominal input that is past FREE_WEIGHT has taken
+    some of what the delay carries, and the two together would burst at the edge of the tube."""
+    spare = BANDWIDTH / delay - (abs(weight) - FREE_WEIGHT) * feedback
+    return spare if spare > 0.0 else 0.0
+
+
 def nominal_feedback(problem: Problem) -> list[float]:
     """In 1/s, for each nominal input: how strongly it answers the motion that an input causes."""
     start, c = problem.reference.initial, problem.commands(0.0)

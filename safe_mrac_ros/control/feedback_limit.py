@@ -12,10 +12,11 @@ from ..problem.problem import Problem, StateFunction
 from ..symbolic.backend import Buffer, compilable
 from ..symbolic.expressions import Vector
 from ..symbolic.functions import clip
-from .damping import BANDWIDTH, loop_delay
+from .damping import loop_delay
 
-LEAST_SPARE = 0.1  # gain times delay that may be learned, however strong the nominal law is
+LEARNED_GAIN = 0.1  # times the delay; the nominal law and the damping need the rest
 PENALTY = 10.0  # learning then settles at most 1 / (PENALTY delay) past the limit
+FADE = 4  # a power of the margin: near the edge, a high gain may be what holds an unstable plant
 # Drift is slow, so one sample in so many periods is enough. A whole number would hide a vibration
 # that keeps in step with it.
 _PERIODS_BETWEEN_LOOKS = math.tau
@@ -24,7 +25,6 @@ _PERIODS_BETWEEN_LOOKS = math.tau
 class FeedbackLimit(NamedTuple):
     regressor_error: StateFunction[Vector]
     initial_weights: Buffer
-    spare: Buffer  # 1/s, for each input: what the delay carries beyond the nominal law's gain
     weight_limit: float
     delay: float
     between_looks: float  # s
@@ -37,7 +37,6 @@ class FeedbackLimit(NamedTuple):
     @compilable
     def shed(
         self,
-        j: int,
         own: range,
         weights: Buffer,
         sigma_error: Vector,
@@ -46,14 +45,14 @@ class FeedbackLimit(NamedTuple):
         lyapunov_value: float,
         rate: float,
     ) -> None:
-        """Unlearn some of input j's surplus. However high the rate, never more than all of it."""
+        """Unlearn some of an input's surplus. However high the rate, never more than all of it."""
         answer = squared_error = 0.0
         for i in own:
             answer += (weights[i] - self.initial_weights[i]) * sigma_error[i]
             squared_error += sigma_error[i] * sigma_error[i]
         # The size of the error, in the units of the states that the input drives.
         error = math.sqrt(2 * abs(lyapunov_value) / stiffness)
-        surplus = abs(answer) - self.spare[j] * error
+        surplus = abs(answer) - LEARNED_GAIN / self.delay * error
         if answer * lever > 0.0 and 0.0 < surplus < math.inf:
             gain = self.between_looks * rate * PENALTY * self.delay * stiffness
             gain = gain if gain * squared_error < 1.0 else 1.0 / squared_error
@@ -62,13 +61,11 @@ class FeedbackLimit(NamedTuple):
                 weights[i] = clip(weights[i] - pull * sigma_error[i], -limit, limit)
 
 
-def feedback_limit(problem: Problem, nominal_feedback: Vector) -> FeedbackLimit:
-    delay = loop_delay(problem.loop.period, problem.loop.total_latency)
+def feedback_limit(problem: Problem) -> FeedbackLimit:
     return FeedbackLimit(
         regressor_error=problem.regressor_error,
         initial_weights=list(problem.adaptation.initial_weights),
-        spare=[max(BANDWIDTH / delay - gain, LEAST_SPARE / delay) for gain in nominal_feedback],
         weight_limit=problem.adaptation.weight_limit,
-        delay=delay,
+        delay=loop_delay(problem.loop.period, problem.loop.total_latency),
         between_looks=_PERIODS_BETWEEN_LOOKS * problem.loop.period,
     )

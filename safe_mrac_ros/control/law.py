@@ -22,9 +22,10 @@ from .drift import (
     leak_rate,
     noise_pull,
     nominal_feedback,
+    spare_gain,
 )
 from .equations import barrier_rate, command, largest_margin, margin, weight_rate
-from .feedback_limit import FeedbackLimit, feedback_limit
+from .feedback_limit import FADE, FeedbackLimit, feedback_limit
 from .input_gain import InputGain, input_gain
 from .limiter import InputLimits, apply_limits, input_limits
 from .status import FALLBACK, SATURATED, VIOLATED
@@ -42,6 +43,7 @@ class Law(NamedTuple):
     limits: InputLimits
     feedback_limit: FeedbackLimit
     first_weights: tuple[int, ...]  # where each input's weights begin, and where the last end
+    nominal_weights: tuple[int, ...]  # where each input's weight on its own nominal input is
     initial_weights: Buffer
     feedback: Buffer  # for each weight on a nominal input, that input's; zero for the others
     k1: float
@@ -88,13 +90,18 @@ class StepResult(NamedTuple):
 
 def make_law(problem: Problem) -> Law:
     adaptation, feedback = problem.adaptation, nominal_feedback(problem)
+    first_weights = tuple(itertools.accumulate(map(len, problem.regressors), initial=0))
     return Law(
         terms=problem.law_terms,
         gain=input_gain(problem),
         corridor=make_corridor(problem),
         limits=input_limits(problem),
-        feedback_limit=feedback_limit(problem, feedback),
-        first_weights=tuple(itertools.accumulate(map(len, problem.regressors), initial=0)),
+        feedback_limit=feedback_limit(problem),
+        first_weights=first_weights,
+        nominal_weights=tuple(
+            first_weights[j] + len(basis) + problem.model.nominal_rows(j).index(j)
+            for j, basis in enumerate(problem.model.basis)
+        ),
         initial_weights=list(adaptation.initial_weights),
         feedback=[
             gain
@@ -222,6 +229,10 @@ def _propose(
             squared_frequency = barrier * terms.sigma_squared[j] * stiffness
             cap = rate_cap(squared_frequency, delay)
             rate, damping = barrier * cap, damping_gain(squared_frequency * cap, stiffness)
+            nominal = law.nominal_weights[j]
+            if weights[nominal] < -FREE_WEIGHT and law.anti_drift:
+                spare = spare_gain(weights[nominal], law.feedback[nominal], delay)
+                damping = min(damping, spare / stiffness)
             if samples_per_delay and law.anti_drift:
                 rate, change = rate if rate < most else most, lever - memory.last_lever[j]
                 gain = dt * rate * samples_per_delay
@@ -250,12 +261,11 @@ def _propose(
 def _shed_feedback(
     law: Law, memory: Memory, terms: LawTerms, sigma_error: Vector, margin_share: float
 ) -> None:
-    """It fades with the margin: near the edge, a high gain may be what holds an unstable plant."""
     weights, value = memory.weights, terms.lyapunov_value
     for j, lever in enumerate(terms.lever):
         own, stiffness = range(law.first_weights[j], law.first_weights[j + 1]), terms.stiffness[j]
-        rate = memory.rates[j] * margin_share
-        law.feedback_limit.shed(j, own, weights, sigma_error, lever, stiffness, value, rate)
+        rate = memory.rates[j] * margin_share**FADE
+        law.feedback_limit.shed(own, weights, sigma_error, lever, stiffness, value, rate)
 
 
 @compilable

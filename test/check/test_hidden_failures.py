@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import pytest
-from support import spindle
+from support import joint, spindle
 
 from safe_mrac_ros import build_problem
 from safe_mrac_ros.check.edge_loop import growth_rate
@@ -12,7 +12,8 @@ from safe_mrac_ros.check.report import check
 from safe_mrac_ros.check.space import Space
 from safe_mrac_ros.simulation.case import Case
 from safe_mrac_ros.simulation.conditions import declared_conditions
-from safe_mrac_ros.simulation.sampled import simulate, simulate_case
+from safe_mrac_ros.simulation.path import reference_pieces
+from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for, simulate, simulate_case
 
 pytestmark = pytest.mark.long
 
@@ -406,6 +407,27 @@ def test_a_vibration_that_several_weights_answer_is_held_for_an_hour():
         },
     )
     assert simulate(problem, 3_600).held
+
+
+@pytest.mark.parametrize("seed", [0, 5])
+def test_a_load_that_comes_and_goes_teaches_a_strong_plant_no_gain_that_bursts(seed):
+    load = "2.6*step(sin(0.77*t) - 0.5)"
+    problem = joint(
+        constants__w=2.7,
+        reference__commands={"goal": "0.19 + 0.32*sin(0.2*pi*t)"},
+        lyapunov={"R": [6.27, 1]},
+        safety__bound=0.31,
+        adaptation={"gamma": 0.09, "weight_limit": 300},
+        controller={"rate": 200, "latency": 0.005},
+        plant={"uncertainty": [f"0.82*sin(q) - 0.4*v + 0.6*sin(11*t) + {load}"]},
+        campaign={"noise": {"q": 0.0008, "v": 0.008}},
+    )
+    conditions = replace(
+        declared_conditions(problem), effectiveness=(2.0,), noise=1.0, seed=(seed,)
+    )
+    backend = backend_for(problem)
+    run = SampledLoop(problem, backend).run(reference_pieces(problem, backend, 3_600), conditions)
+    assert run.least_share > 0.5
 
 
 def test_the_long_runs_step_through_the_range_of_gamma():

@@ -15,6 +15,10 @@ LEVEL = np.linalg.eigvalsh(P)[0] * 0.8**2
 PERIOD, LIMIT, NU = 0.005, 1.2, 0.3
 
 
+def nominal(x, c):
+    return np.linalg.pinv(D) @ ((A_R - A) @ x + B_R @ c)
+
+
 def commands_by_the_formulas(samples, gamma, latency, anti_drift):
     """Yields u and the weights, which have a column for each input."""
     initial = np.vstack([np.zeros((2, 2)), -np.eye(2)])
@@ -24,7 +28,7 @@ def commands_by_the_formulas(samples, gamma, latency, anti_drift):
     b = (np.abs(curvature) * np.outer(scale, 1 / scale)).sum(axis=1)
     for t, x, x_r, c in samples:
         e = x - x_r
-        u_n = np.linalg.pinv(D) @ ((A_R - A) @ x + B_R @ c)
+        u_n = nominal(x, c)
         sigma = np.array([x[0], x[1] * x[2], *u_n])
         h, lever = LEVEL - e @ P @ e, 2 * D.T @ P @ e
         if last is None:
@@ -49,6 +53,14 @@ def commands_by_the_formulas(samples, gamma, latency, anti_drift):
             change = dt * fade * y - anti_drift * (np.outer(jump, q) + dt * leak * learned)
             weights = np.clip(weights + change, -LIMIT, LIMIT)
             u = -weights.T @ sigma - np.sqrt(cap * omega2 / 0.3) * s / b
+            look, usual = 2 * np.pi * PERIOD, max(PERIOD / 2 + latency, PERIOD)
+            if anti_drift and h > 0 and t // look > last[0] // look:
+                tilde = sigma - [x_r[0], x_r[1] * x_r[2], *nominal(x_r, c)]
+                a = tilde @ (weights - initial)
+                d = np.abs(a) - 0.1 / usual * np.sqrt(2 * (LEVEL - h) / b)
+                g = np.minimum(10 * usual * b * look * r * (h / LEVEL) ** 4, 1 / (tilde @ tilde))
+                shed = np.outer(tilde, g * d * np.sign(a) * (a * lever > 0) * (d > 0))
+                weights = np.clip(weights - shed, -LIMIT, LIMIT)
         last = t, h, lever, sigma
         yield u, weights
 

@@ -108,8 +108,19 @@ def test_a_standing_error_teaches_no_more_feedback_than_the_delay_carries():
     assert simulate(spindle(adaptation__gamma=10, adaptation__anti_drift=False), 30).violated
     outcome = simulate(spindle(adaptation__gamma=10, controller__lag=0.015), 30)
     assert outcome.held
-    assert outcome.weights[1] == pytest.approx(-0.5 / (4 * 0.03), rel=1e-3)
+    assert -0.5 / (4 * 0.03) <= outcome.weights[1] < -1
     assert simulate(spindle(adaptation__gamma=10), 100).held
+
+
+def test_at_the_edge_the_weight_and_the_damping_share_what_the_delay_carries():
+    """With one state, the command's answer to an error is its gain: K is 4, and tau 0.03."""
+    problem = spindle(adaptation__gamma=10, controller__lag=0.015)
+    controller, error = Controller(problem), 0.9999 * problem.safety.bound
+    for tick in range(2_000):
+        out = controller.step(tick * problem.loop.period, [error], [0.0], [0.0])
+    constant, weight = out.weights
+    assert weight == pytest.approx(-0.5 / (4 * 0.03), rel=1e-3)
+    assert -(out.u[0] + constant) / error == pytest.approx(3 * 4 + 0.5 / 0.03, rel=1e-3)
 
 
 def test_check_says_if_that_is_less_than_a_weak_input_needs():
