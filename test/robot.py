@@ -30,8 +30,8 @@ LONG_TIMEOUT = ["ros.timeout=3"]
 _numbers = itertools.count()
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + LONGEST_WAIT
+def wait_for(condition, longest=LONGEST_WAIT):
+    deadline = time.monotonic() + longest
     while True:
         # Discovery takes its own time for each topic, so `heard[-1]` may have nothing yet.
         with contextlib.suppress(IndexError):

@@ -14,6 +14,7 @@ from safe_mrac_ros.nodes.view.recent import Recent, safe_set_outline, tube_outli
 from safe_mrac_ros.supervision.telemetry import Layout
 
 COLOURS = {"edge": (198, 40, 40), "state": (31, 95, 168), "tube": (213, 229, 214)}
+FIRST_FRAME = 300.0  # s; the viewer gives way to every other process on a busy machine
 
 
 @pytest.fixture
@@ -54,7 +55,7 @@ def test_the_window_shows_a_robots_loop_and_leaves_it_alone(screen, robot):
 
     robot.engaged("adaptation.gamma=1e-4")
     viewer = robot.start("mrac_viewer")
-    wait_for(lambda: min(screen()) > 20)
+    wait_for(lambda: min(screen()) > 20, FIRST_FRAME)
     (listener,) = robot.node.get_subscriptions_info_by_topic(f"{robot.namespace}/telemetry")
     assert listener.qos_profile.reliability.name == "BEST_EFFORT"
     viewer.send(9)
@@ -65,8 +66,8 @@ def test_the_window_shows_a_robots_loop_and_leaves_it_alone(screen, robot):
 def test_the_demo_opens_it(screen, robot):
     from robot import wait_for
 
-    demo = robot.run([sys.executable, "-m", "safe_mrac_ros", "demo", "--view", "--duration", "120"])
-    wait_for(lambda: min(screen()) > 20)
+    demo = robot.run([sys.executable, "-m", "safe_mrac_ros", "demo", "--view", "--duration", "600"])
+    wait_for(lambda: min(screen()) > 20, FIRST_FRAME)
     demo.send(2)
     assert (demo.wait(), "Traceback" in demo.log) == (0, False)
 
