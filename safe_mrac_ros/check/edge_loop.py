@@ -12,7 +12,7 @@ from scipy.linalg import expm
 from ..control.damping import damping_gain, loop_delay, predicted_lever, rate_cap
 from ..problem.problem import Problem
 from ..symbolic.algebra import jacobian
-from .space import longest_latency
+from .space import longest_delay
 
 _MOST_DELAYED_COMMANDS = 300  # a longer delay is taken in coarser steps, to bound the matrix
 _WHOLE_PERIODS = 3  # so many of the shortest are tried
@@ -28,9 +28,9 @@ def _latencies(problem: Problem) -> set[float]:
     calms an oscillation from tick to tick. So the shortest counts too, and whole periods do."""
     loop, ranges = problem.loop, problem.campaign
     # A lag or a filter takes less phase than a delay of the same length.
-    lags = loop.filter_delay + np.array([problem.plant.lag, *ranges.lag])
-    shortest = min(loop.latency, ranges.latency[0]) + lags.min()
-    longest = longest_latency(problem) + lags.max()
+    lag = min(problem.plant.lag, ranges.lag[0])
+    shortest = min(loop.latency, ranges.latency[0]) + lag + loop.filter_delay
+    longest = longest_delay(problem)
     whole = loop.period * (math.ceil(shortest / loop.period) + np.arange(_WHOLE_PERIODS))
     return {shortest, longest, *whole[whole < longest]}
 

@@ -28,6 +28,12 @@ def longest_latency(problem: Problem) -> float:
     return max(problem.loop.latency, ranges.latency[1]) + ranges.jitter[1]
 
 
+def longest_delay(problem: Problem) -> float:
+    """With the actuators' lag and the velocity filter."""
+    lag = max(problem.plant.lag, problem.campaign.lag[1])
+    return longest_latency(problem) + lag + problem.loop.filter_delay
+
+
 def sign_patterns(size: int, most: int) -> np.ndarray:
     """Rows of 0 and 1: all of them if they are few, or else some in which every two columns
     differ. All ones and all zeros come first."""

@@ -33,6 +33,7 @@ class Motion:
     stay: float = 0.0  # the time until which it is kept there
     scripted: float = 0.0  # s of the file's commands, before a visit or a tour takes over
     pause: tuple[float, ...] = (0.0, 0.0)  # when the commands cease, and for how long
+    shake: tuple[float, ...] = ()  # before the tour: s between two reversals, and s in all
 
     def __str__(self) -> str:
         parts = [f"starting at {_listed(self.start)}"] if self.start else []
@@ -40,6 +41,8 @@ class Motion:
             parts.append(f"the file's commands for {self.scripted:.4g} s")
         if self.visit:
             parts.append(f"commands that steer to {_listed(self.visit)}")
+        if self.shake:
+            parts.append(f"commands reversed every {self.shake[0]:.3g} s for {self.shake[1]:.3g} s")
         if self.towards:
             back = f", reversed every {self.longest_leg:.3g} s" if self.legs > LEGS else " and back"
             held = f"commands held fully towards {_listed(self.towards)}"
@@ -73,6 +76,10 @@ def motion_pieces(problem: Problem, motion: Motion) -> Iterator[ReferencePath]:
     operators: list[Tour | Visit] = []
     if motion.visit:
         operators.append(Visit(problem, motion.visit, motion.dwell, motion.stay))
+    if motion.shake:
+        leg, seconds = motion.shake
+        towards = motion.towards or (1.0,) * len(problem.names.commands)
+        operators.append(Tour(problem, towards, seconds, leg, math.ceil(seconds / leg)))
     if motion.towards:
         tour = Tour(problem, motion.towards, motion.dwell, motion.longest_leg, motion.legs)
         operators.append(tour)
@@ -138,6 +145,7 @@ def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, 
         "stay": (None, 0, 1e9),
         "scripted": (None, 0, 1e9),
         "pause": (2, 0, 1e9),
+        "shake": (2, 1e-9, 1e9),
         "effectiveness": (inputs, 1e-9, 1e9),
         "uncertainty": (inputs, -1e9, 1e9),
         "initial_error": (states, -1, 1),

@@ -4,13 +4,13 @@ from dataclasses import replace
 from itertools import pairwise
 
 import pytest
-from support import joint, spindle
+from support import joint, spindle, template
 
 from safe_mrac_ros import build_problem
 from safe_mrac_ros.check.edge_loop import growth_rate
 from safe_mrac_ros.check.report import check
 from safe_mrac_ros.check.space import Space
-from safe_mrac_ros.simulation.case import Case
+from safe_mrac_ros.simulation.case import Case, parse_case
 from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.path import reference_pieces
 from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for, simulate, simulate_case
@@ -449,3 +449,26 @@ def test_a_drift_that_bursts_after_the_long_run():
     )
     case = check(problem, search_rate=False).counterexample
     assert simulate_case(problem, case).first_violation > 700
+
+
+@pytest.mark.parametrize(
+    ("kind", "changes"),
+    [
+        (["base"], {"controller__lag": 0.04}),
+        (
+            ["arm", "--joints", "a"],
+            {
+                "controller__lag": 0.01,
+                "controller__velocity_filter": 0.01,
+                "reference__rate_limits": {"v_a": 4},
+                "campaign__effectiveness": [0.8, 1.25],
+            },
+        ),
+    ],
+)
+def test_commands_that_shake_the_loop_at_its_own_resonance(kind, changes):
+    problem = template(*kind, safety__horizon=20, **changes)
+    case = check(problem, search_rate=False).counterexample
+    assert case.motion.shake
+    replayed = parse_case(problem, case.to_text(problem), 0.0)
+    assert simulate_case(problem, replayed).first_violation < 20
