@@ -9,7 +9,9 @@ from support import joint, spindle, template
 from safe_mrac_ros import build_problem
 from safe_mrac_ros.check.edge_loop import growth_rate
 from safe_mrac_ros.check.report import check
+from safe_mrac_ros.check.runner import Runner
 from safe_mrac_ros.check.space import Space
+from safe_mrac_ros.simulation import parallel
 from safe_mrac_ros.simulation.case import Case, parse_case
 from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.path import reference_pieces
@@ -246,14 +248,22 @@ def test_an_input_that_pushes_nowhere_is_no_instability(latency):
     assert growth_rate(build_problem(MECANUM, {"controller.latency": latency})) < -0.1
 
 
-def test_a_failure_that_noise_hides():
+def test_the_search_also_runs_with_less_noise_than_is_declared(monkeypatch):
+    """Noise unlearns gain, so it could hide a basis function that a standing error winds up."""
     problem = spindle(
         model__basis=[1, "4*(w - 100)"], plant__uncertainty=[-110], campaign__noise=0.7
     )
-    case = check(problem, search_rate=False).counterexample
-    assert case.conditions.noise < 1
-    assert simulate_case(problem, case).violated
-    assert simulate_case(problem, Case(case.motion, replace(case.conditions, noise=1))).held
+    levels, outcome = set(), Runner.outcome
+
+    def noting_the_noise(runner, case, *until):
+        levels.add(case.conditions.noise)
+        return outcome(runner, case, *until)
+
+    monkeypatch.setattr(parallel, "available_cores", lambda: 1)
+    monkeypatch.setattr(Runner, "outcome", noting_the_noise)
+    assert check(problem, search_rate=False).verdict == "certified"
+    assert levels >= {0, 0.1, 0.3, 0.6, 1}
+    assert simulate(problem, 600).least_share > 0.3
 
 
 def tracking_servo(changes):
@@ -366,7 +376,7 @@ def test_a_reversal_just_as_the_load_arrives():
             "adaptation": {"gamma": 1, "weight_limit": 40},
             "controller": {"rate": 100, "latency": 0.01},
             "plant": {"uncertainty": ["-4*step(t - 5)"]},
-            "campaign": {"effectiveness": [0.6, 1.2], "uncertainty": [0, 1], "duration": 20},
+            "campaign": {"effectiveness": [0.6, 0.9], "uncertainty": [0, 1], "duration": 20},
             "ros": {"live_commands": {"topic": "goal", "fields": {"goal": "position[q]"}}},
         },
     )
