@@ -62,12 +62,12 @@ def ours(folder: Path, spin: float = 0.0) -> list[str]:
 @contextmanager
 def running(command: list[str], seconds: float) -> Iterator[tuple[int, subprocess.Popen]]:
     """The node's process id and the source, from the moment that commands flow."""
-    node = subprocess.Popen(["timeout", str(seconds + 60), *command], stderr=subprocess.DEVNULL)
-    source = subprocess.Popen(
-        ["timeout", str(seconds + 60), *PEERS, "source", str(seconds)], stdout=subprocess.PIPE
-    )
+    # rclpy takes over SIGTERM, so a source that still waits for commands must be killed.
+    limited = ["timeout", "--kill-after=2", str(seconds + 30)]
+    node = subprocess.Popen([*limited, *command], stderr=subprocess.DEVNULL)
+    source = subprocess.Popen([*limited, *PEERS, "source", str(seconds)], stdout=subprocess.PIPE)
     try:
-        assert source.stdout.readline() == b"started\n"
+        assert source.stdout.readline() == b"started\n", f"no commands from {command}"
         yield int(Path(f"/proc/{node.pid}/task/{node.pid}/children").read_text()), source
     finally:
         for process in node, source:
@@ -88,6 +88,7 @@ def measure(command: list[str]) -> list[float]:
     with running(command, SECONDS) as (pid, source):
         before = cpu_seconds(pid)
         result = json.loads(source.stdout.readline())
+        print(result, file=sys.stderr, flush=True)
         return [(cpu_seconds(pid) - before) / SECONDS, result["missed"], result["p99"]]
 
 
