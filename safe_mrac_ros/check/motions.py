@@ -163,14 +163,21 @@ def _shakes(problem: Problem, durations: Durations, towards: Direction) -> Itera
     """Reversals at which the loop itself rings. The delay turns their phase, so they also teach
     a wrong weight on u_n, and a full move follows to show it."""
     period, dwell = problem.loop.period, dwell_of(problem, durations)
-    delay, decision = loop_delay(period, longest_delay(problem)), ticks_per_decision(problem)
-    fastest, slowest = (max(share * delay, decision * period) for share in _SHAKE_LEGS)
-    count = 1 + math.ceil(math.log(slowest / fastest, _SHAKE_SPACING))
-    move = Motion(0.0, towards=towards, dwell=dwell, longest_leg=dwell, legs=2)
+    delay = loop_delay(period, longest_delay(problem))
     seconds = min(_SHAKE_DELAYS * delay, max(durations.horizon - 2 * dwell, durations.horizon / 2))
-    duration = min(short(seconds + 2 * dwell), durations.horizon)
-    for leg in np.geomspace(fastest, slowest, count):
-        yield replace(move, duration=duration, shake=(short(leg), short(seconds)))
+    seconds, duration = short(seconds), min(short(seconds + 2 * dwell), durations.horizon)
+
+    def legs(shortest: float) -> list[float]:
+        fastest, slowest = (max(share * delay, shortest) for share in _SHAKE_LEGS)
+        count = 1 + math.ceil(math.log(slowest / fastest, _SHAKE_SPACING))
+        return list(map(short, np.geomspace(fastest, slowest, count)))
+
+    move = Motion(duration, towards=towards, dwell=dwell, longest_leg=dwell, legs=2)
+    decision = ticks_per_decision(problem) * period
+    yield from (replace(move, shake=(leg, seconds)) for leg in legs(decision))
+    if problem.reference.joints:  # a plan can turn round between two decisions of the governor
+        faster = (leg for leg in legs(period) if leg < decision)
+        yield from (Motion(duration, planned_shake=(leg, seconds)) for leg in faster)
 
 
 def dwell_of(problem: Problem, durations: Durations) -> float:

@@ -1,8 +1,9 @@
-"""What keeps the weights of the `damped` law from drifting while the robot holds still.
+"""What keeps the weights of the `damped` law from drifting into ever more gain.
 
 The same noise, or the same vibration, enters both the regressor and the lever. Their product then
 has a mean, and the update law integrates it into ever more feedback gain, until the loop bursts.
-A standing error does the same without noise, where the nominal input outweighs the basis.
+A standing error does the same without noise, where the nominal input outweighs the basis. So do
+commands that shake the robot, as the delay makes it lag behind them.
 docs/guarantee.md gives the formulas, and what they do to the paper's energy function.
 """
 
@@ -16,6 +17,7 @@ from .damping import BANDWIDTH
 
 NOISE_PENALTY = 40.0  # noise teaches a feedback gain of about 1 / (2 NOISE_PENALTY delay), no more
 LARGEST_PULL = 1.5  # times the change of the lever: thrice what cancels the mean of white noise
+LARGEST_SHAKE_PULL = 30.0  # times the lever; it cancels reversals up to 60 samples apart
 # One noisy sample can predict h = 0. If sigma happens to be small then, the cap does little, and a
 # single step would throw the weights. So the prediction may speed up learning by this much at most.
 LARGEST_SPEED_UP = 100.0
@@ -47,6 +49,27 @@ def noise_pull(
     pull, limit = NOISE_PENALTY * stiffness_delay * jump, LARGEST_PULL * abs(lever_change)
     pull = gain * (limit if pull > limit else -limit if pull < -limit else pull)
     return jump / squared_change if abs(pull) * squared_change > abs(jump) else pull
+
+
+@compilable
+def shake_pull(
+    surplus: float,
+    jump: float,
+    lever: float,
+    lever_change: float,
+    stiffness_delay: float,
+    gain: float,
+) -> float:
+    """How much of the `surplus` gain on a nominal input to unlearn, when that input jumps.
+
+    A lag looks like a weak input, but no gain can cure it. `noise_pull` hardly sees the jumps of a
+    shake, as the lever has yet to answer them. This pulls by what its limit holds back.
+    """
+    size = abs(jump)
+    pull = NOISE_PENALTY * stiffness_delay * surplus * size - LARGEST_PULL * abs(lever_change)
+    if not pull > 0.0:
+        return 0.0
+    return min(gain * min(pull, LARGEST_SHAKE_PULL * abs(lever)) * size, surplus)
 
 
 @compilable

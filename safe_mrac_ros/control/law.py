@@ -22,6 +22,7 @@ from .drift import (
     leak_rate,
     noise_pull,
     nominal_feedback,
+    shake_pull,
     spare_gain,
 )
 from .equations import barrier_rate, command, largest_margin, margin, weight_rate
@@ -223,13 +224,13 @@ def _propose(
     free = limit if limit < FREE_WEIGHT else FREE_WEIGHT
     for j, lever in enumerate(terms.lever):
         own = range(law.first_weights[j], law.first_weights[j + 1])
-        rate, damping, pull, leak = barrier, 0.0, 0.0, 0.0
+        nominal = law.nominal_weights[j]
+        rate, damping, pull, leak, shaken = barrier, 0.0, 0.0, 0.0, 0.0
         if damps:
             stiffness = terms.stiffness[j]
             squared_frequency = barrier * terms.sigma_squared[j] * stiffness
             cap = rate_cap(squared_frequency, delay)
             rate, damping = barrier * cap, damping_gain(squared_frequency * cap, stiffness)
-            nominal = law.nominal_weights[j]
             if weights[nominal] < -FREE_WEIGHT and law.anti_drift:
                 spare = spare_gain(weights[nominal], law.feedback[nominal], delay)
                 damping = min(damping, spare / stiffness)
@@ -240,6 +241,11 @@ def _propose(
                     weights, initial, sigma, last_sigma, own, change, stiffness * delay, gain
                 )
                 leak = dt * leak_rate(squared_frequency * cap, law.error_decay)
+                surplus = initial[nominal] - weights[nominal]
+                if surplus > 0.0 and safe:
+                    # At the edge, that gain may be what holds the plant.
+                    jump, faded = sigma[nominal] - last_sigma[nominal], lever * h / largest
+                    shaken = shake_pull(surplus, jump, faded, change, stiffness * delay, gain)
             if samples_per_delay:
                 lever = predicted_lever(lever, memory.last_lever[j], samples_per_delay)
         rate_dt = dt * rate
@@ -247,6 +253,8 @@ def _propose(
             weight = weights[i]
             unlearned = pull * (sigma[i] - last_sigma[i]) + leak * (weight - initial[i])
             weight += weight_rate(weight, rate_dt, lever, sigma[i], limit, nu) - unlearned
+            if i == nominal:
+                weight += shaken
             if abs(weight) > free:
                 weight = _confined(law, i, weight, weights[i], delay)
             proposed[i] = weight

@@ -80,6 +80,10 @@ class Pacer:
             stretch *= min(max(1.05 * factor, 1.2), 1e3)
         return None
 
+    def allows(self, plan: Plan, position: np.ndarray) -> bool:
+        """Whether the plan, from rest, is within the limits at its own pace."""
+        return self._slowing(through(plan, position, np.zeros_like(position), 0.0, 1.0), 0.0) <= 1
+
     def obstacle(self, plan: Plan, position: np.ndarray, lead: float) -> str:
         """Why the plan's path cannot be followed to its end, at any pace; empty if it can."""
         return self._ending_safely(

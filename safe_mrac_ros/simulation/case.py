@@ -14,7 +14,7 @@ from ..symbolic.expressions import Vector
 from .conditions import Conditions, declared_conditions
 from .operators import LEGS, InTurn, Tour, Visit, random_steps
 from .path import ReferencePath, pieces_of
-from .planner import random_plans
+from .planner import random_plans, shaking_plans
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Motion:
     scripted: float = 0.0  # s of the file's commands, before a visit or a tour takes over
     pause: tuple[float, ...] = (0.0, 0.0)  # when the commands cease, and for how long
     shake: tuple[float, ...] = ()  # before the tour: s between two reversals, and s in all
+    planned_shake: tuple[float, ...] = ()  # likewise, as a plan; a dash follows
 
     def __str__(self) -> str:
         parts = [f"starting at {_listed(self.start)}"] if self.start else []
@@ -43,6 +44,9 @@ class Motion:
             parts.append(f"commands that steer to {_listed(self.visit)}")
         if self.shake:
             parts.append(f"commands reversed every {self.shake[0]:.3g} s for {self.shake[1]:.3g} s")
+        if self.planned_shake:
+            leg, seconds = self.planned_shake
+            parts.append(f"a plan that reverses every {leg:.3g} s for {seconds:.3g} s, and a dash")
         if self.towards:
             back = f", reversed every {self.longest_leg:.3g} s" if self.legs > LEGS else " and back"
             held = f"commands held fully towards {_listed(self.towards)}"
@@ -89,6 +93,8 @@ def motion_pieces(problem: Problem, motion: Motion) -> Iterator[ReferencePath]:
         script = random_steps(problem, (0, motion.random_steps))
     if motion.random_plans:
         script = random_plans(problem, (0, motion.random_plans))
+    if motion.planned_shake:
+        script = shaking_plans(problem, *motion.planned_shake)
     start = motion.start or problem.simulated_reference_start
     pause_start, pause_length = motion.pause
     reference: ReferenceGenerator | None = None  # it asks for its first command as it is built
@@ -121,7 +127,7 @@ def parse_case(problem: Problem, text: str, duration: float) -> Case:
     of_motion = {f.name: values.pop(f.name) for f in fields(Motion) if f.name in values}
     if of_motion.keys() - {"duration", "start"} and not problem.reference.rest:
         raise SafeMracError("--case: its commands need a problem with reference.rest")
-    if "random_plans" in of_motion and not problem.reference.joints:
+    if of_motion.keys() & {"random_plans", "planned_shake"} and not problem.reference.joints:
         raise SafeMracError("--case: its plans need a problem with reference.follows")
     if "start" in of_motion and not problem.reference.from_measured_state:
         raise SafeMracError("--case: its start needs a problem with reference.start: measured")
@@ -146,6 +152,7 @@ def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, 
         "scripted": (None, 0, 1e9),
         "pause": (2, 0, 1e9),
         "shake": (2, 1e-9, 1e9),
+        "planned_shake": (2, 1e-4, 100),
         "effectiveness": (inputs, 1e-9, 1e9),
         "uncertainty": (inputs, -1e9, 1e9),
         "initial_error": (states, -1, 1),

@@ -51,6 +51,10 @@ def commands_by_the_formulas(samples, gamma, latency, anti_drift):
             dt, whole = min(interval, 4 * PERIOD), np.abs(jump @ learned) / (jump @ jump)
             q = np.clip(dt * r * pull * tau / interval, -whole, whole)
             change = dt * fade * y - anti_drift * (np.outer(jump, q) + dt * leak * learned)
+            w, step = np.maximum(-np.diag(learned[2:]), 0), np.abs(jump[2:])
+            held_back = np.clip(40 * tau * b * w * step - most, 0, 30 * abs(lever) * h / LEVEL)
+            m = np.minimum(dt * r * tau / interval * held_back * step, w)
+            change[2:] += np.diag(m) * (anti_drift and h > 0)
             weights = np.clip(weights + change, -LIMIT, LIMIT)
             u = -weights.T @ sigma - np.sqrt(cap * omega2 / 0.3) * s / b
             look, usual = 2 * np.pi * PERIOD, max(PERIOD / 2 + latency, PERIOD)
