@@ -23,6 +23,7 @@ _SPEED_WIDTH = 3**0.5 * BANDWIDTH  # the tube's half-width in speed, over that i
 _USUAL_TOLERANCE = 0.02
 _DELAYS_TO_ANSWER = 6.0  # in which the law has caught a sudden load, with some to spare
 _SPARE = 1.35  # the factor that those delays can spare; at 1.6, the search finds a failure
+_BUILD_UP = 1.4  # of the error, from one reversal to those of a shake; at 1, the search finds one
 _DAMPING_GAIN = 0.15  # times the delay: the rate at which the fallback brakes the lightest mode
 
 
@@ -113,7 +114,7 @@ def _accelerations(
 ) -> np.ndarray:
     """So that what the model gets wrong in one is no worse a jolt than the tube can take."""
     reversing = _share_of_the_tube(_reversals(model, truth, briskest), tolerance)
-    return np.abs(briskest[0]) / max(1.0, reversing)
+    return np.abs(briskest[0]) / max(1.0, _BUILD_UP * reversing)
 
 
 def _reversals(model: _Terms, truth: _Terms, accelerations: np.ndarray) -> np.ndarray:
