@@ -7,18 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..control.damping import loop_delay
 from ..problem.problem import Problem
 from ..problem.sets import Halfspaces
 from ..reference.bound import reference_jacobian
-from ..reference.governor import resting_command, ticks_per_decision
+from ..reference.governor import resting_command
 from ..simulation.case import Motion
 from ..simulation.operators import LEGS, state_after
 from ..symbolic.algebra import jacobian
 from ..symbolic.expressions import Vector
 from .durations import Durations, depends_on_time, has_memory
 from .places import unvisited_places
-from .space import longest_delay, short, sign_patterns
+from .shakes import shakes
+from .space import short, sign_patterns
 from .tube import Course
 
 _MOST_TICKS_IN_A_LEG = 100_000
@@ -28,9 +28,6 @@ _PLANNED_SECONDS, _MOST_PLANNERS = 100.0, 16
 _MOST_TOURS = 8
 _RINGING = 0.7  # a pole's frequency over its decay; below it, the overshoot is under 1%
 _BUILD_UP = 5.0  # time constants in which a resonance reaches its full size
-_SHAKE_LEGS = (1.2, 4.0)  # loop delays between two reversals; the loop itself rings in this band
-_SHAKE_SPACING = 1.1  # its resonance is about this narrow
-_SHAKE_DELAYS = 200  # in which a shake teaches the weights enough to burst
 
 Direction = tuple[float, ...]
 
@@ -62,7 +59,7 @@ def live_motions(problem: Problem, durations: Durations) -> list[Motion]:
         *_at_events(problem, durations, directions),
         *_after_idling(problem, durations, directions),
         *_square_waves(problem, durations, directions),
-        *_shakes(problem, durations, directions[0]),
+        *shakes(problem, durations, directions[0], dwell),
         *steps,
         *(Motion(short(seconds), random_plans=1 + seed) for seed in range(plans)),
     ]
@@ -157,27 +154,6 @@ def _square_waves(
         yield Motion(
             short(legs * swing), towards=towards, dwell=2 * swing, longest_leg=swing, legs=legs
         )
-
-
-def _shakes(problem: Problem, durations: Durations, towards: Direction) -> Iterator[Motion]:
-    """Reversals at which the loop itself rings. The delay turns their phase, so they also teach
-    a wrong weight on u_n, and a full move follows to show it."""
-    period, dwell = problem.loop.period, dwell_of(problem, durations)
-    delay = loop_delay(period, longest_delay(problem))
-    seconds = min(_SHAKE_DELAYS * delay, max(durations.horizon - 2 * dwell, durations.horizon / 2))
-    seconds, duration = short(seconds), min(short(seconds + 2 * dwell), durations.horizon)
-
-    def legs(shortest: float) -> list[float]:
-        fastest, slowest = (max(share * delay, shortest) for share in _SHAKE_LEGS)
-        count = 1 + math.ceil(math.log(slowest / fastest, _SHAKE_SPACING))
-        return list(map(short, np.geomspace(fastest, slowest, count)))
-
-    move = Motion(duration, towards=towards, dwell=dwell, longest_leg=dwell, legs=2)
-    decision = ticks_per_decision(problem) * period
-    yield from (replace(move, shake=(leg, seconds)) for leg in legs(decision))
-    if problem.reference.joints:  # a plan can turn round between two decisions of the governor
-        faster = (leg for leg in legs(period) if leg < decision)
-        yield from (Motion(duration, planned_shake=(leg, seconds)) for leg in faster)
 
 
 def dwell_of(problem: Problem, durations: Durations) -> float:

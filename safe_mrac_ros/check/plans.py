@@ -12,6 +12,7 @@ from .durations import Durations
 from .jolts import Jolt, Jolts, Start
 from .losses import placed_bursts
 from .motions import live_motions, long_motion, short_motions, visits
+from .shakes import nearby_shakes
 from .space import Space, sobol_points
 from .starts import Starts
 from .trials import Plan, Trial, badness, worst_of_each_motion
@@ -92,6 +93,18 @@ class Plans:
             [trial.plan._replace(point=point) for point in points]
             for trial in self._own_and_worst(trials)
             if (points := self.space.with_uneven_inputs(trial.plan.point))
+        ]
+
+    def around_the_worst_shake(self, trials: list[Trial]) -> list[list[Plan]]:
+        """With its own plant, and with the strongest, which rings the most."""
+        plans = (trial.plan for trial in worst_of_each_motion(trials))
+        worst = next((p for p in plans if p.motion.shakes), None)
+        if worst is None:
+            return []
+        points = worst.point, self.space.strongest_corners()[-1]
+        return [
+            [worst._replace(motion=motion, point=point) for point in points]
+            for motion in nearby_shakes(worst.motion, self._durations)
         ]
 
     def _own_and_worst(self, trials: list[Trial]) -> list[Trial]:

@@ -42,8 +42,7 @@ class Runner:
         motion = plan.motion
         if self.plans.starts and plan.start is not None:
             motion = replace(motion, start=self.plans.starts.at(tuple(plan.start)))
-        if plan.motion != self.plans.long_motion and motion not in self._paths:
-            self._keep_for_the_next_runs(motion)
+        self.keep_for_the_next_runs(motion)
         conditions = self.plans.space.conditions(plan.point, plan.seed, plan.bad_start)
         conditions = replace(conditions, noise=plan.noise * conditions.noise)
         if plan.burst:  # no other sample is lost, so that the burst is no longer than it says
@@ -85,7 +84,9 @@ class Runner:
         if pieces:
             self._paths[self.plans.long_motion] = list(map(self._backend.convert, pieces))
 
-    def _keep_for_the_next_runs(self, motion: Motion) -> None:
+    def keep_for_the_next_runs(self, motion: Motion) -> None:
+        if motion == self.plans.long_motion or motion in self._paths:
+            return
         if self._latest:
             del self._paths[self._latest]
         self._paths[motion], self._latest = list(self._new_pieces(motion)), motion

@@ -61,7 +61,8 @@ class Search:
             runner.keep_the_courses()
             trials += self._step(2, runner.try_all, self.plans.whole())
         if all_held(trials):
-            trials += self._step(3, runner.try_all, self.plans.uneven(trials))
+            varied = self.plans.uneven(trials) + self.plans.around_the_worst_shake(trials)
+            trials += self._step(3, runner.try_all, varied)
         if all_held(trials):
             worst = worst_of_each_motion(trials)[:REFINED]
             trials += self._step(4, partial(worsening.refine, runner), worst)

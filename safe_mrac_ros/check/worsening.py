@@ -102,6 +102,7 @@ def beyond_the_ranges(runner: Runner, trial: Trial) -> Round:
         case = Case(trial.case.motion, replace(harder, seed=(seed,)))
         return trial._replace(case=case, outcome=runner.outcome(case))
 
+    runner.keep_for_the_next_runs(trial.case.motion)
     if not runner.plans.space.is_random:
         return until_failure([with_seed(0)])
     most = _TICKS_FOR_SCATTER // round(trial.outcome.time * runner.problem.loop.rate + 1)

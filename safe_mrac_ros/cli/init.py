@@ -9,6 +9,7 @@ from .writing.text import filled, joint_names, joint_table
 from .writing.urdf_arm import from_urdf
 
 _DEFAULT_JOINTS = "shoulder,elbow"
+_BRISKEST_JOINT, _BRISKEST_ARM = 6.0, 7.0  # rad/s^2
 _OF_A_RIGID_BODY = ("payload", "tool", "armature", "gravity_compensated")
 _OPTIONS = {"arm": ("joints", "interface", "urdf", *_OF_A_RIGID_BODY), "base": ("drive",)}
 
@@ -36,7 +37,9 @@ def _made_up_arm(arguments: Namespace) -> str:
         return filled("velocity_arm", joints=table, box=box, home="{q_$j: 0}", angles=angles)
     first, *others = joint_table({name: {"inertia": 0.5} for name in names}).splitlines()
     first += "   # YOURS: kg m^2, roughly; too small is safer than too large"
-    return filled("arm", joints="\n".join([first, *others]))
+    # The joints share one tube, in which the errors of a shake add up as squares.
+    acceleration = min(_BRISKEST_JOINT, _BRISKEST_ARM / len(names) ** 0.5)
+    return filled("arm", joints="\n".join([first, *others]), acceleration=f"{acceleration:.2g}")
 
 
 def _refuse_unused_options(arguments: Namespace) -> None:

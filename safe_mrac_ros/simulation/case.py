@@ -36,6 +36,10 @@ class Motion:
     shake: tuple[float, ...] = ()  # before the tour: s between two reversals, and s in all
     planned_shake: tuple[float, ...] = ()  # likewise, as a plan; a dash follows
 
+    @property
+    def shakes(self) -> bool:
+        return bool(self.shake or self.planned_shake)
+
     def __str__(self) -> str:
         parts = [f"starting at {_listed(self.start)}"] if self.start else []
         if self.scripted:

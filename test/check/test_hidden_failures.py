@@ -482,3 +482,11 @@ def test_commands_that_shake_the_loop_at_its_own_resonance(kind, changes):
     assert case.motion.shake
     replayed = parse_case(problem, case.to_text(problem), 0.0)
     assert simulate_case(problem, replayed).first_violation < 20
+
+
+def test_a_plan_that_shakes_between_two_decisions_of_the_governor():
+    problem = template("arm", reference__rate_limits={"v_$j": 9}, campaign__duration=6)
+    case = check(problem, search_rate=False).counterexample
+    assert case.motion.planned_shake[0] < 0.02
+    replayed = parse_case(problem, case.to_text(problem), 0.0)
+    assert simulate_case(problem, replayed).violated

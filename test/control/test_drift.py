@@ -58,6 +58,22 @@ def test_a_strong_vibration_teaches_no_gain_that_bursts(torque, frequency, gamma
     assert hold(120, 0, vibration, adaptation__gamma=gamma)[0] > 0.6
 
 
+@pytest.mark.parametrize("leg", [4, 10, 12])
+def test_a_shake_teaches_no_gain_on_an_input_that_is_as_strong_as_its_model(leg):
+    """The reference's acceleration reverses every `leg` samples, and the input is a sample late."""
+    controller, torque = Controller(joint(controller__latency=PERIOD, adaptation__gamma=0.1)), 0.0
+    x, x_r, coasting = np.zeros(2), np.zeros(2), np.array([[1, PERIOD], [0, 1]])
+    for tick in range(3_000):
+        push = 10.0 * (-1) ** ((tick + leg // 2) // leg)
+        out = controller.step(tick * PERIOD, x, x_r, [x_r[0] + (push + 6 * x_r[1]) / 9])
+        x, x_r = (
+            coasting @ state + acceleration * np.array([PERIOD**2 / 2, PERIOD])
+            for state, acceleration in ((x, torque / 0.3), (x_r, push))
+        )
+        torque = out.u[0]
+    assert out.weights[-1] == pytest.approx(-1, abs=0.1)
+
+
 def test_only_the_errors_part_of_the_regressor_counts_as_feedback():
     (q, v), (q_r, v_r) = x, x_r = (0.5, 0.1), (0.3, -0.2)
     expected = [

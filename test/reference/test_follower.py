@@ -12,7 +12,7 @@ from safe_mrac_ros.reference.bound import constant_bound
 from safe_mrac_ros.reference.generator import ReferenceGenerator
 from safe_mrac_ros.reference.trajectory import Plan
 from safe_mrac_ros.simulation.operators import random_steps
-from safe_mrac_ros.simulation.planner import random_plans
+from safe_mrac_ros.simulation.planner import random_plans, shaking_plans
 
 SHAPE = [0.0, 0.0], [1.0, -0.6], [0.1, 0.3]
 CANCEL = Plan(np.empty(0), np.empty((0, 2)))
@@ -152,6 +152,19 @@ def test_nothing_takes_the_reference_past_a_limit(operator, seed, coupled):
         shares.append(max(np.abs(nominal.step(0, x_r, x_r, c).u_n) / list(limits.values())))
     assert problem.safety.largest_bound(np.array(states)).min() > constant_bound(problem)
     assert 0.6 < max(shares) < 0.73
+
+
+@pytest.mark.parametrize(("torque", "least", "most"), [(40, 0.98, 1.0), (1.5, 0.33, 0.44)])
+def test_a_planned_shake_keeps_its_pace_and_is_as_hard_as_the_limits_allow(torque, least, most):
+    """The weak joints give 0.7 * 1.5 / 0.5 rad/s^2, of the 4.9 that the file allows."""
+    problem = template("arm", controller__input_limits={"torque_$j": [-torque, torque]})
+    reference = ReferenceGenerator(problem, source=shaking_plans(problem, 0.012, 1.2))
+    speeds = run(reference, 1.2)[:, 4]
+    accelerations = np.diff(speeds) / problem.loop.period / problem.reference.rate_limits[-1]
+    assert least < np.abs(accelerations).max() < most * 1.03
+    spectrum = np.abs(np.fft.rfft(speeds))
+    frequency = np.fft.rfftfreq(len(speeds), problem.loop.period)[spectrum.argmax()]
+    assert frequency == pytest.approx(1 / 0.024, rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ reference:
   rest: hold                 # when commands stop, keep the last goal. This also turns on the governor,
                              # which limits commands so that the reference stays safe
   follows: [q_$j]            # a JointTrajectory is followed exactly, or slowed to these limits:
-  rate_limits: {v_$j: 6}     # YOURS: rad/s^2
+  rate_limits: {v_$j: @ACCELERATION@}   # YOURS: rad/s^2; less with more joints, as they share the bound
   input_reserve: 0.3         # the share of each torque that is left for what the model lacks
 
 nominal:

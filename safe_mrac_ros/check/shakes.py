@@ -1,0 +1,56 @@
+"""Commands that reverse at the pace at which the loop itself rings.
+
+The delay turns their phase, so they also teach wrong weights, and a full move follows to show it.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..control.damping import loop_delay
+from ..problem.problem import Problem
+from ..reference.governor import ticks_per_decision
+from ..simulation.case import Motion
+from .durations import Durations
+from .space import longest_delay, short
+
+_LEGS = (1.2, 4.0)  # loop delays between two reversals; the loop itself rings in this band
+_SPACING = 1.1  # its resonance is about this narrow
+_DELAYS = 200  # in which a shake teaches the weights enough to burst, as a rule
+_LONGER = 5.0  # for the worst
+
+
+def shakes(
+    problem: Problem, durations: Durations, towards: tuple[float, ...], dwell: float
+) -> Iterator[Motion]:
+    period = problem.loop.period
+    delay = loop_delay(period, longest_delay(problem))
+    seconds = min(_DELAYS * delay, max(durations.horizon - 2 * dwell, durations.horizon / 2))
+    seconds, duration = short(seconds), min(short(seconds + 2 * dwell), durations.horizon)
+
+    def legs(shortest: float) -> list[float]:
+        fastest, slowest = (max(share * delay, shortest) for share in _LEGS)
+        count = 1 + math.ceil(math.log(slowest / fastest, _SPACING))
+        return list(map(short, np.geomspace(fastest, slowest, count)))
+
+    move = Motion(duration, towards=towards, dwell=dwell, longest_leg=dwell, legs=2)
+    decision = ticks_per_decision(problem) * period
+    yield from (replace(move, shake=(leg, seconds)) for leg in legs(decision))
+    if problem.reference.joints:  # a plan can turn round between two decisions of the governor
+        faster = (leg for leg in legs(period) if leg < decision)
+        yield from (Motion(duration, planned_shake=(leg, seconds)) for leg in faster)
+
+
+def nearby_shakes(shake: Motion, durations: Durations) -> Iterator[Motion]:
+    """Longer ones, in finer steps around this one: the resonance may peak beside it."""
+    leg, seconds = shake.shake or shake.planned_shake
+    duration = min(short(shake.duration + (_LONGER - 1) * seconds), durations.horizon)
+    longer, seconds = replace(shake, duration=duration), short(seconds + duration - shake.duration)
+    for power in np.linspace(-0.75, 0.75, 7).tolist():
+        nearby = short(leg * _SPACING**power), seconds
+        if shake.planned_shake:
+            yield replace(longer, planned_shake=nearby)
+        else:
+            yield replace(longer, shake=nearby)
