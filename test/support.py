@@ -59,6 +59,34 @@ def spindle(**overrides):
     return build_problem(sections, dotted(overrides))
 
 
+def cart(**overrides):
+    """A speed loop with live commands, whose nominal input cancels a known drag."""
+    sections = {
+        "constants": {"drag": 2, "pace": 1.5, "k": 2},
+        "model": {
+            "states": ["v"],
+            "inputs": ["u"],
+            "drift": ["-drag*v*abs(v)"],
+            "input_matrix": [[1]],
+            "basis": [1],
+        },
+        "reference": {
+            "commands": {"speed": 0.5},
+            "dynamics": ["pace*(speed - v_r)"],
+            "initial": [0],
+            "rest": [0],
+            "limits": {"speed": [-2, 2]},
+        },
+        "nominal": {"control": ["drag*v*abs(v) + pace*(speed - v_r) - k*v_e"]},
+        "safety": {"box": {"v": [-3, 3]}, "tolerance": {"v": 0.1}, "horizon": 20},
+        "adaptation": {"gamma": 0.2, "weight_limit": 40},
+        "controller": {"rate": 100, "latency": 0.01},
+        "plant": {"uncertainty": [0]},
+        "ros": {"live_commands": {"topic": "goal", "fields": {"speed": "velocity[v]"}}},
+    }
+    return build_problem(sections, dotted(overrides))
+
+
 def two_inputs(**overrides):
     """A linear plant with three states, two inputs and a known uncertainty."""
     sections = {

@@ -54,7 +54,8 @@ def noise_pull(
 @compilable
 def shake_pull(
     surplus: float,
-    jump: float,
+    nominal: float,
+    last_nominal: float,
     lever: float,
     lever_change: float,
     stiffness_delay: float,
@@ -65,7 +66,9 @@ def shake_pull(
     A lag looks like a weak input, but no gain can cure it. `noise_pull` hardly sees the jumps of a
     shake, as the lever has yet to answer them. This pulls by what its limit holds back.
     """
-    size = abs(jump)
+    size, load = abs(nominal - last_nominal), nominal + last_nominal
+    if lever * load < 0.0:  # the input falls short of its load, which may need that gain
+        size -= abs(load)
     pull = NOISE_PENALTY * stiffness_delay * surplus * size - LARGEST_PULL * abs(lever_change)
     if not pull > 0.0:
         return 0.0

@@ -243,9 +243,10 @@ def _propose(
                 leak = dt * leak_rate(squared_frequency * cap, law.error_decay)
                 surplus = initial[nominal] - weights[nominal]
                 if surplus > 0.0 and safe:
+                    now, last = sigma[nominal], last_sigma[nominal]
                     # At the edge, that gain may be what holds the plant.
-                    jump, faded = sigma[nominal] - last_sigma[nominal], lever * h / largest
-                    shaken = shake_pull(surplus, jump, faded, change, stiffness * delay, gain)
+                    faded = lever * h / largest
+                    shaken = shake_pull(surplus, now, last, faded, change, stiffness * delay, gain)
             if samples_per_delay:
                 lever = predicted_lever(lever, memory.last_lever[j], samples_per_delay)
         rate_dt = dt * rate

@@ -35,6 +35,7 @@ class Motion:
     pause: tuple[float, ...] = (0.0, 0.0)  # when the commands cease, and for how long
     shake: tuple[float, ...] = ()  # before the tour: s between two reversals, and s in all
     planned_shake: tuple[float, ...] = ()  # likewise, as a plan; a dash follows
+    uneven: float = 1.0  # the legs of `shake` against `towards` last this many times as long
 
     @property
     def shakes(self) -> bool:
@@ -47,7 +48,9 @@ class Motion:
         if self.visit:
             parts.append(f"commands that steer to {_listed(self.visit)}")
         if self.shake:
-            parts.append(f"commands reversed every {self.shake[0]:.3g} s for {self.shake[1]:.3g} s")
+            leg, seconds = self.shake
+            other = f" and {leg * self.uneven:.3g} s in turn" if self.uneven != 1 else ""
+            parts.append(f"commands reversed every {leg:.3g} s{other} for {seconds:.3g} s")
         if self.planned_shake:
             leg, seconds = self.planned_shake
             parts.append(f"a plan that reverses every {leg:.3g} s for {seconds:.3g} s, and a dash")
@@ -87,7 +90,8 @@ def motion_pieces(problem: Problem, motion: Motion) -> Iterator[ReferencePath]:
     if motion.shake:
         leg, seconds = motion.shake
         towards = motion.towards or (1.0,) * len(problem.names.commands)
-        operators.append(Tour(problem, towards, seconds, leg, math.ceil(seconds / leg)))
+        legs = math.ceil(2 * seconds / (leg + leg * motion.uneven))
+        operators.append(Tour(problem, towards, seconds, leg, legs, motion.uneven))
     if motion.towards:
         tour = Tour(problem, motion.towards, motion.dwell, motion.longest_leg, motion.legs)
         operators.append(tour)
@@ -157,6 +161,7 @@ def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, 
         "pause": (2, 0, 1e9),
         "shake": (2, 1e-9, 1e9),
         "planned_shake": (2, 1e-4, 100),
+        "uneven": (None, 1e-3, 1e3),
         "effectiveness": (inputs, 1e-9, 1e9),
         "uncertainty": (inputs, -1e9, 1e9),
         "initial_error": (states, -1, 1),

@@ -50,9 +50,16 @@ class Tour:
     fully the other way."""
 
     def __init__(
-        self, problem: Problem, towards: Vector, dwell: float, longest_leg: float, legs: int
+        self,
+        problem: Problem,
+        towards: Vector,
+        dwell: float,
+        longest_leg: float,
+        legs: int,
+        uneven: float = 1.0,
     ) -> None:
-        """A leg ends when the reference has stood still for `dwell`, or after `longest_leg`."""
+        """A leg ends when the reference has stood still for `dwell`, or after `longest_leg`. On
+        the way back, that is `uneven` times as long."""
         box = problem.safe_box
         self._bounded = np.isfinite(box).any(axis=1)
         self._spinning = ~self._bounded & np.isin(range(len(box)), problem.model.angles)
@@ -60,7 +67,8 @@ class Tour:
         self._far = _FAR * np.abs(box[np.isfinite(box)]).max(initial=1.0) * np.array(towards)
         self._neutral = np.array(problem.commands(0.0))
         self._still = _least_move(problem)
-        self._dwell, self._longest_leg, self._most_legs = dwell, longest_leg, legs
+        self._dwell, self._most_legs = dwell, legs
+        self._longest_legs = longest_leg, longest_leg * uneven
         # Where no face is in the way, the reference never stops.
         self._longest_drift = max(problem.safety.horizon, problem.campaign.duration)
         self._legs, self._leg_start, self._looked = 0, 0.0, 0.0
@@ -74,7 +82,7 @@ class Tour:
     def wanted(self, t: float, state: Vector) -> list[float]:
         if self._leg_origin is None:
             self._leg_origin = state
-        due = self._leg_start + self._longest_leg
+        due = self._leg_start + self._longest_legs[self._legs % 2]
         if t >= due or self._has_stopped(t, state):
             # Counting from when the turn was due keeps a square wave at its frequency.
             self._legs, self._leg_start, self._looked = self._legs + 1, min(t, due), t

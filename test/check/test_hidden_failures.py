@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import pytest
-from support import joint, spindle, template
+from support import cart, joint, spindle, template
 
 from safe_mrac_ros import build_problem
 from safe_mrac_ros.check.edge_loop import growth_rate
@@ -488,5 +488,17 @@ def test_a_plan_that_shakes_between_two_decisions_of_the_governor():
     problem = template("arm", reference__rate_limits={"v_$j": 9}, campaign__duration=6)
     case = check(problem, search_rate=False).counterexample
     assert case.motion.planned_shake[0] < 0.02
+    replayed = parse_case(problem, case.to_text(problem), 0.0)
+    assert simulate_case(problem, replayed).violated
+
+
+def test_a_shake_on_top_of_a_load():
+    problem = cart(
+        constants={"drag": 1.7, "pace": 1.4, "k": 2.5},
+        safety__tolerance={"v": 0.11},
+        campaign={"effectiveness": [0.65, 1.05], "duration": 6},
+    )
+    case = check(problem, search_rate=False).counterexample
+    assert case.motion.uneven > 1
     replayed = parse_case(problem, case.to_text(problem), 0.0)
     assert simulate_case(problem, replayed).violated

@@ -86,7 +86,7 @@ def least_share(problem, envelope, a, d, seed, ticks=700):
 @pytest.mark.parametrize("law", LAWS)
 def test_no_adversary_breaks_a_proved_design_and_without_the_corridor_one_does(law):
     held, bare = [], []
-    for seed in range(12):
+    for seed in range(18):
         problem, a, d = random_design(seed)
         problem = changed(problem, {"adaptation.law": law})
         assert prove(problem).holds

@@ -51,7 +51,8 @@ def commands_by_the_formulas(samples, gamma, latency, anti_drift):
             dt, whole = min(interval, 4 * PERIOD), np.abs(jump @ learned) / (jump @ jump)
             q = np.clip(dt * r * pull * tau / interval, -whole, whole)
             change = dt * fade * y - anti_drift * (np.outer(jump, q) + dt * leak * learned)
-            w, step = np.maximum(-np.diag(learned[2:]), 0), np.abs(jump[2:])
+            w, load = np.maximum(-np.diag(learned[2:]), 0), (sigma + last[3])[2:]
+            step = np.abs(jump[2:]) - np.abs(load) * (lever * load < 0)
             held_back = np.clip(40 * tau * b * w * step - most, 0, 30 * abs(lever) * h / LEVEL)
             m = np.minimum(dt * r * tau / interval * held_back * step, w)
             change[2:] += np.diag(m) * (anti_drift and h > 0)

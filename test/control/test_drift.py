@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
-from support import joint, spindle
+from support import cart, joint, spindle
 
 from safe_mrac_ros import Controller, build_problem
 from safe_mrac_ros.check.report import design_warnings
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.conditions import declared_conditions
+from safe_mrac_ros.simulation.path import reference_pieces
+from safe_mrac_ros.simulation.sampled import SampledLoop, simulate
+from safe_mrac_ros.symbolic.backend import PYTHON
 
 PERIOD, POSE = 0.005, 0.6
 
@@ -72,6 +75,15 @@ def test_a_shake_teaches_no_gain_on_an_input_that_is_as_strong_as_its_model(leg)
         )
         torque = out.u[0]
     assert out.weights[-1] == pytest.approx(-1, abs=0.1)
+
+
+def test_a_shake_leaves_a_weak_input_the_gain_that_its_load_needs():
+    def speed(t):
+        return [1.4 + 0.6 * (-1) ** int(t / 0.02 + 0.25) if t < 17 else -2]
+
+    problem = cart(plant__effectiveness=[0.5])
+    path = reference_pieces(problem, PYTHON, 20, speed)
+    assert SampledLoop(problem, PYTHON).run(path, declared_conditions(problem)).held
 
 
 def test_only_the_errors_part_of_the_regressor_counts_as_feedback():
