@@ -1,6 +1,7 @@
 """With `start: measured`, the reference may start wherever the controller would engage."""
 
-from functools import lru_cache, partial
+import bisect
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,34 +30,56 @@ class Starts:
         self.at = lru_cache(maxsize=1)(self._at)
 
     def _at(self, point: tuple[float, ...]) -> tuple[float, ...]:
-        """That point of the box around the safe set; or else as far towards it as is possible."""
+        """That point of the box around the safe set; or else the pose as far towards it as is
+        possible, and there the speeds likewise."""
         target = self._box[:, 0] + np.array(point) * (self._box[:, 1] - self._box[:, 0])
+        rates = is_a_rate(self._problem)
+        pose = self._farthest(self._problem.plant.initial, np.where(rates, self._own, target))
+        moving = np.where(rates, target, pose)
+        return pose if np.allclose(moving, pose) else self._farthest(pose, moving)
+
+    def _farthest(self, origin: tuple[float, ...], target: np.ndarray) -> tuple[float, ...]:
+        """The start on this line that is nearest to the target, and still engages."""
+        problem, way = self._problem, target - origin
 
         def towards(share: float) -> tuple[float, ...]:
-            return tuple(map(short, self._own + share * (target - self._own)))
+            return tuple(map(short, origin + share * way))
 
         # The fit of the tube is cheap to test, and the governor is not.
         shares = np.linspace(1, 0, 201)
-        clearance = self._problem.safety.largest_bound(
-            self._own + np.outer(shares, target - self._own)
-        )
-        fitting = shares[clearance >= 1.02 * constant_bound(self._problem)]
-        tried = (
-            fitting[:1] * np.array([1.0, 0.97, 0.9, 0.8, 0.65, 0.5, 0.3]) if len(fitting) else ()
-        )
-        return next(
-            filter(partial(engages, self._problem), map(towards, tried)),
-            self._problem.plant.initial,
-        )
+        clearance = problem.safety.largest_bound(origin + np.outer(shares, way))
+        fitting = shares[clearance >= 1.02 * constant_bound(problem)]
+        if not len(fitting):
+            return origin
+        if engages(problem, towards(fitting[0])):
+            return towards(fitting[0])
+        first = bisect.bisect_left(fitting, True, key=lambda s: engages(problem, towards(s)))
+        return towards(fitting[first]) if first < len(fitting) else origin
 
     def samples(self, count: int) -> list[np.ndarray]:
         """Corners and points all over the box. Most are at rest, as a robot is when it engages."""
         spread = self._at_rest(sobol_points(self.size, 256, 0))
-        moving = [*sign_patterns(self.size, 4), *sobol_points(self.size, 2, 1)]
+        moving = self._moving(spread) if is_a_rate(self._problem).any() else ()
+        return [*self._extremes(count), *spread[: count // 4], *moving]
+
+    def _moving(self, poses: np.ndarray) -> list[np.ndarray]:
+        """A load that grows with the speed meets unlearned weights as a step. The fastest starts
+        that engage are those from the middle, and those that head for it."""
+        rates, dynamics = is_a_rate(self._problem), self._problem.reference.dynamics
+        moved = [dynamics.index(x_r) for x_r in np.array(self._problem.names.x_r)[rates]]
+
+        def with_speeds(pose: np.ndarray, speeds: np.ndarray) -> np.ndarray:
+            point = pose.astype(float)
+            point[rates] = speeds
+            return point
+
+        middle, corners = np.full(self.size, 0.5), sign_patterns(self.size, 2)
+        outer = [*self._heaviest(poses)[:2], *corners]
         return [
-            *self._extremes(count),
-            *spread[: count // 4],
-            *(moving if is_a_rate(self._problem).any() else ()),
+            *(with_speeds(middle, speeds) for speeds in sign_patterns(len(moved), 4)),
+            *(with_speeds(pose, pose[moved] < 0.5) for pose in outer),
+            *(with_speeds((middle + corner) / 2, corner[moved]) for corner in corners),
+            *sobol_points(self.size, 2, 1),
         ]
 
     def motions(self, count: int) -> list[Motion]:

@@ -502,3 +502,17 @@ def test_a_shake_on_top_of_a_load():
     assert case.motion.uneven > 1
     replayed = parse_case(problem, case.to_text(problem), 0.0)
     assert simulate_case(problem, replayed).violated
+
+
+def test_friction_that_meets_unlearned_weights_in_a_fast_start():
+    scripted = dict.fromkeys(["ros", "reference.follows", "reference.rate_limits"])
+    changes = {
+        "reference.input_reserve": None,
+        "controller": {"rate": 100, "latency": 0.01},
+        "plant.uncertainty": {"torque_$j": "-2*sin(q_$j) - 5*v_$j - 0.1*tanh(v_$j/0.05)"},
+        "safety.horizon": 20,
+    }
+    problem = template("arm", "--joints", "a,b", **scripted, **changes)
+    case = check(problem, search_rate=False).counterexample
+    assert max(abs(speed) for speed in case.motion.start[2:]) > 0.8
+    assert simulate_case(problem, case).first_violation < 0.1
