@@ -1,10 +1,11 @@
 """Whether the corridor proves the sampled loop for the file's envelope."""
 
 import math
+from dataclasses import replace
+from decimal import ROUND_DOWN, Context
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..control.proof import NotCovered, Proof, oldest_sample, proof_of, shortfall
 from ..problem.problem import Problem
@@ -38,7 +39,7 @@ def prove(problem: Problem) -> Proved:
     )
     if factor is not None and proof.uncertain.any():
         options += f". This timing could take {factor:.3g} times the uncertainty"
-    if reason := shortfall(problem, proof) or _bad_start(problem, proof, oldest_sample(problem)):
+    if reason := _obstacle(problem, proof):
         return _not_proved(f"{reason}. {options}", rate, factor)
     detail = f"h > 0 at all times, between samples too, for all within the envelope. {options}"
     words = "h > 0 is proved within the envelope, while the reference keeps to its ranges"
@@ -46,6 +47,10 @@ def prove(problem: Problem) -> Proved:
     return Proved(
         True, rate, factor, words + "".join(f", but not {gap}" for gap in _gaps(problem)), findings
     )
+
+
+def _obstacle(problem: Problem, proof: Proof) -> str:
+    return shortfall(problem, proof) or _bad_start(problem, proof, oldest_sample(problem))
 
 
 def _not_proved(detail: str, rate: float | None, factor: float | None) -> Proved:
@@ -133,16 +138,17 @@ def _lowest_rate(problem: Problem, proof: Proof) -> float | None:
 
 
 def _largest_factor(problem: Problem, proof: Proof) -> float | None:
-    lows, highs = np.transpose(problem.loop.input_limits)
+    """Rounded down to three digits."""
 
-    def spare(factor: float) -> float:
-        room = (np.minimum(-lows, highs) - proof.authority(factor)).min()
-        return float(min(proof.budget(factor) - oldest_sample(problem), room))
+    def holds(factor: float) -> bool:
+        return not _obstacle(problem, replace(proof, uncertain=factor * proof.uncertain))
 
-    if spare(0.0) <= 0:
+    low, high = (1.0, _LARGEST_FACTOR) if holds(1.0) else (0.0, 1.0)
+    if not holds(low):
         return None
-    return (
-        _LARGEST_FACTOR
-        if spare(_LARGEST_FACTOR) > 0
-        else 0.999 * brentq(spare, 0.0, _LARGEST_FACTOR)
-    )
+    if holds(high):
+        return high
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return float(Context(prec=3, rounding=ROUND_DOWN).create_decimal(low))

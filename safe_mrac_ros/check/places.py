@@ -11,6 +11,7 @@ from ..simulation.poses import is_a_rate
 from ..symbolic.algebra import jacobian
 from .demand import Demand
 from .durations import Durations, depends_on_time
+from .extent import far_ends, pulled_inside
 from .space import sobol_points
 from .tube import Course
 
@@ -38,9 +39,9 @@ def unvisited_places(
     """Poses that the governor allows, at which an input needs more than on any of the courses."""
     need, box = _Need(problem, courses), _poses(problem, courses)
     seen = np.vstack([need.along(course) for course in courses])
-    places = _allowed(problem, box[:, 0] + sobol_points(len(box), _PLACES, 0) * np.ptp(box, axis=1))
-    if not len(places):
-        return []
+    start = np.array(problem.reference.initial)
+    spread = box[:, 0] + sobol_points(len(box), _PLACES, 0) * np.ptp(box, axis=1)
+    places = np.vstack([pulled_inside(problem, start, spread), far_ends(problem, start, box)])
     found: list[tuple[float, np.ndarray]] = []
     times, inputs = telling_times(problem, durations), len(problem.names.inputs)
     needs = np.array([need.at([t] * len(places), places) for t in times])
@@ -48,7 +49,7 @@ def unvisited_places(
         when, where = np.unravel_index(needs[..., column].argmax(), needs.shape[:2])
         place, most = places[where], needs[when, where, column]
         for near in _zooms(box):
-            tried = np.vstack([place, _allowed(problem, np.clip(place + near, *box.T))])
+            tried = np.vstack([place, pulled_inside(problem, start, np.clip(place + near, *box.T))])
             values = need.at([times[when]] * len(tried), tried)[:, column]
             place, most = tried[values.argmax()], values.max()
         size = max(np.abs(seen[:, column]).max(), abs(most), 1e-9)
@@ -103,10 +104,6 @@ def _poses(problem: Problem, courses: list[Course]) -> np.ndarray:
     box = problem.safe_box
     box = np.where(np.isfinite(box), box, reached)
     return np.where(is_a_rate(problem)[:, None], start[:, None], box)
-
-
-def _allowed(problem: Problem, places: np.ndarray) -> np.ndarray:
-    return places[problem.safety.largest_bound(places) >= 1.02 * constant_bound(problem)]
 
 
 def _zooms(box: np.ndarray) -> Iterator[np.ndarray]:

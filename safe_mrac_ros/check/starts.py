@@ -1,16 +1,16 @@
 """With `start: measured`, the reference may start wherever the controller would engage."""
 
 import bisect
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..problem.problem import Problem
-from ..reference.bound import constant_bound
 from ..simulation.case import Motion
 from ..simulation.poses import engages, is_a_rate, start_box
 from .demand import Demand
 from .durations import Durations, depends_on_time
+from .extent import far_ends, pulled_inside, spare_room
 from .places import telling_times
 from .script_needs import peak_needs
 from .space import short, sign_patterns, sobol_points
@@ -32,7 +32,7 @@ class Starts:
     def _at(self, point: tuple[float, ...]) -> tuple[float, ...]:
         """That point of the box around the safe set; or else the pose as far towards it as is
         possible, and there the speeds likewise."""
-        target = self._box[:, 0] + np.array(point) * (self._box[:, 1] - self._box[:, 0])
+        target = self._states(np.array(point))
         rates = is_a_rate(self._problem)
         pose = self._farthest(self._problem.plant.initial, np.where(rates, self._own, target))
         moving = np.where(rates, target, pose)
@@ -47,8 +47,7 @@ class Starts:
 
         # The fit of the tube is cheap to test, and the governor is not.
         shares = np.linspace(1, 0, 201)
-        clearance = problem.safety.largest_bound(origin + np.outer(shares, way))
-        fitting = shares[clearance >= 1.02 * constant_bound(problem)]
+        fitting = shares[spare_room(problem, origin + np.outer(shares, way)) >= 0]
         if not len(fitting):
             return origin
         if engages(problem, towards(fitting[0])):
@@ -58,7 +57,7 @@ class Starts:
 
     def samples(self, count: int) -> list[np.ndarray]:
         """Corners and points all over the box. Most are at rest, as a robot is when it engages."""
-        spread = self._at_rest(sobol_points(self.size, 256, 0))
+        spread = self._poses(256, 0)
         moving = self._moving(spread) if is_a_rate(self._problem).any() else ()
         return [*self._extremes(count), *spread[: count // 4], *moving]
 
@@ -98,32 +97,45 @@ class Starts:
         patterns = sign_patterns(len(poses), min(2 ** len(poses), count // 2))
         corners = np.zeros((len(patterns), self.size))
         corners[:, poses] = patterns
-        heaviest = self._heaviest(self._at_rest(sobol_points(self.size, 256, 0)))
-        return [*heaviest, *self._at_rest(corners)]
+        return [*self._heaviest(self._poses(256, 0)), *self._at_rest(corners), *self._far_ends]
+
+    @cached_property
+    def _far_ends(self) -> np.ndarray:
+        still = np.where(is_a_rate(self._problem)[:, None], self._own[:, None], self._box)
+        return self._points(far_ends(self._problem, self._own, still))
+
+    def _poses(self, count: int, seed: int) -> np.ndarray:
+        """All over the safe set, and inside it, so that each is ranked where it will start."""
+        states = self._states(self._at_rest(sobol_points(self.size, count, seed)))
+        inside = pulled_inside(self._problem, self._own, states)
+        return np.vstack([self._points(inside), self._far_ends])
+
+    def _states(self, points: np.ndarray) -> np.ndarray:
+        return self._box[:, 0] + points * np.ptp(self._box, axis=1)
+
+    def _points(self, states: np.ndarray) -> np.ndarray:
+        width = np.maximum(np.ptp(self._box, axis=1), 1e-300)
+        return np.clip((states - self._box[:, 0]) / width, 0, 1)
 
     def _most_demanding(self) -> np.ndarray:
         """The starts from which the file's commands take the most of an input, or take the robot
         through the sharpest change of a load."""
-        points = self._at_rest(sobol_points(self.size, _RANKED, 2))
-        states = self._box[:, 0] + points * (self._box[:, 1] - self._box[:, 0])
-        limits = self._problem.safe_box
-        needs, changes = peak_needs(self._problem, self._durations, states, limits)
+        points, limits = self._poses(_RANKED, 2), self._problem.safe_box
+        needs, changes = peak_needs(self._problem, self._durations, self._states(points), limits)
         by_share = needs.argmax(axis=0)[np.argsort(-needs.max(axis=0), kind="stable")]
         relative = (changes / np.maximum(changes.max(axis=0), 1e-300)).max(axis=1)
         sharpest = np.argsort(-relative, kind="stable")[: _DEMANDING if relative.any() else 0]
         return points[list(dict.fromkeys([*by_share[:_DEMANDING].tolist(), *sharpest.tolist()]))]
 
     def _at_rest(self, points: np.ndarray) -> np.ndarray:
-        width = np.maximum(self._box[:, 1] - self._box[:, 0], 1e-300)
-        still = np.clip((self._own - self._box[:, 0]) / width, 0, 1)
-        return np.where(is_a_rate(self._problem), still, points)
+        return np.where(is_a_rate(self._problem), self._points(self._own), points)
 
     def _heaviest(self, points: np.ndarray) -> np.ndarray:
         """Those at which the uncertainty is the largest or the least, for four of the inputs:
         at the start, after each event, and over all times."""
         problem, times = self._problem, telling_times(self._problem, self._durations)
         demand = Demand(problem)
-        states = (self._box[:, 0] + points * (self._box[:, 1] - self._box[:, 0])).tolist()
+        states = self._states(points).tolist()
         values = np.nan_to_num(
             [[demand.terms(t, x, problem.commands(t))[1] for x in states] for t in times]
         )

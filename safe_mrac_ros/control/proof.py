@@ -50,26 +50,23 @@ class Proof:
     effectiveness: Range
     watched: tuple[tuple[sympy.Expr, Range], ...]  # what is assumed of the reference
 
-    def authority(self, factor: float = 1.0) -> np.ndarray:
-        """U, for this factor on the uncertainty."""
-        push = self.known + factor * self.uncertain
+    def authority(self) -> np.ndarray:
+        """U."""
+        push = self.known + self.uncertain
         # An input with nothing to resist still needs something to steer with.
         return _STRICT * np.maximum(push, 1e-3 * push.max() or 1e-9) / self.effectiveness[0]
 
-    def speed(self, factor: float = 1.0) -> np.ndarray:
+    def speed(self) -> np.ndarray:
         """S."""
-        return self.authority(factor) * sum(self.effectiveness)
+        return self.authority() * sum(self.effectiveness)
 
     def largest_rest(self, z: np.ndarray) -> float:
         """Y: a bound on |to_y e|, while each |z_j| is at most this."""
         return math.sqrt(z @ np.abs(self.coupling.T @ self.coupling) @ z)
 
-    def budget(self, factor: float = 1.0) -> float:
+    def budget(self) -> float:
         """In s: the largest b for which Z = noise + b S keeps V at or below the level."""
-        form, speed = (
-            np.abs(self.coupling.T @ self.coupling) + np.abs(self.weight),
-            self.speed(factor),
-        )
+        form, speed = np.abs(self.coupling.T @ self.coupling) + np.abs(self.weight), self.speed()
         a, b, c = speed @ form @ speed, speed @ form @ self.noise, self.noise @ form @ self.noise
         return float((math.sqrt(b * b + a * (self.level - c)) - b) / a) if c < self.level else 0.0
 

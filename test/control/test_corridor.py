@@ -194,6 +194,15 @@ def slide(**changes):
     return build_problem(sections, dotted(changes))
 
 
+def test_the_uncertainty_that_a_rate_could_take_leaves_room_for_the_initial_error():
+    factor = prove(slide(plant__initial=[1.0])).factor
+    assert factor < prove(slide()).factor / 2
+    for more, holds in (1.0, True), (1.02, False):
+        assert (
+            prove(slide(plant__initial=[1.0], envelope__uncertainty=[factor * more])).holds is holds
+        )
+
+
 def test_the_corridor_steers_when_the_law_has_no_number():
     problem = slide(model__basis=["sqrt(q)"], adaptation__gamma=1e-6, plant__uncertainty=[-1])
     outcome = simulate(problem, 4)
