@@ -78,7 +78,8 @@ class Draw:
 
 def from_template(kind: str, overrides: Overrides) -> Problem:
     with NamedTemporaryFile("w") as file:
-        file.write(filled(kind, joints="  a: {inertia: 0.5}\n  b: {inertia: 0.3}"))
+        joints = "  a: {inertia: 0.5}\n  b: {inertia: 0.3}"
+        file.write(filled(kind, joints=joints, acceleration="4.9"))
         file.flush()
         return load_problem(file.name, overrides)
 

@@ -22,6 +22,7 @@ from .trials import (
 
 _RUNS_IN_A_SEARCH, _LONG_RUNS = 150, 6  # roughly, to choose the back end
 _MOST_KEPT_STATES = 2_000_000  # with their slopes and commands, about 70 MB
+_MOST_KEPT_IN_LISTS = 200_000  # likewise
 
 
 class Runner:
@@ -69,13 +70,17 @@ class Runner:
 
     @property
     def long_run_is_small(self) -> bool:
+        return self._states_in_the_long_run() <= _MOST_KEPT_STATES
+
+    def _states_in_the_long_run(self) -> float:
         ticks = self.plans.long_motion.duration * self.problem.loop.rate
-        return ticks * len(self.problem.names.states) <= _MOST_KEPT_STATES
+        return ticks * len(self.problem.names.states)
 
     def long_path(self) -> list[ReferencePath]:
-        """As arrays. Several runs share it, and making it takes longer than a compiled run along
+        """As arrays. Several runs share it, and making it may take far longer than a run along
         it. Empty if it is not worth its memory."""
-        if self._backend is PYTHON or not self.long_run_is_small:
+        most = _MOST_KEPT_IN_LISTS if self._backend is PYTHON else _MOST_KEPT_STATES
+        if self._states_in_the_long_run() > most:
             return []
         motion = self.plans.long_motion
         return list(with_progress(motion_pieces(self.problem, motion), motion.duration))

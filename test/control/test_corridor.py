@@ -198,9 +198,8 @@ def test_the_uncertainty_that_a_rate_could_take_leaves_room_for_the_initial_erro
     factor = prove(slide(plant__initial=[1.0])).factor
     assert factor < prove(slide()).factor / 2
     for more, holds in (1.0, True), (1.02, False):
-        assert (
-            prove(slide(plant__initial=[1.0], envelope__uncertainty=[factor * more])).holds is holds
-        )
+        problem = slide(plant__initial=[1.0], envelope__uncertainty=[factor * more])
+        assert prove(problem).holds is holds
 
 
 def test_the_corridor_steers_when_the_law_has_no_number():
