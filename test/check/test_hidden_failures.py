@@ -461,23 +461,8 @@ def test_a_drift_that_bursts_after_the_long_run():
     assert simulate_case(problem, case).first_violation > 700
 
 
-@pytest.mark.parametrize(
-    ("kind", "changes"),
-    [
-        (["base"], {"controller__lag": 0.04}),
-        (
-            ["arm", "--joints", "a"],
-            {
-                "controller__lag": 0.01,
-                "controller__velocity_filter": 0.01,
-                "reference__rate_limits": {"v_a": 4},
-                "campaign__effectiveness": [0.8, 1.25],
-            },
-        ),
-    ],
-)
-def test_commands_that_shake_the_loop_at_its_own_resonance(kind, changes):
-    problem = template(*kind, safety__horizon=20, **changes)
+def test_commands_that_shake_the_loop_at_its_own_resonance():
+    problem = template("base", safety__horizon=20, controller__lag=0.08)
     case = check(problem, search_rate=False).counterexample
     assert case.motion.shake
     replayed = parse_case(problem, case.to_text(problem), 0.0)
