@@ -30,6 +30,7 @@ from .scoring import Score, first_time
 Recorder = Callable[[np.ndarray], None]
 
 _WORK_WORTH_COMPILING = 3e6  # ticks times values; Numba takes some seconds to start
+_PLANT_RATE = 50.0  # Hz; a slower loop is no less work, as its plant's own steps stay short
 _LATE_IN_A_BURST = 3  # samples
 _PLAUSIBLE = Finding(NO_CAUSE, -1)
 
@@ -78,7 +79,7 @@ def simulate_case(problem: Problem, case: Case, record: Recorder | None = None) 
 def backend_for(problem: Problem, simulated_seconds: float = math.inf) -> Backend:
     """Numba if it can run this problem, and so much work pays for compiling."""
     size = len(problem.weight_labels) + 4 * len(problem.names.states)
-    if simulated_seconds * problem.loop.rate * size <= _WORK_WORTH_COMPILING:
+    if simulated_seconds * max(problem.loop.rate, _PLANT_RATE) * size <= _WORK_WORTH_COMPILING:
         return PYTHON
     return fastest_backend(make_law(problem), make_monitor(problem), make_plant(problem))
 
