@@ -11,15 +11,9 @@ from scipy.optimize import minimize
 
 from ..problem.problem import Problem
 from ..problem.sets import Halfspaces
-from ..reference.bound import constant_bound
+from ..simulation.poses import spare_room
 
-_ROOM = 1.02  # bounds from the edge; the governor keeps a little less
 _HALVINGS = 10
-
-
-def spare_room(problem: Problem, references: np.ndarray) -> np.ndarray:
-    """Negative for those whose tube is too near the edge."""
-    return problem.safety.largest_bound(references) - _ROOM * constant_bound(problem)
 
 
 def pulled_inside(problem: Problem, origin: np.ndarray, points: np.ndarray) -> np.ndarray:

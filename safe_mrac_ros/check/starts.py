@@ -7,10 +7,10 @@ import numpy as np
 
 from ..problem.problem import Problem
 from ..simulation.case import Motion
-from ..simulation.poses import engages, is_a_rate, start_box
+from ..simulation.poses import engages, is_a_rate, spare_room, start_box
 from .demand import Demand
 from .durations import Durations, depends_on_time
-from .extent import far_ends, pulled_inside, spare_room
+from .extent import far_ends, pulled_inside
 from .places import telling_times
 from .script_needs import peak_needs
 from .space import short, sign_patterns, sobol_points

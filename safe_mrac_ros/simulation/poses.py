@@ -8,6 +8,7 @@ from ..reference.bound import constant_bound
 from ..reference.generator import ReferenceGenerator
 
 _ATTEMPTS = 200
+_ROOM = 1.02  # bounds from the edge; the governor keeps a little less
 
 
 def start_box(problem: Problem) -> np.ndarray:
@@ -21,6 +22,11 @@ def start_box(problem: Problem) -> np.ndarray:
 def is_a_rate(problem: Problem) -> np.ndarray:
     """For each state, whether it is the rate of another."""
     return np.array([x_r in problem.reference.dynamics for x_r in problem.names.x_r])
+
+
+def spare_room(problem: Problem, references: np.ndarray) -> np.ndarray:
+    """Negative for those whose tube is too near the edge."""
+    return problem.safety.largest_bound(references) - _ROOM * constant_bound(problem)
 
 
 def engages(problem: Problem, start: tuple[float, ...]) -> bool:
@@ -42,7 +48,6 @@ def random_start(problem: Problem, seed: tuple[int, ...]) -> tuple[float, ...]:
         # Little of a box is inside a round set of many states, so later attempts stay nearer.
         pose = own + (1 - attempt / _ATTEMPTS) * (random.uniform(*box.T) - own)
         start = tuple(np.where(is_a_rate(problem), own, pose).tolist())
-        fits = problem.safety.largest_bound(np.array([start]))[0] >= 1.02 * constant_bound(problem)
-        if fits and engages(problem, start):
+        if spare_room(problem, np.array([start]))[0] >= 0 and engages(problem, start):
             return start
     return problem.plant.initial
