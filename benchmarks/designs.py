@@ -6,6 +6,7 @@ from tempfile import NamedTemporaryFile
 import numpy as np
 
 from safe_mrac_ros import Problem, build_problem, load_problem
+from safe_mrac_ros.cli.init import arm_sizes
 from safe_mrac_ros.cli.writing.text import filled
 
 Overrides = dict[str, object]
@@ -79,7 +80,7 @@ class Draw:
 def from_template(kind: str, overrides: Overrides) -> Problem:
     with NamedTemporaryFile("w") as file:
         joints = "  a: {inertia: 0.5}\n  b: {inertia: 0.3}"
-        file.write(filled(kind, joints=joints, acceleration="4.9"))
+        file.write(filled(kind, joints=joints, **arm_sizes(2)))
         file.flush()
         return load_problem(file.name, overrides)
 

@@ -1,5 +1,6 @@
 """`safe-mrac init`."""
 
+import math
 import sys
 from argparse import Namespace
 
@@ -10,6 +11,7 @@ from .writing.urdf_arm import from_urdf
 
 _DEFAULT_JOINTS = "shoulder,elbow"
 _BRISKEST_JOINT, _BRISKEST_ARM = 6.0, 7.0  # rad/s^2
+_LEAST_BOUND, _BOUND_OF_A_JOINT, _REFERENCE_SPEED = 0.5, 0.2, 1.0  # rad/s
 _OF_A_RIGID_BODY = ("payload", "tool", "armature", "gravity_compensated")
 _OPTIONS = {"arm": ("joints", "interface", "urdf", *_OF_A_RIGID_BODY), "base": ("drive",)}
 
@@ -37,9 +39,16 @@ def _made_up_arm(arguments: Namespace) -> str:
         return filled("velocity_arm", joints=table, box=box, home="{q_$j: 0}", angles=angles)
     first, *others = joint_table({name: {"inertia": 0.5} for name in names}).splitlines()
     first += "   # YOURS: kg m^2, roughly; too small is safer than too large"
-    # The joints share one tube, in which the errors of a shake add up as squares.
-    acceleration = min(_BRISKEST_JOINT, _BRISKEST_ARM / len(names) ** 0.5)
-    return filled("arm", joints="\n".join([first, *others]), acceleration=f"{acceleration:.2g}")
+    return filled("arm", joints="\n".join([first, *others]), **arm_sizes(len(names)))
+
+
+def arm_sizes(joints: int) -> dict[str, str]:
+    """The joints share one tube, in which their errors add up as squares: those of a shake, and
+    those of engaging under a load that is yet to be learned."""
+    acceleration = min(_BRISKEST_JOINT, _BRISKEST_ARM / joints**0.5)
+    bound = max(_LEAST_BOUND, math.ceil(10 * _BOUND_OF_A_JOINT * joints**0.5) / 10)
+    speed = _REFERENCE_SPEED + bound
+    return {"acceleration": f"{acceleration:.2g}", "bound": f"{bound:.1f}", "speed": f"{speed:.1f}"}
 
 
 def _refuse_unused_options(arguments: Namespace) -> None:

@@ -1,12 +1,15 @@
 """`init`, `reproduce`, the help, and what the package needs in order to be imported."""
 
+import json
 import subprocess
 import sys
 
 import pytest
-from support import cli, sets
+from support import cli, sets, template
 
 from safe_mrac_ros.problem.load import parse_problem
+from safe_mrac_ros.simulation.case import parse_case
+from safe_mrac_ros.simulation.sampled import simulate_case
 
 
 def python(code):
@@ -62,6 +65,14 @@ def test_each_template_passes_check_and_runs(tmp_path, kind):
     file.write_text(cli("init", kind).out)
     assert cli("check", file).status == 0
     assert cli("simulate", file, "--continuous", "--duration", 1).status == 0
+
+
+@pytest.mark.parametrize("count", [2, 6, 9, 20, 40])
+def test_an_arm_of_any_size_can_engage_in_a_corner_with_weak_inputs_under_its_heaviest_load(count):
+    arm = template("arm", "--joints", ",".join(f"j{index}" for index in range(count)))
+    corner = [1.5 - 1.02 * arm.safety.bound * arm.lyapunov.reach[0]] * count + [0] * count
+    case = {"start": corner, "effectiveness": [0.6] * count, "uncertainty": [1.5] * count}
+    assert simulate_case(arm, parse_case(arm, json.dumps(case), 0.3)).least_share > 0.25
 
 
 def test_a_six_joint_file_is_short_and_keeps_the_joints_names():

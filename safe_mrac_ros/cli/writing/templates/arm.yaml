@@ -42,8 +42,8 @@ lyapunov:
 safety:
   box:                       # YOURS: rad and rad/s
     q_$j: [-1.5, 1.5]
-    v_$j: [-1.5, 1.5]
-  bound: 0.5                 # the state stays within this distance of the reference
+    v_$j: [-@SPEED@, @SPEED@]
+  bound: @BOUND@                 # the state stays within this distance of the reference; all joints share it
 
 adaptation:
   gamma: 0.5
