@@ -9,6 +9,7 @@ from ..control.equations import largest_margin, margin
 from ..control.status import STATUSES, VIOLATED, WAITING
 from ..problem.problem import Problem
 from ..supervision.telemetry import STATE_AGE, STATUS, H, Layout
+from ..symbolic.algebra import finite_or_zero
 from ..symbolic.codegen import on_arrays
 from .accumulators import Points
 from .angles import LoopUnwrapper, Track
@@ -220,7 +221,7 @@ class LoopJudge(Judge):
             self.notes.add("the controller reports a violation that these samples do not show")
 
     def _compare_with_published(self, rows: Columns, h: np.ndarray) -> None:
-        difference = np.abs(np.nan_to_num(h - rows.h, posinf=0.0, neginf=0.0))
+        difference = np.abs(finite_or_zero(h - rows.h))
         self._h_difference = max(self._h_difference, float(difference.max()))
         scale = largest_margin(self.problem.lyapunov.k1, rows.epsilon) + np.abs(h)
         if (difference > _ROUNDING * scale).any():

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..symbolic.algebra import finite_or_zero
 from .demand import Demand
 from .finding import Evidence, Finding
 from .tube import Course, Tube
@@ -33,6 +34,8 @@ def input_limits(tube: Tube) -> Finding:
         reach = (need / end for need, end in ((least[j], lows[j]), (most[j], highs[j])) if end)
         used = max(used, fastest[j] / loop.rate_limits[j], *reach)
     detail = f"following the reference takes up to {used:.0%} of them, over the ranges"
+    if problem.names.untracked:
+        detail += "; what the untracked states add is left to the search"
     return Finding(_NAME, Evidence.SAMPLED, True, detail)
 
 
@@ -48,7 +51,7 @@ def _needs(tube: Tube) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         inverse = None
         if problem.input_gain:
             gains = [problem.input_gain(t, x, x, c) for t, x, c in ticks]
-            inverse = np.linalg.pinv(np.nan_to_num(gains, posinf=0.0, neginf=0.0))
+            inverse = np.linalg.pinv(finite_or_zero(gains))
         strengths = np.outer([1.0, *ranges.effectiveness], problem.plant.effectiveness)
         options = np.array(
             [(nominal - f * delta) / s for s in strengths for f in (1.0, *ranges.uncertainty)]

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..problem.body.arm import make_arm
 from ..problem.problem import Problem
+from ..symbolic.algebra import finite_or_zero
 from ..symbolic.expressions import Vector
 
 _OFF_EVERY_AXIS = np.full(3, 3**-0.5)  # so that the load pulls on each joint
@@ -34,5 +35,5 @@ class Demand:
             return self._arms[0].torques_at(x, v.tolist())
         if not (rows := self._problem.input_gain):
             return v
-        gain = np.nan_to_num(rows(t, x, x, c), posinf=0.0, neginf=0.0)
+        gain = finite_or_zero(rows(t, x, x, c))
         return np.linalg.lstsq(gain, v, rcond=None)[0]

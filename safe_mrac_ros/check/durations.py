@@ -9,6 +9,7 @@ import sympy
 
 from ..problem.problem import Problem
 from ..reference.bound import reference_jacobian
+from ..symbolic.algebra import finite_or_zero
 from ..symbolic.codegen import compile_function, on_arrays
 from ..symbolic.expressions import TIME
 from ..symbolic.functions import Call, PythonCall, call
@@ -85,7 +86,7 @@ def _formulas(problem: Problem, commands: bool = True) -> list[sympy.Expr]:
 
 
 def _slowest_reference_decay(problem: Problem) -> float:
-    poles = np.linalg.eigvals(np.nan_to_num(reference_jacobian(problem), posinf=0.0, neginf=0.0))
+    poles = np.linalg.eigvals(finite_or_zero(reference_jacobian(problem)))
     # Integrators and undamped modes have no time constant.
     decaying = poles.real < -1e-5 * np.abs(poles).max()
     return float(-poles.real[decaying].max()) if decaying.any() else math.inf

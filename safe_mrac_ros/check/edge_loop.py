@@ -11,7 +11,7 @@ from scipy.linalg import expm
 
 from ..control.damping import damping_gain, loop_delay, predicted_lever, rate_cap
 from ..problem.problem import Problem
-from ..symbolic.algebra import jacobian
+from ..symbolic.algebra import finite_or_zero, jacobian
 from .space import longest_delay
 
 _MOST_DELAYED_COMMANDS = 300  # a longer delay is taken in coarser steps, to bound the matrix
@@ -50,7 +50,7 @@ def _growth_rate_at(problem: Problem, latency: float) -> float:
             *problem.law_terms(0.0, x.tolist(), start, c).lever,
         ]
 
-    linear = np.nan_to_num(jacobian(slopes, np.array(start)), posinf=0.0, neginf=0.0)
+    linear = finite_or_zero(jacobian(slopes, np.array(start)))
     a, nominal, lever = np.split(linear[:, tracked], [states, states + inputs])
     # The nominal law's part that cancels the drift is learned to fit, whatever Lambda is.
     cancelled = np.linalg.pinv(d) @ a

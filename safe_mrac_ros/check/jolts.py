@@ -9,8 +9,8 @@ from ..problem.problem import Problem
 from ..reference.governor import ticks_per_decision
 from ..simulation.case import Motion
 from .durations import Durations
-from .motions import Direction, dwell_of
-from .space import short
+from .motions import dwell_of
+from .space import Direction, short
 
 _OFFSETS = (-0.6, -0.25, 0.0, 0.25, 0.6, 1.2)  # in time constants of the error
 _RUN_UPS = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0)  # in dwells

@@ -9,16 +9,16 @@ import numpy as np
 
 from ..problem.problem import Problem
 from ..problem.sets import Halfspaces
-from ..reference.bound import reference_jacobian
 from ..reference.governor import resting_command
 from ..simulation.case import Motion
 from ..simulation.operators import LEGS, state_after
 from ..symbolic.algebra import jacobian
 from ..symbolic.expressions import Vector
 from .durations import Durations, depends_on_time, has_memory
-from .places import unvisited_places
+from .places import hard_places
+from .resonance import square_waves, waves_elsewhere
 from .shakes import shakes
-from .space import short, sign_patterns
+from .space import Direction, short, sign_patterns
 from .tube import Course
 
 _MOST_TICKS_IN_A_LEG = 100_000
@@ -26,10 +26,6 @@ _RANDOM_SEQUENCES = 3
 _RANDOM_SECONDS = 20.0
 _PLANNED_SECONDS, _MOST_PLANNERS = 100.0, 16
 _MOST_TOURS = 8
-_RINGING = 0.7  # a pole's frequency over its decay; below it, the overshoot is under 1%
-_BUILD_UP = 5.0  # time constants in which a resonance reaches its full size
-
-Direction = tuple[float, ...]
 
 
 def live_motions(problem: Problem, durations: Durations) -> list[Motion]:
@@ -58,7 +54,7 @@ def live_motions(problem: Problem, durations: Durations) -> list[Motion]:
         *_holds(problem, durations, directions),
         *_at_events(problem, durations, directions),
         *_after_idling(problem, durations, directions),
-        *_square_waves(problem, durations, directions),
+        *square_waves(problem, durations, directions),
         *shakes(problem, durations, directions[0], dwell),
         *steps,
         *(Motion(short(seconds), random_plans=1 + seed) for seed in range(plans)),
@@ -75,18 +71,22 @@ def short_motions(problem: Problem, durations: Durations) -> list[Motion]:
 
 
 def visits(problem: Problem, durations: Durations, courses: list[Course]) -> list[Motion]:
-    """To each hard place that the courses miss, and then to and fro through it at full speed."""
+    """To each place that may take more than the courses did, and then to and fro at full speed."""
     if not problem.ros.live_commands:
         return []
     dwell = dwell_of(problem, durations)
-    stay = durations.horizon if depends_on_time(problem) else 0.0
     # A tour crosses the whole set, so a place that takes longer is out of the steering's reach.
-    longest = short(stay + max(course.times[-1] for course in courses) + LEGS * dwell)
-    to_and_fro = Motion(longest, dwell=dwell, longest_leg=dwell, stay=stay)
-    return [
-        replace(to_and_fro, visit=tuple(map(short, place)), towards=(1.0,) * len(problem.names.c))
-        for place in unvisited_places(problem, durations, courses)
-    ]
+    travel = max(course.times[-1] for course in courses)
+    to_and_fro, motions = Motion(travel + LEGS * dwell, dwell=dwell, longest_leg=dwell), []
+    for pose, time, uphill in hard_places(problem, durations, courses):
+        visit = replace(to_and_fro, visit=tuple(map(short, pose)), towards=uphill)
+        stays = (durations.horizon, short(time)) if depends_on_time(problem) else (0.0,)
+        motions += [replace(visit, duration=short(s + visit.duration), stay=s) for s in stays]
+    directions = _directions(problem, durations)
+    for pose, wave in waves_elsewhere(problem, durations, directions, courses):
+        place = tuple(map(short, pose))
+        motions.append(replace(wave, duration=short(travel + wave.duration), visit=place))
+    return motions
 
 
 def long_motion(problem: Problem, durations: Durations) -> Motion:
@@ -140,20 +140,6 @@ def _after_idling(
             yield Motion(
                 horizon, towards=towards, dwell=dwell, longest_leg=dwell, pause=(0.0, wait)
             )
-
-
-def _square_waves(
-    problem: Problem, durations: Durations, directions: list[Direction]
-) -> Iterator[Motion]:
-    """Of all commands within limits, one that reverses with each swing pumps a mode the most."""
-    poles = np.linalg.eigvals(np.nan_to_num(reference_jacobian(problem), posinf=0.0, neginf=0.0))
-    ringing = poles[(poles.real < 0) & (poles.imag > -_RINGING * poles.real)]
-    for pole, towards in itertools.product(ringing.tolist(), directions):
-        swing = short(math.pi / pole.imag)
-        legs = LEGS + math.ceil(min(_BUILD_UP / -pole.real, durations.horizon) / swing)
-        yield Motion(
-            short(legs * swing), towards=towards, dwell=2 * swing, longest_leg=swing, legs=legs
-        )
 
 
 def dwell_of(problem: Problem, durations: Durations) -> float:

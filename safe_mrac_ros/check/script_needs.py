@@ -4,6 +4,7 @@ import numpy as np
 
 from ..problem.problem import Problem
 from ..reference.bound import reference_jacobian
+from ..symbolic.algebra import finite_or_zero
 from ..symbolic.integration import fastest_rate
 from .demand import Demand
 from .durations import Durations
@@ -32,8 +33,8 @@ def peak_needs(
             after = problem.held_reference_step(t, later - t, x, c)
             x = [min(max(value, low), high) for value, (low, high) in zip(after, box.tolist())]
         nominal, delta = np.array([demand.terms(*point) for point in points]).transpose(1, 0, 2)
-        changes.append(np.abs(np.diff(_finite(delta), axis=0)).max(axis=0))
-        needs = _finite(nominal - factors * delta)
+        changes.append(np.abs(np.diff(finite_or_zero(delta), axis=0)).max(axis=0))
+        needs = finite_or_zero(nominal - factors * delta)
         if problem.input_gain or problem.model.inputs.body:
             needs = np.array(
                 [[demand.input_for(*p, v) for p, v in zip(points, row)] for row in needs]
@@ -48,7 +49,3 @@ def _grid(problem: Problem, durations: Durations) -> list[float]:
     steps = int(np.clip(horizon * rate, _FEWEST_STEPS, _MOST_STEPS))
     after_events = [time + problem.loop.period for time in durations.events]
     return sorted({*np.linspace(0, horizon, steps + 1).tolist(), *after_events})
-
-
-def _finite(values: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(values, posinf=0.0, neginf=0.0)

@@ -15,7 +15,7 @@ from ..problem.problem import Problem
 from ..reference.governor import ticks_per_decision
 from ..simulation.case import Motion
 from .durations import Durations
-from .space import longest_delay, short
+from .space import Direction, longest_delay, short
 
 _LEGS = (1.2, 4.0)  # loop delays between two reversals; the loop itself rings in this band
 _SPACING = 1.1  # its resonance is about this narrow
@@ -26,7 +26,7 @@ _UNEVENNESS = (6.0, 12.0)  # the long leg over the short one
 
 
 def shakes(
-    problem: Problem, durations: Durations, towards: tuple[float, ...], dwell: float
+    problem: Problem, durations: Durations, towards: Direction, dwell: float
 ) -> Iterator[Motion]:
     period = problem.loop.period
     delay = loop_delay(period, longest_delay(problem))

@@ -22,6 +22,8 @@ _MOST_DIRECTIONS = 24
 _GAMMA_STEP, _MOST_GAMMA_STEPS = 2.0, 10
 _MOST_UNEVEN = 5  # inputs
 
+Direction = tuple[float, ...]  # -1, 0 or 1 for each command
+
 
 def longest_latency(problem: Problem) -> float:
     ranges = problem.campaign

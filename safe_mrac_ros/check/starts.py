@@ -16,6 +16,7 @@ from .script_needs import peak_needs
 from .space import short, sign_patterns, sobol_points
 
 _RANKED, _DEMANDING = 64, 4  # starts whose needs are estimated, and those that are then run
+_VARIES = 0.02  # of a load
 
 
 class Starts:
@@ -131,7 +132,7 @@ class Starts:
         return np.where(is_a_rate(self._problem), self._points(self._own), points)
 
     def _heaviest(self, points: np.ndarray) -> np.ndarray:
-        """Those at which the uncertainty is the largest or the least, for four of the inputs:
+        """Those at which the uncertainty is the largest or the least, for a few of the inputs:
         at the start, after each event, and over all times."""
         problem, times = self._problem, telling_times(self._problem, self._durations)
         demand = Demand(problem)
@@ -139,8 +140,22 @@ class Starts:
         values = np.nan_to_num(
             [[demand.terms(t, x, problem.commands(t))[1] for x in states] for t in times]
         )
-        values = values[..., np.argsort(-np.abs(values).max(axis=(0, 1)), kind="stable")[:4]]
+        values = values[..., self._most_strained(values)]
         tables = [*values[: 1 + len(self._durations.events)], values.max(0), values.min(0)]
         chosen = np.unique([(table.argmin(0), table.argmax(0)) for table in tables])
         # The likeliest to fail come first, so that a counterexample starts at its cause.
         return points[sorted(chosen, key=lambda index: -np.abs(values[:, index]).max())]
+
+    def _most_strained(self, loads: np.ndarray) -> list[int]:
+        """Of the inputs whose load depends on the place, those whose load pushes the error the
+        most, and those whose load is nearest to their limit. Their units differ."""
+        problem, own = self._problem, self._problem.plant.initial
+        peaks = np.abs(loads).max(axis=(0, 1))
+        peaks *= np.ptp(loads, axis=1).max(axis=0) > _VARIES * peaks
+        stiffness = problem.law_terms(0.0, own, own, problem.commands(0.0)).stiffness
+        limits = np.maximum(np.abs(problem.loop.input_limits).min(axis=1), 1e-9)
+        by_push, by_limit = (
+            np.argsort(-peaks * weight, kind="stable").tolist()
+            for weight in (np.sqrt(np.abs(stiffness)), 1 / limits)
+        )
+        return [j for j in dict.fromkeys(by_push[:4] + by_limit[:2]) if peaks[j]] or [0]

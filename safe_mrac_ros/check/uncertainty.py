@@ -9,6 +9,7 @@ from ..control.drift import largest_nominal_weight, nominal_feedback
 from ..plants.choice import make_plant
 from ..plants.interface import Structure
 from ..problem.problem import Problem
+from ..symbolic.algebra import finite_or_zero
 from .finding import Evidence, Finding
 from .tube import Tube
 
@@ -21,7 +22,7 @@ def effectiveness(tube: Tube, samples: int) -> Finding:
     problem, name = tube.problem, "Assumption 2: effectiveness"
     if problem.input_gain is not None:
         gains = np.array([problem.input_gain(*point) for point in tube.points(samples)])
-        gains = np.nan_to_num(gains, posinf=0.0, neginf=0.0)
+        gains = finite_or_zero(gains)
         determinants = np.linalg.det(gains)
         low, high = determinants.min(), determinants.max()
         return Finding(

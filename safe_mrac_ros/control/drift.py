@@ -10,7 +10,7 @@ docs/guarantee.md gives the formulas, and what they do to the paper's energy fun
 import numpy as np
 
 from ..problem.problem import Problem
-from ..symbolic.algebra import jacobian
+from ..symbolic.algebra import finite_or_zero, jacobian
 from ..symbolic.backend import compilable
 from ..symbolic.expressions import Vector
 from .damping import BANDWIDTH
@@ -108,5 +108,5 @@ def nominal_feedback(problem: Problem) -> list[float]:
     def nominal(push: np.ndarray) -> Vector:
         return problem.law_terms(0.0, (start + directions @ push).tolist(), start, c).nominal
 
-    slopes = np.nan_to_num(jacobian(nominal, np.zeros(directions.shape[1])), posinf=0, neginf=0)
+    slopes = finite_or_zero(jacobian(nominal, np.zeros(directions.shape[1])))
     return np.maximum(np.abs(slopes).max(axis=1), problem.lyapunov.slowest_decay).tolist()

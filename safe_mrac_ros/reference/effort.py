@@ -6,6 +6,7 @@ import numpy as np
 
 from ..problem.body.arm import make_arm
 from ..problem.problem import Problem
+from ..symbolic.algebra import finite_or_zero
 
 # Of the limit. Where merely standing still eats into the reserve, the reference may still creep.
 _CREEP = 0.03
@@ -53,7 +54,7 @@ class Effort:
             return np.array([arm.torques_at(x, v) for arm in self._arms])
         if self._gain is None:
             return np.array(v)
-        gain = np.nan_to_num(self._gain(0.0, x, x, c), posinf=0.0, neginf=0.0)
+        gain = finite_or_zero(self._gain(0.0, x, x, c))
         return np.linalg.lstsq(gain, np.nan_to_num(v), rcond=None)[0]
 
 

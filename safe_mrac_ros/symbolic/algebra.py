@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 
 from .expressions import Expressions, expression
 
@@ -65,6 +66,10 @@ def jacobian(function: Callable[[np.ndarray], Sequence[float]], point: np.ndarra
             for offset in step * np.eye(len(point))
         ]
     return np.array(columns).T
+
+
+def finite_or_zero(values: ArrayLike) -> np.ndarray:
+    return np.nan_to_num(values, posinf=0.0, neginf=0.0)
 
 
 def without_rounding_noise(matrix: np.ndarray) -> np.ndarray:

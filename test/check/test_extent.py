@@ -6,7 +6,7 @@ import pytest
 from safe_mrac_ros import build_problem
 from safe_mrac_ros.check.durations import durations_of
 from safe_mrac_ros.check.extent import far_ends
-from safe_mrac_ros.check.places import unvisited_places
+from safe_mrac_ros.check.places import hard_places
 from safe_mrac_ros.check.report import check
 from safe_mrac_ros.check.starts import Starts
 from safe_mrac_ros.check.tube import Course
@@ -62,7 +62,7 @@ def test_a_load_at_one_end_of_a_ball_in_twelve_states_is_visited():
     load = {"plant.uncertainty": {"u_c": "step(q_c - 1.8)"}}
     problem = joints(12, {"ellipsoid": {"radius": 2}}, **load)
     at_home = Course(np.arange(2.0), np.zeros((2, 12)), np.zeros((2, 12)), np.full(2, BOUND))
-    assert any(p[2] > 1.8 for p in unvisited_places(problem, durations_of(problem), [at_home]))
+    assert any(p.pose[2] > 1.8 for p in hard_places(problem, durations_of(problem), [at_home]))
 
 
 @pytest.mark.long

@@ -8,7 +8,7 @@ from safe_mrac_ros import build_problem
 from safe_mrac_ros.check.durations import durations_of
 from safe_mrac_ros.check.losses import bursts
 from safe_mrac_ros.check.motions import live_motions
-from safe_mrac_ros.check.places import unvisited_places
+from safe_mrac_ros.check.places import hard_places
 from safe_mrac_ros.check.report import check
 from safe_mrac_ros.check.tube import joined
 from safe_mrac_ros.simulation.case import Motion, motion_pieces, parse_case
@@ -231,7 +231,7 @@ def test_a_patch_of_drag_is_visited():
     durations = durations_of(problem)
     tours = [m for m in live_motions(problem, durations) if m.towards]
     courses = [joined(motion_pieces(problem, tour)) for tour in tours]
-    places = [tuple(place[:2]) for place in unvisited_places(problem, durations, courses)]
+    places = [tuple(place.pose[:2]) for place in hard_places(problem, durations, courses)]
     assert pytest.approx((-2, 0.8), abs=0.5) in places
 
 

@@ -1,0 +1,150 @@
+"""Loads that the inputs can hold, until the operator makes the wrong move under them."""
+
+import numpy as np
+import pytest
+
+from safe_mrac_ros import build_problem
+from safe_mrac_ros.check.durations import durations_of
+from safe_mrac_ros.check.motions import live_motions, visits
+from safe_mrac_ros.check.report import check
+from safe_mrac_ros.check.resonance import untracked_dynamics
+from safe_mrac_ros.check.starts import Starts
+from safe_mrac_ros.check.tube import joined
+from safe_mrac_ros.simulation.case import motion_pieces
+from safe_mrac_ros.simulation.sampled import simulate_case
+
+G = 9.81
+TROLLEY = {
+    "constants": {"M": 60, "g": G},
+    "model": {
+        "states": ["q", "v"],
+        "inputs": ["force"],
+        "drift": ["v", 0],
+        "input_matrix": [[0], ["1/M"]],
+        "basis": [1, "v"],
+    },
+    "reference": {
+        "commands": {"speed": 0},
+        "dynamics": ["v_r", "2*(speed - v_r)"],
+        "initial": [0, 0],
+        "rest": [0],
+        "limits": {"speed": [-1, 1]},
+        "rate_limits": {"v": 1},
+    },
+    "nominal": {"control": ["M*(2*(speed - v_r) - 25*q_e - 10*v_e)"]},
+    "lyapunov": {"R": [25, 1]},
+    "safety": {"box": {"q": [-2, 20], "v": [-1.5, 1.5]}, "tolerance": {"q": 0.03}},
+    "adaptation": {"gamma": 50, "weight_limit": 1000},
+    "controller": {"rate": 200, "latency": 0.005, "input_limits": {"force": [-140, 140]}},
+    "plant": {"uncertainty": [0]},
+    "campaign": {"effectiveness": [0.8, 1.2], "uncertainty": [0, 1.3]},
+    "ros": {"live_commands": {"topic": "teleop"}},
+}
+RAMP = "(tanh(2*(q - 8)) - tanh(2*(q - 16)))/2"
+
+
+def crane(rope="2", **changes):
+    model = {
+        "states": ["q", "v", "swing", "load_speed"],
+        "drift": ["v", 0, 0, 0],
+        "input_matrix": [[0], ["1/M"], [0], [0]],
+        "untracked": {
+            "swing": f"(load_speed - v)/({rope})",
+            "load_speed": "-g*sin(swing) - 0.09*(load_speed - v)",
+        },
+    }
+    reference = {
+        "dynamics": ["v_r", "2*(speed - v_r)", 0, 0],
+        "initial": [0, 0, 0, 0],
+        "limits": {"speed": [-0.25, 0.25]},
+    }
+    own = {
+        "model": TROLLEY["model"] | model,
+        "reference": TROLLEY["reference"] | reference,
+        "safety.box": {"q": [-3, 3], "v": [-1, 1]},
+        "plant.uncertainty": ["30*g*sin(swing) - 10*v"],
+    }
+    return build_problem(TROLLEY, own | changes)
+
+
+def visits_after_a_tour(problem):
+    durations = durations_of(problem)
+    tour = joined(motion_pieces(problem, live_motions(problem, durations)[0]))
+    return visits(problem, durations, [tour])
+
+
+def failing_motion(problem):
+    case = check(problem, search_rate=False).counterexample
+    assert simulate_case(problem, case).violated
+    return case.motion
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("side", [1, -1])
+def test_setting_off_up_a_ramp_that_the_tours_only_coast_across(side):
+    motion = failing_motion(build_problem(TROLLEY, {"plant.uncertainty": [f"{-side}*59*{RAMP}"]}))
+    assert 8 < motion.visit[0] < 16
+    assert motion.towards == (side,)
+
+
+def test_a_place_where_speeding_up_takes_more_and_standing_nothing():
+    heavy = {
+        "model.input_gain": [[f"1/(1 + {RAMP})"]],
+        "nominal.control": [f"(1 + {RAMP})*{TROLLEY['nominal']['control'][0]}"],
+    }
+    motions = visits_after_a_tour(build_problem(TROLLEY, heavy))
+    assert {motion.towards for motion in motions if 8 < motion.visit[0] < 16} == {(1,), (-1,)}
+
+
+def test_a_gust_that_passes_is_met_at_its_place_and_time():
+    gust = {"plant.uncertainty": [f"-59*{RAMP}*(step(t - 30) - step(t - 33))"]}
+    motions = visits_after_a_tour(build_problem(TROLLEY, gust))
+    assert any(30 <= motion.stay < 33 for motion in motions)
+
+
+def test_a_level_floor_needs_no_visit():
+    level = build_problem(TROLLEY, {"plant.uncertainty": ["-20 - 5*v"]})
+    assert not visits_after_a_tour(level)
+
+
+@pytest.mark.long
+def test_an_operator_who_pumps_a_swinging_load():
+    motion = failing_motion(crane(**{"controller.input_limits": {"force": [-300, 300]}}))
+    assert motion.longest_leg == pytest.approx(np.pi * np.sqrt(2 / G), rel=0.1)
+
+
+def test_a_mode_is_pumped_where_its_pace_differs_too():
+    waves = [m for m in visits_after_a_tour(crane(rope="4 + q")) if m.legs > 3 and m.visit]
+    for q, leg in {(wave.visit[0], wave.longest_leg) for wave in waves}:
+        assert 0.94 < leg / (np.pi * np.sqrt((4 + q) / G)) < 1.16
+    assert {np.sign(wave.visit[0]) for wave in waves} == {-1, 1}
+
+
+def test_a_mode_that_the_input_drives_swings_as_it_does_under_a_still_trolley():
+    # The rope's pull moves the trolley too, so left to itself the load would swing faster.
+    rates = {"swing": "load_speed", "load_speed": "-(g*swing + (force + 30*g*swing)/M)/2"}
+    problem = crane(**{"model.untracked": rates, "plant.uncertainty": ["30*g*swing"]})
+    poles = np.linalg.eigvals(untracked_dynamics(problem, np.zeros(4)))
+    assert np.abs(poles) == pytest.approx(np.sqrt(G / 2))
+
+
+def test_steady_loads_on_heavy_axes_do_not_hide_where_a_light_one_is_loaded():
+    heavy, light = {"M": 60, "steady": 20, "flap": 0}, {"M": 6, "steady": 0, "flap": 6}
+    slides = {
+        "joints": dict.fromkeys("abcde", heavy) | {"f": light},
+        "model": {
+            "states": ["q_$j"],
+            "inputs": ["u_$j"],
+            "drift": {"q_$j": 0},
+            "input_matrix": {"q_$j": {"u_$j": "1/M_$j"}},
+        },
+        "reference": {"dynamics": {"q_$j": 0}, "initial": {"q_$j": 0}, "start": "measured"},
+        "nominal": {"control": {"u_$j": "-2*M_$j*q_$j_e"}},
+        "safety": {"box": {"q_$j": [-1, 11]}, "bound": 0.1},
+        "adaptation": TROLLEY["adaptation"],
+        "controller": {"rate": 100},
+        "plant": {"uncertainty": {"u_$j": "steady_$j + flap_$j*exp(-((q_$j - 6.2)/0.2)^2)"}},
+    }
+    problem = build_problem(slides)
+    starts = Starts(problem, durations_of(problem))
+    assert starts.at(tuple(starts.samples(16)[0]))[5] == pytest.approx(6.2, abs=0.05)
