@@ -1,8 +1,10 @@
 """The arguments of `safe-mrac`. A command and its libraries load only when it runs."""
 
 import argparse
+import atexit
 import contextlib
 import errno
+import gc
 import io
 import math
 import os
@@ -23,10 +25,13 @@ _EPILOG = (
     "70 internal error."
 )
 _PROBLEM = "a problem file, or the name of a shipped example such as vdp"
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    if argv is None:  # the process is ours
+        _collect_garbage_seldom()
     try:
         use_one_blas_thread()
         if isinstance(sys.stdout, io.TextIOWrapper):
@@ -51,6 +56,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("safe-mrac: interrupted", file=sys.stderr)
         return Verdict.INCOMPLETE.exit_status
+
+
+def _collect_garbage_seldom() -> None:
+    """SymPy, SciPy and Numba make many objects that last. To look through them all takes a tenth
+    of a short command's time, and nearly a second more as Python exits."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _is_bad_input(error: Exception) -> bool:
