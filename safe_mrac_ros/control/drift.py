@@ -26,13 +26,23 @@ FREE_WEIGHT = 3.0  # on a nominal input, however slow the loop: a weak actuator 
 
 
 @compilable
+def change_over_delay(change: float, samples_per_delay: float) -> float:
+    """The most that the pulls below may answer, from the lever's change in one sample.
+
+    A regressor that turns by more than a radian within the delay, as cogging does at speed, is
+    learned with the wrong sign. The pull must outweigh that, however close the samples are.
+    """
+    return abs(change) * (samples_per_delay if samples_per_delay > LARGEST_PULL else LARGEST_PULL)
+
+
+@compilable
 def noise_pull(
     weights: Vector,
     initial_weights: Vector,
     sigma: Vector,
     last_sigma: Vector,
     own: range,
-    lever_change: float,
+    limit: float,
     stiffness_delay: float,
     gain: float,
 ) -> float:
@@ -46,7 +56,7 @@ def noise_pull(
         change = sigma[i] - last_sigma[i]
         jump += (weights[i] - initial_weights[i]) * change
         squared_change += change * change
-    pull, limit = NOISE_PENALTY * stiffness_delay * jump, LARGEST_PULL * abs(lever_change)
+    pull = NOISE_PENALTY * stiffness_delay * jump
     pull = gain * (limit if pull > limit else -limit if pull < -limit else pull)
     return jump / squared_change if abs(pull) * squared_change > abs(jump) else pull
 
@@ -57,7 +67,7 @@ def shake_pull(
     nominal: float,
     last_nominal: float,
     lever: float,
-    lever_change: float,
+    limit: float,
     stiffness_delay: float,
     gain: float,
 ) -> float:
@@ -69,7 +79,7 @@ def shake_pull(
     size, load = abs(nominal - last_nominal), nominal + last_nominal
     if lever * load < 0.0:  # the input falls short of its load, which may need that gain
         size -= abs(load)
-    pull = NOISE_PENALTY * stiffness_delay * surplus * size - LARGEST_PULL * abs(lever_change)
+    pull = NOISE_PENALTY * stiffness_delay * surplus * size - limit
     if not pull > 0.0:
         return 0.0
     return min(gain * min(pull, LARGEST_SHAKE_PULL * abs(lever)) * size, surplus)

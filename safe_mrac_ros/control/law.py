@@ -18,6 +18,7 @@ from .damping import damping_gain, loop_delay, predicted_lever, predicted_margin
 from .drift import (
     FREE_WEIGHT,
     LARGEST_SPEED_UP,
+    change_over_delay,
     largest_nominal_weight,
     leak_rate,
     noise_pull,
@@ -236,6 +237,7 @@ def _propose(
                 damping = min(damping, spare / stiffness)
             if samples_per_delay and law.anti_drift:
                 rate, change = rate if rate < most else most, lever - memory.last_lever[j]
+                change = change_over_delay(change, samples_per_delay)
                 gain = dt * rate * samples_per_delay
                 pull = noise_pull(
                     weights, initial, sigma, last_sigma, own, change, stiffness * delay, gain

@@ -156,3 +156,36 @@ def test_check_says_if_that_is_less_than_a_weak_input_needs():
     (warning,) = [w for w in design_warnings(problem) if "box" in w]
     assert "'u' needs 5.56 times its nominal input" in warning
     assert "at most 3" in warning
+
+
+def cogging_wheel(rate, speed):
+    sections = {
+        "model": {
+            "states": ["q", "w"],
+            "angles": ["q"],
+            "untracked": {"q": "w"},
+            "inputs": ["torque"],
+            "drift": [0, 0],
+            "input_matrix": [[0], [20]],
+            "basis": [1, "sin(12*q)", "cos(12*q)"],
+        },
+        "reference": {"dynamics": [0, 0], "initial": [0, speed]},
+        "nominal": {"control": ["-0.5*w_e"]},
+        "safety": {"tolerance": {"w": 2}},
+        "adaptation": {"gamma": 1, "weight_limit": 10},
+        "controller": {"rate": rate, "latency": 0.01},
+        "plant": {"uncertainty": ["-0.2*sin(12*q)"]},
+    }
+    return build_problem(sections)
+
+
+@pytest.mark.parametrize("rate", [200, 500, 1000])
+@pytest.mark.parametrize("speed", [9, 12, 15])
+def test_cogging_too_fast_for_the_delay_is_not_learned_with_the_wrong_sign(rate, speed):
+    assert np.hypot(*simulate(cogging_wheel(rate, speed), 10).weights[1:3]) < 0.2
+
+
+@pytest.mark.parametrize("rate", [200, 1000])
+def test_slower_cogging_is_learned(rate):
+    weights = simulate(cogging_wheel(rate, 1.5), 10).weights
+    assert weights[1:3] == pytest.approx([-0.2, 0], abs=0.06)
