@@ -131,10 +131,11 @@ class Plans:
         worst = worst_of_each_motion(trials)
         bad_start = next(trial.plan for trial in worst if trial.plan.bad_start)
         whole = next(trial.plan for trial in worst if trial.plan.motion in self.courses)
-        # Drift bursts first where the inputs are strongest.
+        # Drift bursts first where the inputs are strongest, as a rule.
         strongest = self.space.strongest_corners()[-1]
         prompt = [self.space.with_shortest_delays(strongest)] if self.space.timing_varies else []
-        points = [strongest, *self.space.strongest_between_the_gammas(), *prompt, whole.point]
+        points = [strongest, self.space.weakest_corner(), whole.point]
+        points += [*self.space.strongest_between_the_gammas(), *prompt]
         batches = [[Plan(self.long_motion, point)] for point in points]
         if self.space.has_bad_starts:
             point = self.space.with_start_of(whole.point, bad_start.point)
@@ -147,8 +148,8 @@ class Plans:
         return batches
 
     def drifting(self, trials: list[Trial]) -> list[Trial]:
-        """The long run in which drift would burst first, if it went on."""
-        return [trial for trial in trials if trial.plan.motion == self.long_motion][:1]
+        """The long runs of the strongest and the weakest plant, in which drift may be under way."""
+        return [trial for trial in trials if trial.plan.motion == self.long_motion][:2]
 
     def closest_calls(self, trials: list[Trial]) -> list[Trial]:
         """The runs that must also hold beyond the ranges."""

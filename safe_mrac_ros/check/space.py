@@ -166,6 +166,12 @@ class Space:
         """With the lowest gamma and then, if it differs, the highest."""
         return [corner for corner in self.corners(4)[:2] if self.is_strong(corner)]
 
+    def weakest_corner(self) -> np.ndarray:
+        """With the highest gamma, and all of the uncertainty."""
+        point = np.ones(self.size)
+        point[self._effectiveness] = 0.0
+        return point
+
     def strongest_between_the_gammas(self) -> list[np.ndarray]:
         """Drift quickens with gamma, until the cap slows it again. So the worst may lie inside."""
         (low, high), strongest = self._ranges[self._gamma], self.strongest_corners()[-1]

@@ -36,6 +36,7 @@ class Motion:
     shake: tuple[float, ...] = ()  # before the tour: s between two reversals, and s in all
     planned_shake: tuple[float, ...] = ()  # likewise, as a plan; a dash follows
     uneven: float = 1.0  # the legs of `shake` against `towards` last this many times as long
+    steady: tuple[float, ...] = ()  # commands that take the place of the file's
 
     @property
     def shakes(self) -> bool:
@@ -45,6 +46,8 @@ class Motion:
         parts = [f"starting at {_listed(self.start)}"] if self.start else []
         if self.scripted:
             parts.append(f"the file's commands for {self.scripted:.4g} s")
+        if self.steady:
+            parts.append(f"commands held at {_listed(self.steady)}")
         if self.visit:
             parts.append(f"commands that steer to {_listed(self.visit)}")
         if self.shake:
@@ -96,7 +99,7 @@ def motion_pieces(problem: Problem, motion: Motion) -> Iterator[ReferencePath]:
         tour = Tour(problem, motion.towards, motion.dwell, motion.longest_leg, motion.legs)
         operators.append(tour)
     operator = InTurn(operators) if operators else None
-    script: CommandSource = problem.commands
+    script: CommandSource = (lambda _: motion.steady) if motion.steady else problem.commands
     if motion.random_steps:
         script = random_steps(problem, (0, motion.random_steps))
     if motion.random_plans:
@@ -161,6 +164,7 @@ def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, 
         "pause": (2, 0, 1e9),
         "shake": (2, 1e-9, 1e9),
         "planned_shake": (2, 1e-4, 100),
+        "steady": (commands, -huge, huge),
         "uneven": (None, 1e-3, 1e3),
         "effectiveness": (inputs, 1e-9, 1e9),
         "uncertainty": (inputs, -1e9, 1e9),

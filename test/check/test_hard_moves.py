@@ -1,5 +1,7 @@
 """Loads that the inputs can hold, until the operator makes the wrong move under them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -148,3 +150,12 @@ def test_steady_loads_on_heavy_axes_do_not_hide_where_a_light_one_is_loaded():
     problem = build_problem(slides)
     starts = Starts(problem, durations_of(problem))
     assert starts.at(tuple(starts.samples(16)[0]))[5] == pytest.approx(6.2, abs=0.05)
+
+
+def test_steady_speeds_cover_the_range():
+    changes = {"reference.limits": {"speed": [-0.5, 1.2]}, "reference.rate_limits": None}
+    problem = build_problem(TROLLEY, changes)
+    cruises = [motion for motion in live_motions(problem, durations_of(problem)) if motion.steady]
+    speeds = [joined(motion_pieces(problem, replace(m, duration=3))).states[-1, 1] for m in cruises]
+    for speed in np.linspace(0.2, 1.1, 30):
+        assert pytest.approx(speed, rel=0.1) in speeds

@@ -7,6 +7,7 @@ import pytest
 from support import cart, joint, spindle, template
 
 from safe_mrac_ros import build_problem
+from safe_mrac_ros.check.durations import durations_of
 from safe_mrac_ros.check.edge_loop import growth_rate
 from safe_mrac_ros.check.report import check
 from safe_mrac_ros.check.runner import Runner
@@ -501,3 +502,13 @@ def test_friction_that_meets_unlearned_weights_in_a_fast_start():
     case = check(problem, search_rate=False).counterexample
     assert max(abs(speed) for speed in case.motion.start[2:]) > 0.8
     assert simulate_case(problem, case).first_violation < 0.1
+
+
+def test_the_weakest_and_the_strongest_plant_are_both_watched_for_drift():
+    problem = spindle(campaign__initial_error=[0, 0.5])
+    runner = Runner(problem, durations_of(problem))
+    short, whole = runner.plans.short()[0], runner.plans.whole()[0]
+    trials = [runner.try_all(plans).worst for plans in (short, whole)]
+    trials += [runner.trial(plans[0], until=1) for plans in runner.plans.last(trials)]
+    watched = {trial.case.conditions.effectiveness for trial in runner.plans.drifting(trials)}
+    assert watched == {(0.9,), (1.1,)}
