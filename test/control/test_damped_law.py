@@ -45,7 +45,8 @@ def commands_by_the_formulas(samples, gamma, latency, anti_drift):
             r = np.minimum(cap * rho, 100 * unpredicted if anti_drift else np.inf)
             y = np.outer(sigma, r * s)
             fade = np.minimum(1, (LIMIT - np.sign(y) * weights) / NU)
-            learned, jump, most = weights - initial, sigma - last[3], 1.5 * np.abs(lever - last[2])
+            learned, jump = weights - initial, sigma - last[3]
+            most = max(1.5, tau / interval) * np.abs(lever - last[2])
             pull = np.clip(40 * tau * b * (jump @ learned), -most, most)
             leak = 1e-3 * np.minimum(alpha, cap * omega2 / alpha)
             dt, whole = min(interval, 4 * PERIOD), np.abs(jump @ learned) / (jump @ jump)
