@@ -18,7 +18,7 @@ _SETTLING = 4.0  # time constants in which a bad start has done its worst
 _FEWEST_TICKS = 300
 _MOST_TICKS = 300_000  # that a slow mode or a slow oscillation may add
 _MOST_TICKS_TO_AN_EVENT = 1_000_000
-_HOLD = 600.0  # s
+_OPEN_ENDED, _HOLD = 20.0, 600.0  # s
 _MOST_HOLD_TICKS = 300_000
 _SWITCHES = ("step", "sign", "abs")
 _WIDTHS = 3.0  # of tanh, a Gaussian and their like, after which they have done their change
@@ -58,6 +58,12 @@ def durations_of(problem: Problem) -> Durations:
         hold=max(min(max(_HOLD, 10 * horizon), _MOST_HOLD_TICKS * period), horizon),
         unreached_event=next((time for time in events if time > latest), None),
     )
+
+
+def open_ended(problem: Problem, durations: Durations) -> float:
+    """The length of a motion that has no end of its own."""
+    seconds = max(_OPEN_ENDED, 2 * durations.settling, problem.campaign.duration)
+    return durations.horizon if depends_on_time(problem) else min(seconds, durations.horizon)
 
 
 def depends_on_time(problem: Problem) -> bool:

@@ -14,7 +14,8 @@ from ..simulation.case import Motion
 from ..simulation.operators import LEGS, state_after
 from ..symbolic.algebra import jacobian
 from ..symbolic.expressions import Vector
-from .durations import Durations, depends_on_time, has_memory
+from .cruises import cruises
+from .durations import Durations, depends_on_time, has_memory, open_ended
 from .places import hard_places
 from .resonance import square_waves, waves_elsewhere
 from .shakes import shakes
@@ -23,8 +24,6 @@ from .tube import Course
 
 _MOST_TICKS_IN_A_LEG = 100_000
 _RANDOM_SEQUENCES = 3
-_OPEN_ENDED_SECONDS = 20.0
-_SPEEDS = (*(0.85**step for step in range(1, 13)), 0.1, 0.06, 0.03, 0.01)  # of the top one
 _PLANNED_SECONDS, _MOST_PLANNERS = 100.0, 16
 _MOST_TOURS = 8
 
@@ -43,8 +42,7 @@ def live_motions(problem: Problem, durations: Durations) -> list[Motion]:
     ]
     if has_memory(problem):
         reversals += [replace(m, duration=durations.horizon, legs=10**9) for m in reversals]
-    seconds = max(_OPEN_ENDED_SECONDS, 2 * durations.settling, problem.campaign.duration)
-    seconds = durations.horizon if depends_on_time(problem) else min(seconds, durations.horizon)
+    seconds = open_ended(problem, durations)
     steps = [Motion(short(seconds), random_steps=1 + seed) for seed in range(_RANDOM_SEQUENCES)]
     plans = 0
     if problem.reference.joints:  # as many seconds of them, however short the horizon is
@@ -57,7 +55,7 @@ def live_motions(problem: Problem, durations: Durations) -> list[Motion]:
         *_after_idling(problem, durations, directions),
         *square_waves(problem, durations, directions),
         *shakes(problem, durations, directions[0], dwell),
-        *_cruises(problem, short(seconds)),
+        *cruises(problem, durations),
         *steps,
         *(Motion(short(seconds), random_plans=1 + seed) for seed in range(plans)),
     ]
@@ -142,16 +140,6 @@ def _after_idling(
             yield Motion(
                 horizon, towards=towards, dwell=dwell, longest_leg=dwell, pause=(0.0, wait)
             )
-
-
-def _cruises(problem: Problem, seconds: float) -> list[Motion]:
-    """Steady speeds below the top one, at which cogging may resonate or friction may stick."""
-    is_a_speed = [value is not None for value in problem.reference.rest or ()]
-    resting = np.array(resting_command(problem, problem.reference.initial))
-    top = np.array([max(high, low, key=abs) for low, high in problem.reference.limits])
-    way = np.where(is_a_speed, top - resting, 0.0)
-    shares = _SPEEDS if way.any() else ()
-    return [Motion(seconds, steady=tuple(map(short, resting + share * way))) for share in shares]
 
 
 def dwell_of(problem: Problem, durations: Durations) -> float:

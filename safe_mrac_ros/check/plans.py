@@ -8,6 +8,7 @@ from ..progress import counted
 from ..simulation.case import Motion, motion_pieces
 from ..simulation.parallel import in_parallel
 from ..simulation.path import ReferencePath
+from .cruises import closer_cruises
 from .durations import Durations
 from .jolts import Jolt, Jolts, Start
 from .losses import placed_bursts
@@ -105,6 +106,13 @@ class Plans:
         return [
             [worst._replace(motion=motion, point=point) for point in points]
             for motion in nearby_shakes(worst.motion, self._durations)
+        ]
+
+    def around_the_worst_cruises(self, trials: list[Trial]) -> list[list[Plan]]:
+        """With its own plant, and with the weakest, which is the first to run out of input."""
+        return [
+            [plan, plan._replace(point=self.space.weakest_corner())]
+            for plan in closer_cruises(self._problem, self._durations, trials)
         ]
 
     def _own_and_worst(self, trials: list[Trial]) -> list[Trial]:

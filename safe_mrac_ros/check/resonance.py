@@ -22,7 +22,9 @@ _RINGING = 0.7  # a pole's frequency over its decay; below it, the overshoot is 
 _BUILD_UP = 5.0  # time constants in which a resonance reaches its full size
 # On the time of a swing. A pendulum slows as it swings wider, and a spring may stiffen.
 _DETUNINGS = (1.0, 1.03, 1.07, 1.15, 0.95)
-_SAME = 0.05  # of a pole
+_SAME = 0.07  # of a frequency
+# Dry friction or backlash hides a mode from the smallest. The states' units are unknown.
+_SWINGS = (1e-6, 1e-3, 0.03, 0.3, 1.0)
 
 
 def square_waves(
@@ -34,7 +36,7 @@ def square_waves(
         poles += _ringing(problem.lyapunov.error_matrix)
     yield from _waves(poles, (1.0,), durations, directions)
     if has_memory(problem):
-        poles = _ringing(untracked_dynamics(problem, np.array(problem.plant.initial)))
+        poles = _untracked_poles(problem, np.array(problem.plant.initial), [])
         yield from _waves(poles, _DETUNINGS, durations, directions)
 
 
@@ -45,24 +47,34 @@ def waves_elsewhere(
     if not has_memory(problem):
         return
     start, states = np.array(problem.plant.initial), np.vstack([c.states for c in courses])
-    known = _ringing(untracked_dynamics(problem, start))
+    known = _untracked_poles(problem, start, [])
     for index in np.setdiff1d(problem.names.tracked, np.flatnonzero(is_a_rate(problem))):
         for end in states[:, index].min(), states[:, index].max():
             pose = np.where(np.arange(len(start)) == index, end, start)
-            poles = _ringing(untracked_dynamics(problem, pose))
-            new = [p for p in poles if all(abs(p - other) > _SAME * abs(p) for other in known)]
+            new = _untracked_poles(problem, pose, known)
             known += new
             yield from ((pose, wave) for wave in _waves(new, _DETUNINGS, durations, directions))
 
 
-def untracked_dynamics(problem: Problem, x: np.ndarray) -> np.ndarray:
-    """Linearised at x, while the inputs hold the tracked states still."""
+def untracked_dynamics(problem: Problem, x: np.ndarray, swing: float) -> np.ndarray:
+    """Linearised across x +- swing, while the inputs hold the tracked states still."""
     rate, tracked = plant_rate(problem), problem.names.tracked
     u, others = np.zeros(len(problem.names.inputs)), np.setdiff1d(range(len(x)), tracked)
-    by_state = finite_or_zero(jacobian(lambda y: rate(0.0, y.tolist(), u.tolist()), x))[:, others]
+    slopes = jacobian(lambda y: rate(0.0, y.tolist(), u.tolist()), x, swing)
+    by_state = finite_or_zero(slopes)[:, others]
     by_input = finite_or_zero(jacobian(lambda v: rate(0.0, x.tolist(), v.tolist()), u))
     holding = -np.linalg.pinv(by_input[tracked]) @ by_state[tracked]
     return by_state[others] + by_input[others] @ holding
+
+
+def _untracked_poles(problem: Problem, x: np.ndarray, known: list[complex]) -> list[complex]:
+    """Those of a new pace. They are taken to be undamped, as a wider swing may be nearly so."""
+    new: list[complex] = []
+    for swing in _SWINGS:
+        for frequency in map(abs, _ringing(untracked_dynamics(problem, x, swing))):
+            if all(abs(frequency - pole.imag) > _SAME * frequency for pole in known + new):
+                new.append(1j * frequency)
+    return new
 
 
 def _waves(

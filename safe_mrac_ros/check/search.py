@@ -62,6 +62,7 @@ class Search:
             trials += self._step(2, runner.try_all, self.plans.whole())
         if all_held(trials):
             varied = self.plans.uneven(trials) + self.plans.around_the_worst_shake(trials)
+            varied += self.plans.around_the_worst_cruises(trials)
             trials += self._step(3, runner.try_all, varied)
         if all_held(trials):
             worst = worst_of_each_motion(trials)[:REFINED]

@@ -83,11 +83,11 @@ def while_in_doubt(trials: Iterable[Trial]) -> Iterator[Trial]:
 
 
 def worst_of_each_motion(trials: Iterable[Trial]) -> list[Trial]:
-    """Worst first. All starts across the safe set count as one motion, and so do all shakes. A bad
-    start counts apart, and so does less noise."""
-    worst: dict[tuple[Motion | None, bool, bool, bool], Trial] = {}
+    """Worst first. All starts across the safe set count as one motion, and so do all shakes, and
+    all cruises. A bad start counts apart, and so does less noise."""
+    worst: dict[tuple[Motion | str, bool, bool, bool], Trial] = {}
     for trial in sorted(trials, key=badness, reverse=True):
         plan = trial.plan
-        motion = None if plan.motion.shakes else plan.motion
+        motion = "shake" if plan.motion.shakes else "cruise" if plan.motion.steady else plan.motion
         worst.setdefault((motion, plan.start is None, plan.bad_start, plan.noise < 1), trial)
     return list(worst.values())

@@ -12,7 +12,7 @@ from ..problem.syntax.entry import nearest
 from ..reference.generator import CommandSource, PlanFrom, ReferenceGenerator
 from ..symbolic.expressions import Vector
 from .conditions import Conditions, declared_conditions
-from .operators import LEGS, InTurn, Tour, Visit, random_steps
+from .operators import LEGS, InTurn, Tour, Visit, random_steps, steady_commands
 from .path import ReferencePath, pieces_of
 from .planner import random_plans, shaking_plans
 
@@ -37,6 +37,7 @@ class Motion:
     planned_shake: tuple[float, ...] = ()  # likewise, as a plan; a dash follows
     uneven: float = 1.0  # the legs of `shake` against `towards` last this many times as long
     steady: tuple[float, ...] = ()  # commands that take the place of the file's
+    sweep: float = 0.0  # s in which they rise to that, from rest
 
     @property
     def shakes(self) -> bool:
@@ -47,7 +48,8 @@ class Motion:
         if self.scripted:
             parts.append(f"the file's commands for {self.scripted:.4g} s")
         if self.steady:
-            parts.append(f"commands held at {_listed(self.steady)}")
+            how = f"raised in {self.sweep:.4g} s to" if self.sweep else "held at"
+            parts.append(f"commands {how} {_listed(self.steady)}")
         if self.visit:
             parts.append(f"commands that steer to {_listed(self.visit)}")
         if self.shake:
@@ -99,7 +101,9 @@ def motion_pieces(problem: Problem, motion: Motion) -> Iterator[ReferencePath]:
         tour = Tour(problem, motion.towards, motion.dwell, motion.longest_leg, motion.legs)
         operators.append(tour)
     operator = InTurn(operators) if operators else None
-    script: CommandSource = (lambda _: motion.steady) if motion.steady else problem.commands
+    script: CommandSource = problem.commands
+    if motion.steady:
+        script = steady_commands(problem, motion.steady, motion.sweep)
     if motion.random_steps:
         script = random_steps(problem, (0, motion.random_steps))
     if motion.random_plans:
@@ -165,6 +169,7 @@ def _checked(problem: Problem, key: str, value: object) -> float | tuple[float, 
         "shake": (2, 1e-9, 1e9),
         "planned_shake": (2, 1e-4, 100),
         "steady": (commands, -huge, huge),
+        "sweep": (None, 0, 1e9),
         "uneven": (None, 1e-3, 1e3),
         "effectiveness": (inputs, 1e-9, 1e9),
         "uncertainty": (inputs, -1e9, 1e9),

@@ -37,6 +37,12 @@ def random_steps(problem: Problem, seed: tuple[int, ...]) -> CommandSource:
     return wanted
 
 
+def steady_commands(problem: Problem, commands: Vector, rise: float) -> CommandSource:
+    """They are reached from the resting ones, evenly, in `rise` seconds."""
+    pairs = list(zip(resting_command(problem, problem.reference.initial), commands))
+    return lambda t: [a + t / rise * (b - a) for a, b in pairs] if t < rise else commands
+
+
 def state_after(problem: Problem, state: Vector, command: Vector, seconds: float) -> Vector:
     """Where a held command takes the reference, without the governor."""
     dt = problem.loop.period / reference_substeps(problem)

@@ -57,9 +57,10 @@ def _terms(node: sympy.Expr) -> float:
     return min(size, _MOST_TERMS + 1)
 
 
-def jacobian(function: Callable[[np.ndarray], Sequence[float]], point: np.ndarray) -> np.ndarray:
+def jacobian(
+    function: Callable[[np.ndarray], Sequence[float]], point: np.ndarray, step: float = 1e-6
+) -> np.ndarray:
     """By central differences, which also serves models given as Python functions."""
-    step = 1e-6
     with np.errstate(all="ignore"):
         columns = [
             np.subtract(function(point + offset), function(point - offset)) / (2 * step)

@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 
 from safe_mrac_ros import build_problem
+from safe_mrac_ros.check.cruises import closer_cruises, cruises
 from safe_mrac_ros.check.durations import durations_of
 from safe_mrac_ros.check.motions import live_motions, visits
 from safe_mrac_ros.check.report import check
 from safe_mrac_ros.check.resonance import untracked_dynamics
+from safe_mrac_ros.check.runner import Runner
 from safe_mrac_ros.check.starts import Starts
+from safe_mrac_ros.check.trials import Plan
 from safe_mrac_ros.check.tube import joined
 from safe_mrac_ros.simulation.case import motion_pieces
 from safe_mrac_ros.simulation.sampled import simulate_case
@@ -117,16 +120,19 @@ def test_an_operator_who_pumps_a_swinging_load():
 
 def test_a_mode_is_pumped_where_its_pace_differs_too():
     waves = [m for m in visits_after_a_tour(crane(rope="4 + q")) if m.legs > 3 and m.visit]
-    for q, leg in {(wave.visit[0], wave.longest_leg) for wave in waves}:
-        assert 0.94 < leg / (np.pi * np.sqrt((4 + q) / G)) < 1.16
-    assert {np.sign(wave.visit[0]) for wave in waves} == {-1, 1}
+    in_step = {
+        np.sign(q)
+        for (q, *_), leg in ((wave.visit, wave.longest_leg) for wave in waves)
+        if leg == pytest.approx(np.pi * np.sqrt((4 + q) / G), rel=0.01)
+    }
+    assert in_step == {-1, 1}
 
 
 def test_a_mode_that_the_input_drives_swings_as_it_does_under_a_still_trolley():
     # The rope's pull moves the trolley too, so left to itself the load would swing faster.
     rates = {"swing": "load_speed", "load_speed": "-(g*swing + (force + 30*g*swing)/M)/2"}
     problem = crane(**{"model.untracked": rates, "plant.uncertainty": ["30*g*swing"]})
-    poles = np.linalg.eigvals(untracked_dynamics(problem, np.zeros(4)))
+    poles = np.linalg.eigvals(untracked_dynamics(problem, np.zeros(4), 1e-6))
     assert np.abs(poles) == pytest.approx(np.sqrt(G / 2))
 
 
@@ -155,7 +161,59 @@ def test_steady_loads_on_heavy_axes_do_not_hide_where_a_light_one_is_loaded():
 def test_steady_speeds_cover_the_range():
     changes = {"reference.limits": {"speed": [-0.5, 1.2]}, "reference.rate_limits": None}
     problem = build_problem(TROLLEY, changes)
-    cruises = [motion for motion in live_motions(problem, durations_of(problem)) if motion.steady]
-    speeds = [joined(motion_pieces(problem, replace(m, duration=3))).states[-1, 1] for m in cruises]
+    motions = cruises(problem, durations_of(problem))
+    ladder = [motion for motion in motions if not motion.sweep]
+    speeds = [joined(motion_pieces(problem, replace(m, duration=3))).states[-1, 1] for m in ladder]
     for speed in np.linspace(0.2, 1.1, 30):
         assert pytest.approx(speed, rel=0.1) in speeds
+
+
+def test_dry_friction_does_not_hide_a_swing():
+    rates = {
+        "swing": "load_speed",
+        "load_speed": "-g/2*sin(swing) - force/M/2 - 0.05*tanh(load_speed/0.01)",
+    }
+    problem = crane(**{"model.untracked": rates, "plant.uncertainty": [0]})
+    legs = [m.longest_leg for m in live_motions(problem, durations_of(problem)) if m.duration > 55]
+    assert pytest.approx(np.pi * np.sqrt(2 / G), rel=0.02) in legs
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("critical", [56.5, -34.5])
+def test_a_cruise_comes_close_to_a_rotors_critical_speed(critical):
+    rotor = {
+        "model": {
+            "states": ["w", "angle", "y", "rise"],
+            "inputs": ["torque"],
+            "drift": {"w": 0},
+            "input_matrix": {"w": {"torque": 500}},
+            "angles": ["angle"],
+            "untracked": {
+                "angle": "w",
+                "y": "rise",
+                "rise": "-mount^2*y - 0.04*mount*rise + 0.001*w^2*cos(angle)",
+            },
+            "basis": [1],
+        },
+        "constants": {"mount": abs(critical)},
+        "reference": {
+            "commands": {"speed": 0},
+            "dynamics": {"w": "3*(speed - w_r)"},
+            "initial": {"w": 0},
+            "rest": [0],
+            "limits": {"speed": [0, 100] if critical > 0 else [-60, 0]},
+        },
+        "nominal": {"control": ["(3*(speed - w_r) - 20*w_e)/500"]},
+        "safety": {"box": {"w": [-120, 120]}, "tolerance": {"w": 6}},
+        "adaptation": {"gamma": 0.1, "weight_limit": 10},
+        "controller": {"rate": 500, "latency": 0.002},
+        "plant": {"uncertainty": ["-0.01*mount^2*y*sin(angle)"]},
+        "ros": TROLLEY["ros"],
+    }
+    problem = build_problem(rotor)
+    durations = durations_of(problem)
+    runner = Runner(problem, durations)
+    sweeps = [motion for motion in cruises(problem, durations) if motion.sweep]
+    trials = [runner.trial(Plan(sweep, runner.plans.space.own_point())) for sweep in sweeps]
+    speeds = [plan.motion.steady[0] for plan in closer_cruises(problem, durations, trials)]
+    assert pytest.approx(critical, rel=0.011) in speeds
