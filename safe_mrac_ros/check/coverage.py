@@ -32,6 +32,8 @@ def caveats(problem: Problem, durations: Durations, result: SearchResult) -> Ite
         yield f"coupling of the {inputs} inputs was not tested, as the plant has no model of it"
     if problem.ros.live_commands:
         yield "live commands were sampled, so not every sequence of them was tried"
+    if result.missed_places:
+        yield f"the search could not steer to {result.missed_places} of the hardest places"
     if problem.reference.from_measured_state:
         yield "measured starts were sampled, so not every one was tried"
     if names := _open_at_the_start(problem, durations):

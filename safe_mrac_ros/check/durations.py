@@ -21,6 +21,7 @@ _MOST_TICKS_TO_AN_EVENT = 1_000_000
 _OPEN_ENDED, _HOLD = 20.0, 600.0  # s
 _MOST_HOLD_TICKS = 300_000
 _SWITCHES = ("step", "sign", "abs")
+_PERIODIC = ("sin", "cos", "wrap")
 _WIDTHS = 3.0  # of tanh, a Gaussian and their like, after which they have done their change
 
 
@@ -75,6 +76,13 @@ def has_memory(problem: Problem) -> bool:
     """Whether an untracked state may build up over a run, as a motor's heat does."""
     free = set(range(len(problem.names.states))) - {*problem.names.tracked, *problem.model.angles}
     return any(problem.model.untracked_rates[index] != 0 for index in free)
+
+
+def has_ripple(problem: Problem) -> bool:
+    """Whether a formula may repeat along a state, so that a steady speed shakes the robot."""
+    calls = set().union(*(f.atoms(Call, PythonCall) for f in _formulas(problem, commands=False)))
+    periodic = (node for node in calls if getattr(node, "word", "sin") in _PERIODIC)
+    return any(node.has(*problem.names.x) for node in periodic)
 
 
 def _formulas(problem: Problem, commands: bool = True) -> list[sympy.Expr]:
@@ -135,7 +143,7 @@ def _first_crossings(of_time: sympy.Expr) -> list[float]:
 
 
 def _period(node: sympy.Expr) -> float:
-    if getattr(node, "word", "") not in ("sin", "cos", "wrap"):
+    if getattr(node, "word", "") not in _PERIODIC:
         return 0.0
     slope = _slope(node.args[0])
     return math.tau / abs(slope) if slope else 0.0

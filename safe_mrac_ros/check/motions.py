@@ -12,6 +12,7 @@ from ..problem.sets import Halfspaces
 from ..reference.governor import resting_command
 from ..simulation.case import Motion
 from ..simulation.operators import LEGS, state_after
+from ..simulation.poses import is_a_rate
 from ..symbolic.algebra import jacobian
 from ..symbolic.expressions import Vector
 from .cruises import cruises
@@ -26,6 +27,7 @@ _MOST_TICKS_IN_A_LEG = 100_000
 _RANDOM_SEQUENCES = 3
 _PLANNED_SECONDS, _MOST_PLANNERS = 100.0, 16
 _MOST_TOURS = 8
+_RETURN = 4.0  # times as long as backing off: enough to stop, and to pass the place
 
 
 def live_motions(problem: Problem, durations: Durations) -> list[Motion]:
@@ -78,15 +80,28 @@ def visits(problem: Problem, durations: Durations, courses: list[Course]) -> lis
     # A tour crosses the whole set, so a place that takes longer is out of the steering's reach.
     travel = max(course.times[-1] for course in courses)
     to_and_fro, motions = Motion(travel + LEGS * dwell, dwell=dwell, longest_leg=dwell), []
+    run_up = _time_to_full_speed(problem, courses)
     for pose, time, uphill in hard_places(problem, durations, courses):
         visit = replace(to_and_fro, visit=tuple(map(short, pose)), towards=uphill)
         stays = (durations.horizon, short(time)) if depends_on_time(problem) else (0.0,)
         motions += [replace(visit, duration=short(s + visit.duration), stay=s) for s in stays]
+        if run_up > dwell:  # back off, so as to be still speeding up at the place
+            leg, back = short(run_up / math.sqrt(2)), tuple(-sign for sign in uphill)
+            approach = replace(motions[-1], towards=back, longest_leg=leg, legs=2, uneven=_RETURN)
+            seconds = short(approach.duration + (1 + _RETURN) * leg)
+            motions.append(replace(approach, duration=seconds))
     directions = _directions(problem, durations)
     for pose, wave in waves_elsewhere(problem, durations, directions, courses):
         place = tuple(map(short, pose))
         motions.append(replace(wave, duration=short(travel + wave.duration), visit=place))
     return motions
+
+
+def _time_to_full_speed(problem: Problem, courses: list[Course]) -> float:
+    speeds = [course.states[:, is_a_rate(problem)] for course in courses]
+    fastest = np.max([np.abs(speed).max(axis=0) for speed in speeds], axis=0)
+    changes = np.max([np.abs(np.diff(speed, axis=0)).max(axis=0) for speed in speeds], axis=0)
+    return float((fastest / np.maximum(changes * problem.loop.rate, 1e-300)).max(initial=0.0))
 
 
 def long_motion(problem: Problem, durations: Durations) -> Motion:

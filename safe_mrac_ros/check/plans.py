@@ -3,8 +3,11 @@
 import itertools
 from functools import cached_property
 
+import numpy as np
+
 from ..problem.problem import Problem
 from ..progress import counted
+from ..reference.bound import constant_bound
 from ..simulation.case import Motion, motion_pieces
 from ..simulation.parallel import in_parallel
 from ..simulation.path import ReferencePath
@@ -24,6 +27,7 @@ _STARTS = 16  # about so many corners and samples of a measured start
 _STARTS_FOR_JOLTS = 8
 _TICKS_FOR_RARE_FAILURES = 4_000_000
 _UNEASY_HOLD = 0.5  # of k1 epsilon^2: a long run that sinks below this may fail if it goes on
+_MISSED = 0.2  # of the way to a place
 _QUIETER = (0.0, 0.1, 0.3, 0.6)  # of the declared noise
 
 
@@ -44,6 +48,18 @@ class Plans:
         courses = self._generated([Motion(durations.horizon), *live, *starts])
         missed = visits(problem, durations, list(map(joined, courses.values())))
         return courses | self._generated(missed)
+
+    def missed_places(self) -> list[tuple[float, ...]]:
+        """Those that a visit was to reach, and ended far from."""
+        start, missed = np.array(self._problem.reference.initial), []
+        tracked = self._problem.names.tracked
+        for motion, pieces in self.courses.items():
+            if motion.visit:
+                offsets = np.vstack([start, joined(pieces).states]) - motion.visit
+                distances = np.linalg.norm(offsets[:, tracked], axis=1)
+                if distances.min() > _MISSED * distances[0] + constant_bound(self._problem):
+                    missed.append(motion.visit)
+        return list(dict.fromkeys(missed))
 
     def _generated(self, wanted: list[Motion]) -> dict[Motion, list[ReferencePath]]:
         """As arrays."""

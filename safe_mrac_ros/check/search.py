@@ -34,6 +34,7 @@ class SearchResult:
     near_miss: Trial | None  # a run just outside the ranges that did not hold
     hardest: tuple[Case, ...]  # the worst of each kind, to try first on a changed design
     long_run: float  # s; less than planned if the tube stops fitting past the horizon
+    missed_places: int  # that may take the most input, and that the steering did not reach
 
     @property
     def failure(self) -> Trial | None:
@@ -93,7 +94,8 @@ class Search:
         long = self.plans.long_motion
         ends = [trial.outcome.time for trial in trials if trial.plan.motion == long]
         hardest = tuple(trial.case for trial in worst if trial.plan.motion != long)
-        return SearchResult(self._runs, lowest, near_miss, hardest[:REFINED], min(ends, default=0))
+        long_run, missed = min(ends, default=0), len(self.plans.missed_places())
+        return SearchResult(self._runs, lowest, near_miss, hardest[:REFINED], long_run, missed)
 
     def _worst_jolts(self, trials: list[Trial]) -> list[Trial]:
         plans, starts = self.plans.with_jolts(trials), self.plans.hardest_starts(trials)

@@ -35,7 +35,7 @@ class Motion:
     pause: tuple[float, ...] = (0.0, 0.0)  # when the commands cease, and for how long
     shake: tuple[float, ...] = ()  # before the tour: s between two reversals, and s in all
     planned_shake: tuple[float, ...] = ()  # likewise, as a plan; a dash follows
-    uneven: float = 1.0  # the legs of `shake` against `towards` last this many times as long
+    uneven: float = 1.0  # on the legs against `towards`: of the shake, or else of the tour
     steady: tuple[float, ...] = ()  # commands that take the place of the file's
     sweep: float = 0.0  # s in which they rise to that, from rest
 
@@ -98,7 +98,8 @@ def motion_pieces(problem: Problem, motion: Motion) -> Iterator[ReferencePath]:
         legs = math.ceil(2 * seconds / (leg + leg * motion.uneven))
         operators.append(Tour(problem, towards, seconds, leg, legs, motion.uneven))
     if motion.towards:
-        tour = Tour(problem, motion.towards, motion.dwell, motion.longest_leg, motion.legs)
+        uneven = 1.0 if motion.shake else motion.uneven
+        tour = Tour(problem, motion.towards, motion.dwell, motion.longest_leg, motion.legs, uneven)
         operators.append(tour)
     operator = InTurn(operators) if operators else None
     script: CommandSource = problem.commands

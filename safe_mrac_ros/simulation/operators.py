@@ -15,6 +15,7 @@ from ..symbolic.expressions import Vector
 _FAR = 300.0  # times the size of the safe set: a command that only the governor stops
 _STILL = 1e-3  # of the tube's half-width: a state that moves less than this has stopped
 _MOST_STEPS_AHEAD = 2_000
+_SHARES_OF_A_STEP = (1.0, 0.3, 0.1)
 LEGS = 3  # out to one side, across to the other, and back across
 
 
@@ -128,14 +129,23 @@ class Visit:
 
     def _aim(self, state: Vector) -> None:
         """One Gauss-Newton step towards the held command that ends nearest to the place."""
+        limits = np.transpose(self._problem.reference.limits)
 
-        def end(command: np.ndarray) -> Vector:
-            return state_after(self._problem, state, command.tolist(), self._dwell)
+        def miss(command: np.ndarray) -> np.ndarray:
+            return self._place - state_after(self._problem, state, command.tolist(), self._dwell)
 
-        response, miss = jacobian(end, self._command), self._place - end(self._command)
-        if np.isfinite(response).all() and np.isfinite(miss).all():
-            command = self._command + np.linalg.lstsq(response, miss, rcond=1e-6)[0]
-            self._command = np.clip(command, *np.transpose(self._problem.reference.limits))
+        now = miss(self._command)
+        # Where the reference clips its own acceleration, only a wide difference has a slope.
+        for width in 1e-6, min(np.ptp(limits, axis=0).max(), _FAR):
+            response = -jacobian(lambda command: miss(command).tolist(), self._command, width)
+            if not (np.isfinite(response).all() and np.isfinite(now).all()):
+                continue
+            step = np.linalg.lstsq(response, now, rcond=1e-6)[0]
+            for share in _SHARES_OF_A_STEP:
+                command = np.clip(self._command + share * step, *limits)
+                if np.linalg.norm(miss(command)) < (1 - 1e-9) * np.linalg.norm(now):
+                    self._command = command
+                    return
 
 
 class InTurn:

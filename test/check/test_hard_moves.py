@@ -160,6 +160,7 @@ def test_steady_loads_on_heavy_axes_do_not_hide_where_a_light_one_is_loaded():
 
 def test_steady_speeds_cover_the_range():
     changes = {"reference.limits": {"speed": [-0.5, 1.2]}, "reference.rate_limits": None}
+    changes["plant.uncertainty"] = ["sin(60*q)"]
     problem = build_problem(TROLLEY, changes)
     motions = cruises(problem, durations_of(problem))
     ladder = [motion for motion in motions if not motion.sweep]
@@ -217,3 +218,42 @@ def test_a_cruise_comes_close_to_a_rotors_critical_speed(critical):
     trials = [runner.trial(Plan(sweep, runner.plans.space.own_point())) for sweep in sweeps]
     speeds = [plan.motion.steady[0] for plan in closer_cruises(problem, durations, trials)]
     assert pytest.approx(critical, rel=0.011) in speeds
+
+
+def test_a_cart_that_clips_its_own_acceleration_gets_to_a_ramp_and_takes_a_run_up():
+    push = "clip(2*(speed - v_r), -0.5, 0.5)"
+    changes = {
+        "reference.dynamics": ["v_r", push],
+        "reference.limits": {"speed": [-2, 2]},
+        "reference.rate_limits": None,
+        "nominal.control": [f"M*({push} - 25*q_e - 10*v_e)"],
+        "safety.box": {"q": [-2, 70], "v": [-2.5, 2.5]},
+        "controller.rate": 50,
+        "plant.uncertainty": ["-30*exp(-((q - 45)/2)^2) - 10*v"],
+    }
+    problem = build_problem(TROLLEY, changes)
+    courses = [joined(motion_pieces(problem, motion)) for motion in visits_after_a_tour(problem)]
+    fastest = 0.0
+    for q, v in (course.states.T for course in courses):
+        speeding_up = np.diff(v, prepend=0) * 50 > 0.49
+        fastest = max([fastest, *v[speeding_up & (abs(q - 45) < 1)]])
+    assert fastest > 1.6
+
+
+@pytest.mark.long
+def test_the_verdict_says_that_a_hard_place_was_out_of_reach():
+    changes = {
+        "reference.dynamics": ["v_r", "4*(speed - q_r) - 4*v_r"],
+        "reference.rest": "hold",
+        "reference.rate_limits": None,
+        "nominal.control": ["M*(4*(speed - q_r) - 4*v_r - 25*q_e - 10*v_e)"],
+        "controller.input_limits": None,
+        "plant.uncertainty": [f"-59*{RAMP}"],
+    }
+    assert "could not steer to" in check(build_problem(TROLLEY, changes), False).summary()
+
+
+def test_cruises_go_both_ways():
+    problem = build_problem(TROLLEY, {"plant.uncertainty": ["sin(60*q)"]})
+    ladder = [m.steady[0] for m in cruises(problem, durations_of(problem)) if not m.sweep]
+    assert sorted(ladder) == sorted(-speed for speed in ladder)
