@@ -94,7 +94,8 @@ class Search:
         long = self.plans.long_motion
         ends = [trial.outcome.time for trial in trials if trial.plan.motion == long]
         hardest = tuple(trial.case for trial in worst if trial.plan.motion != long)
-        long_run, missed = min(ends, default=0), len(self.plans.missed_places())
+        long_run = min(ends, default=0)
+        missed = len(self.plans.missed_places()) if lowest.outcome.held else 0
         return SearchResult(self._runs, lowest, near_miss, hardest[:REFINED], long_run, missed)
 
     def _worst_jolts(self, trials: list[Trial]) -> list[Trial]:
