@@ -1,188 +1,175 @@
-"""Files from `init arm --urdf`, against MuJoCo loading the same URDF.
+"""Files from `init arm --urdf`, against MuJoCo loading the same URDF, with gears and friction.
 
-The first argument is `hold`, `track`, `step`, `pace` or `check`. Any others name arms.
+The first argument is `hold`, `track`, `hour`, `step`, `pace` or `check`. Any others name arms.
 """
 
-import bisect
-import contextlib
-import io
 import itertools
 import sys
-import tempfile
 import time
 import timeit
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
-from mujoco_arm import MujocoArm, example_urdf
+from geared_runs import (
+    ARMS,
+    SEED,
+    Law,
+    Point,
+    least_share,
+    reference_points,
+    trace_of,
+    true_arm,
+    unedited,
+)
+from pid import Pid, tuned_pid
 
-from safe_mrac_ros import Controller, Problem, load_problem
+from safe_mrac_ros import Controller, Problem
 from safe_mrac_ros.check.report import check
-from safe_mrac_ros.cli.main import main as safe_mrac
 from safe_mrac_ros.problem.load import changed
-from safe_mrac_ros.reference.generator import ReferenceGenerator
+from safe_mrac_ros.problem.loop.margins import DESIGNED
+from safe_mrac_ros.reference.generator import CommandSource, ReferenceGenerator
 from safe_mrac_ros.reference.trajectory import Plan
 from safe_mrac_ros.simulation.parallel import in_parallel
-from safe_mrac_ros.simulation.planner import random_plans
-from safe_mrac_ros.simulation.poses import random_start
+from safe_mrac_ros.simulation.planner import random_plans, shaking_plans
+from safe_mrac_ros.simulation.poses import random_start, start_box
 
-ARMATURE, SECONDS, SEED = 0.1, 6.0, 2026
-ARMS = {  # the URDF, and the payload in kg
-    "panda": ("panda_description/urdf/panda.urdf", 1.5),
-    "ur5": ("ur_description/urdf/ur5_robot.urdf", 2.0),
-    "ur10": ("ur_description/urdf/ur10_robot.urdf", 5.0),
-    "xarm7": ("xarm_description/urdf/xarm7.urdf", 0.5),
-    "z1": ("z1_description/urdf/z1.urdf", 1.0),
-    "kinova": ("kinova_description/robots/kinova.urdf", 0.5),
-    "so101": ("so_arm_description/urdf/so101.urdf", 0.2),
-}
-TOLERANCES = 0.02, 0.015, 0.01, 0.008, 0.006, 0.005, 0.004, 0.003, 0.002, 0.001
-
-# (t, measured x, x_r, c) -> u
-Law = Callable[[float, np.ndarray, np.ndarray, tuple[float, ...]], np.ndarray]
+SECONDS, LEARNING, LEARNED, HOUR = 6.0, 20.0, 10.0, 3600.0
+TUNING_RUNS, TRACKING_RUNS = range(1_000, 1_002), range(12)
 
 
-class Result(NamedTuple):
-    least_share: float  # of h in its maximum
-    largest_error: float  # of any joint's position
-    chatter: float  # the RMS change of a torque from one tick to the next, over its limit
+def ours(problem: Problem) -> Law:
+    controller = Controller(problem)
+    return lambda *sample: controller.step(*sample).u
 
 
-def written(*options: object) -> Problem:
-    with tempfile.NamedTemporaryFile("w") as file:
-        with contextlib.redirect_stdout(file), contextlib.redirect_stderr(io.StringIO()):
-            assert safe_mrac(["init", "arm", *map(str, options)]) == 0
-        file.flush()
-        return load_problem(file.name)
-
-
-def urdf_of(arm: str) -> Path:
-    return example_urdf(ARMS[arm][0])
-
-
-def unedited(arm: str) -> Problem:
-    return written("--urdf", urdf_of(arm), "--payload", ARMS[arm][1], "--armature", ARMATURE)
-
-
-def one_run(
-    arm: str, problem: Problem, make_law: Callable[[MujocoArm], Law], run: int, full_load: bool
-) -> Result:
-    """From a random pose, with random plans or goals, and a load at a random time and place."""
-    random, size = np.random.default_rng([SEED, run]), len(problem.names.inputs)
-    direction = random.normal(size=3)
-    offset = 0.1 * random.random() ** (1 / 3) * direction / np.linalg.norm(direction)
-    load = ARMS[arm][1] * (1.0 if full_load or run % 2 else random.random())
-    truth = MujocoArm(urdf_of(arm), problem.model.inputs.body.joints, ARMATURE, load, offset)
-    start, load_time = random_start(problem, (SEED, run, 1)), random.uniform(0.0, SECONDS - 1)
-    ends = np.clip(problem.safety.box[:size], -2 * np.pi, 2 * np.pi).T
-    goals = random.uniform(*ends, (3, size)).tolist()
-    source = (
-        random_plans(problem, (SEED, run)) if run % 4 < 2 else lambda t: goals[min(int(t / 2), 2)]
+def far_goals(problem: Problem, random: np.random.Generator) -> CommandSource:
+    """A new one every two seconds, anywhere in the safe set."""
+    goals = random.uniform(
+        *start_box(problem)[: len(problem.names.inputs)].T, (20, len(problem.names.inputs))
     )
-    reference = ReferenceGenerator(problem, start, source)
-    truth.place(start)
-    law, inputs, errors = make_law(truth), [np.zeros(size)], []
-    limits = np.transpose(problem.loop.input_limits)
-    while reference.time < SECONDS:
-        x, x_r = truth.x, np.array(reference.state)
-        errors.append(x - x_r)
-        measured = x + random.normal(size=2 * size) * problem.campaign.noise
-        inputs.append(np.clip(law(reference.time, measured, x_r, reference.command), *limits))
-        truth.run(inputs[-2], problem.loop.period, reference.time >= load_time)
-        reference.advance()
-    e, lyapunov = np.array(errors), problem.lyapunov
-    shares = 1 - np.sum(e @ lyapunov.P * e, axis=1) / (lyapunov.k1 * reference.epsilon**2)
-    changes = np.diff(inputs[1:], axis=0) / limits[1]
-    return Result(shares.min(), np.abs(e[:, :size]).max(), np.sqrt(np.mean(changes**2)))
+    return lambda t: goals[int(t / 2) % len(goals)].tolist()
 
 
-def ours(problem: Problem) -> Callable[[MujocoArm], Law]:
-    def make(_: MujocoArm) -> Law:
-        controller = Controller(problem)
-        return lambda *sample: controller.step(*sample).u
-
-    return make
-
-
-def computed_torque(problem: Problem, w: float) -> Callable[[MujocoArm], Law]:
-    def make(arm: MujocoArm) -> Law:
-        def law(t: float, x: np.ndarray, x_r: np.ndarray, c: tuple[float, ...]) -> np.ndarray:
-            position, speed = np.split(x - x_r, 2)
-            wanted = np.array(problem.reference_rate(t, x_r, c)[len(speed) :])
-            return arm.inverse_dynamics(x, wanted - w * w * position - 2 * w * speed)
-
-        return law
-
-    return make
-
-
-def pid(problem: Problem, braking: float, corner: float) -> Callable[[MujocoArm], Law]:
-    """With gravity compensation. D is `braking` times the inertia that a joint shows while the
-    others are free, as the delay limits that. P is `corner` times D, and I is `corner` / 5 P."""
-
-    def make(arm: MujocoArm) -> Law:
-        still = np.zeros(len(problem.names.inputs))
-        rows = [arm.inverse_dynamics(arm.x, unit) for unit in np.eye(len(still))]
-        inertia = 1 / np.linalg.inv(rows - arm.inverse_dynamics(arm.x, still)).diagonal()
-        integral = still.copy()
-
-        def law(t: float, x: np.ndarray, x_r: np.ndarray, c: tuple[float, ...]) -> np.ndarray:
-            position, speed = np.split(x - x_r, 2)
-            integral[:] += position * problem.loop.period
-            gravity = arm.inverse_dynamics([*x[: len(still)], *still], still)
-            return gravity - inertia * braking * (
-                speed + corner * (position + corner / 5 * integral)
-            )
-
-        return law
-
-    return make
-
-
-def runs(
-    arm: str, problem: Problem, law: Callable[[MujocoArm], Law], count: int, full_load: bool = True
-) -> np.ndarray:
-    """A row for each field of `Result`."""
-    results = in_parallel(lambda run: one_run(arm, problem, law, run, full_load), count, None)
-    return np.nan_to_num(list(results), nan=-np.inf).T
+def motion(problem: Problem, run: int, seconds: float) -> list[Point]:
+    """From a random pose: plans that run at the limits, or far goals."""
+    goals = far_goals(problem, np.random.default_rng([SEED, run, 2]))
+    source = random_plans(problem, (SEED, run)) if run % 2 else goals
+    return list(reference_points(problem, random_start(problem, (SEED, run, 1)), source, seconds))
 
 
 def hold(arm: str) -> Iterator[str]:
-    problem = unedited(arm)
-    shares, errors, _ = runs(arm, problem, ours(problem), 200, full_load=False)
-    yield (
-        f"{(shares <= 0).sum()} of 200 runs lose h > 0; its least share is {shares.min():.2f}, "
-        f"and the largest error {errors.max() * 1e3:.1f} mrad"
-    )
+    """Each run picks up a load at a random time and place. Half of them have the full load."""
 
+    def one_run(problem: Problem, run: int) -> tuple[float, float, float]:
+        random, points = np.random.default_rng([SEED, run]), motion(problem, run, SECONDS)
+        load = ARMS[arm].payload * (1.0 if run % 4 < 2 else random.random())
+        truth = true_arm(arm, problem, random, load)
+        truth.place(points[0].x_r)
+        trace = trace_of(problem, truth, ours(problem), points, random.uniform(0, 5), random)
+        largest = np.abs(np.split(trace.errors, 2, axis=1)[0]).max()
+        return (
+            least_share(problem, trace.errors),
+            largest,
+            np.abs(trace.give / problem.safety.give).max(),
+        )
 
-def track(arm: str) -> Iterator[str]:
-    def with_tolerance(tolerance: float) -> Problem:
-        return changed(unedited(arm), {"safety.tolerance": {"q_$j": tolerance}})
-
-    def is_refused(tolerance: float) -> bool:
-        return check(with_tolerance(tolerance), search_rate=False).verdict != "certified"
-
-    tolerance = TOLERANCES[bisect.bisect_left(TOLERANCES, True, lo=1, key=is_refused) - 1]
-    tightest = with_tolerance(tolerance)
-    laws = {f"ours, tolerance {tolerance:g}": ours(tightest)}
-    laws |= {"computed torque, w = 30": computed_torque(tightest, 30.0)}
-    laws |= {
-        f"PID {gains}": pid(tightest, *gains) for gains in itertools.product((60, 100), (20, 40))
-    }
-    for name, law in laws.items():
-        shares, errors, chatter = runs(arm, tightest, law, 20)
+    for given in True, False:
+        problem = unedited(arm, given)
+        rows = in_parallel(lambda run, problem=problem: one_run(problem, run), 200, None)
+        shares, errors, give = np.transpose(list(rows))
+        widest = problem.safety.tolerance[: len(problem.names.inputs)].max()
         yield (
-            f"{name}: largest error {np.abs(errors).max() * 1e3:.2f} mrad, chatter "
-            f"{chatter.mean():.2%}, {(shares <= 0).sum()} of 20 leave our tube"
+            f"stiffness {'given' if given else 'unknown'}: {(shares <= 0).sum()} of 200 runs lose "
+            f"h > 0; its least share is {shares.min():.2f}; "
+            f"the largest error {errors.max() * 1e3:.1f} mrad, the widest tolerance "
+            f"{widest * 1e3:.0f}; links use {give.max():.0%} of their give"
         )
 
 
+@cache
+def _long_motion(arm: str, run: int) -> list[Point]:
+    return motion(unedited(arm), run, LEARNING + LEARNED)
+
+
+def tracking(arm: str, new_law: Callable[[], Law], run: int) -> np.ndarray:
+    """The largest error, the RMS error once learned, and the RMS change of u in a tick over its
+    limit. The full load comes in mid-move."""
+    problem, random, points = (
+        unedited(arm),
+        np.random.default_rng([SEED, run]),
+        _long_motion(arm, run),
+    )
+    truth = true_arm(arm, problem, random, ARMS[arm].payload)
+    truth.place(points[0].x_r)
+    trace = trace_of(problem, truth, new_law(), points, random.uniform(1, 3), random)
+    errors = np.split(trace.errors, 2, axis=1)[0]
+    changes = np.diff(trace.inputs, axis=0) / np.array(problem.loop.input_limits)[:, 1]
+    late = errors[round(LEARNING * problem.loop.rate) :]
+    return np.array([np.abs(errors).max(), np.sqrt(np.mean(late**2)), np.sqrt(np.mean(changes**2))])
+
+
+def track(arm: str) -> Iterator[str]:
+    problem = unedited(arm)
+
+    def cost(pid: Pid) -> float:
+        rows = [tracking(arm, lambda: pid.law(problem), run) for run in TUNING_RUNS]
+        return float(np.prod(np.mean(rows, axis=0)[:2]))
+
+    def mean_of(new_law: Callable[[], Law]) -> np.ndarray:
+        rows = in_parallel(lambda run: tracking(arm, new_law, run), len(TRACKING_RUNS), None)
+        return np.mean(list(rows), axis=0)
+
+    for run in *TUNING_RUNS, *TRACKING_RUNS:
+        _long_motion(arm, run)  # once, for all processes
+    pid = tuned_pid(problem, cost, DESIGNED)
+    own, other = mean_of(lambda: ours(problem)), mean_of(lambda: pid.law(problem))
+    names = "largest error (mrad)", "RMS error once learned (mrad)", "chatter (%)"
+    for name, unit, a, b in zip(names, (1e3, 1e3, 1e2), own, other):
+        yield f"{name}: {a * unit:.3g} against the PID's {b * unit:.3g}: {a / b:.2f}"
+
+
+def hour(arm: str) -> Iterator[str]:
+    """The same large move before and after. The load is in hand from the start."""
+    problem, size = unedited(arm), len(unedited(arm).names.inputs)
+    home = problem.reference.initial
+    goals = far_goals(problem, np.random.default_rng(SEED))
+    move = list(reference_points(problem, home, lambda t: goals(t) if t < 4 else home[:size], 15.0))
+
+    def around(leg: float) -> str:
+        random, law, clock = np.random.default_rng(SEED), ours(problem), itertools.count()
+        truth, last = true_arm(arm, problem, random, ARMS[arm].payload), None
+        truth.place(home)
+
+        def errors_along(points: list[Point]) -> np.ndarray:
+            nonlocal last
+            timed = (point._replace(t=next(clock) * problem.loop.period) for point in points)
+            trace = trace_of(problem, truth, law, timed, 0.0, random, last)
+            last = trace.inputs[-1]
+            return trace.errors
+
+        minute = [move[0]._replace(c=home[:size])] * round(60 * problem.loop.rate)
+        if leg:  # the shake ends where it began, and no dash follows it
+            plans = shaking_plans(problem, leg, 2 * leg * (58 // (2 * leg)))
+            minute = list(reference_points(problem, home, lambda t: None if t else plans(t), 60.0))
+        errors_along(minute[:1] * 1_000)  # so that the first move does not count the engaging
+        first = errors_along(move)
+        least = min(least_share(problem, errors_along(minute)) for _ in range(round(HOUR / 60)))
+        before, after = (np.abs(e[:, :size]).max() * 1e3 for e in (first, errors_along(move)))
+        what = f"reversing every {leg:g} s" if leg else "holding still"
+        return (
+            f"an hour of {what}: h stays above {least:.0%}; the largest error of a move is "
+            f"{before:.2f} mrad before and {after:.2f} after"
+        )
+
+    legs = 0.0, 0.03, 0.08, 0.25
+    yield from in_parallel(lambda index: around(legs[index]), len(legs), None, warm_up=False)
+
+
 def step(arm: str) -> Iterator[str]:
-    coupled = unedited(arm)
-    problems = coupled, written("--joints", ",".join(coupled.model.inputs.body.joints))
+    own = unedited(arm)
+    basis = {"torque_$j": [20, "v_$j", "tanh(v_$j/0.05)"]}
+    problems = own, changed(own, {"adaptation.law": "damped", "model.basis": basis})
 
     def seconds(problem: Problem) -> float:
         controller, clock = Controller(problem), iter(np.arange(1e5) * problem.loop.period)
@@ -192,8 +179,8 @@ def step(arm: str) -> Iterator[str]:
             lambda: controller.step(next(clock), next(states), x_r, c), number=2_000
         )
 
-    own, decoupled = np.min([list(map(seconds, problems)) for _ in range(7)], axis=0) / 2_000
-    yield f"a step takes {own * 1e6:.0f} us, or {own / decoupled:.2f} of as many decoupled joints"
+    feedforward, damped = np.min([list(map(seconds, problems)) for _ in range(7)], axis=0) / 2_000
+    yield f"a step takes {feedforward * 1e6:.0f} us, or {feedforward / damped:.2f} of damped's"
 
 
 def pacing(arm: str) -> Iterator[str]:
@@ -212,17 +199,26 @@ def pacing(arm: str) -> Iterator[str]:
 
 
 def checking(arm: str) -> Iterator[str]:
-    problem, start = unedited(arm), time.monotonic()
-    report = check(problem)
-    yield f"{report.verdict} after {time.monotonic() - start:.0f} s"
-    yield from (str(finding) for finding in report.findings if not finding.passed)
+    for given in True, False:
+        problem, start = unedited(arm, given), time.monotonic()
+        report, stiffness = check(problem), "given" if given else "unknown"
+        yield f"stiffness {stiffness}: {report.verdict} after {time.monotonic() - start:.0f} s"
+        yield from (str(finding) for finding in report.findings if not finding.passed)
+
+
+TASKS = {
+    "hold": hold,
+    "track": track,
+    "hour": hour,
+    "step": step,
+    "pace": pacing,
+    "check": checking,
+}
 
 
 def main(task: str = "hold", *arms: str) -> None:
-    for arm in arms or ("panda", "ur5"):
-        for line in {"hold": hold, "track": track, "step": step, "pace": pacing, "check": checking}[
-            task
-        ](arm):
+    for arm in arms or list(ARMS)[:4]:
+        for line in TASKS[task](arm):
             print(f"{arm}: {line}", flush=True)
 
 

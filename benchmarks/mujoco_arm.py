@@ -3,12 +3,22 @@
 from collections.abc import Sequence
 from importlib.metadata import distribution
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import mujoco
 import numpy as np
 
-_STEP = 0.0005  # s
+_STEP, _GEARED_STEP = 0.0005, 0.000125  # s; MuJoCo takes a spring explicitly
+
+
+class Drives(NamedTuple):
+    """For each joint. The gear is a second hinge on the joint's axis, with a spring."""
+
+    stiffness: Sequence[float]
+    friction: Sequence[float]  # dry; it sticks
+    viscous: Sequence[float]
+    damping_ratio: float = 0.02
 
 
 def example_urdf(name: str) -> Path:
@@ -24,15 +34,22 @@ class MujocoArm:
         self,
         urdf: Path,
         joints: Sequence[str],
-        armature: float,
+        armature: float | Sequence[float],
         load: float = 0.0,
         offset: Sequence[float] = (0, 0, 0),
+        drives: Drives | None = None,
     ) -> None:
-        """The load is a point mass at `offset` in the last joint's link."""
-        self.empty = _model(urdf, joints, armature, 0.0, offset)
-        self._loaded = _model(urdf, joints, armature, load, offset)
+        """The load is a point mass at `offset` in the last joint's link. x is the motors'."""
+        self.empty = _model(urdf, joints, armature, 0.0, offset, drives)
+        self._loaded = _model(urdf, joints, armature, load, offset, drives)
         self._data, self._scratch = mujoco.MjData(self.empty), mujoco.MjData(self.empty)
         self._order = [self.empty.joint(name).dofadr[0] for name in joints]
+        self._gears = [self.empty.joint(f"{name} gear").dofadr[0] for name in joints if drives]
+
+    @property
+    def give(self) -> np.ndarray:
+        """How far each link is from its motor."""
+        return self._data.qpos[self._gears]
 
     @property
     def x(self) -> np.ndarray:
@@ -41,11 +58,15 @@ class MujocoArm:
     def place(self, x: Sequence[float]) -> None:
         mujoco.mj_resetData(self.empty, self._data)
         self._data.qpos[self._order], self._data.qvel[self._order] = np.split(np.array(x), 2)
+        for _ in range(3 if self._gears else 0):  # the gears carry the links already
+            mujoco.mj_forward(self.empty, self._data)
+            springs = self.empty.jnt_stiffness[self._gears]
+            self._data.qpos[self._gears] = -self._data.qfrc_bias[self._gears] / springs
 
     def run(self, torques: Sequence[float], seconds: float, loaded: bool) -> None:
         self._data.qfrc_applied[self._order] = torques
         model = self._loaded if loaded else self.empty
-        mujoco.mj_step(model, self._data, nstep=round(seconds / _STEP))
+        mujoco.mj_step(model, self._data, nstep=round(seconds / model.opt.timestep))
 
     def inverse_dynamics(self, x: Sequence[float], accelerations: Sequence[float]) -> np.ndarray:
         """Of the empty arm, with its armature and damping and without dry friction."""
@@ -57,7 +78,12 @@ class MujocoArm:
 
 
 def _model(
-    urdf: Path, joints: Sequence[str], armature: float, load: float, offset: Sequence[float]
+    urdf: Path,
+    joints: Sequence[str],
+    armature: float | Sequence[float],
+    load: float,
+    offset: Sequence[float],
+    drives: Drives | None,
 ) -> mujoco.MjModel:
     robot = ElementTree.parse(urdf).getroot()
     for parent in list(robot.iter()):
@@ -67,15 +93,36 @@ def _model(
             joint.set("type", "fixed")
     spec = mujoco.MjSpec.from_string(ElementTree.tostring(robot, encoding="unicode"))
     spec.compiler.fusestatic, spec.compiler.balanceinertia = False, True
-    spec.option.timestep = _STEP
+    spec.option.timestep = _GEARED_STEP if drives else _STEP
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
     disabled = mujoco.mjtDisableBit
     spec.option.disableflags |= disabled.mjDSBL_AUTORESET | disabled.mjDSBL_LIMIT
-    for name in joints:
-        spec.joint(name).armature = armature
+    for j, (name, inertia) in enumerate(zip(joints, np.broadcast_to(armature, len(joints)))):
+        spec.joint(name).armature = inertia
+        if drives:
+            _add_gear(spec.joint(name), *(values[j] for values in drives[:3]), drives.damping_ratio)
     last = robot.find(f"joint[@name='{joints[-1]}']/child").get("link")
     mass = max(load, 1e-9)
     spec.body(last).add_body(
         pos=offset, ipos=[0, 0, 0], mass=mass, inertia=[1e-10] * 3, explicitinertial=True
     )
     return spec.compile()
+
+
+def _add_gear(
+    motor: mujoco.MjsJoint, stiffness: float, friction: float, viscous: float, ratio: float
+) -> None:
+    motor.frictionloss, motor.damping = friction, _linear(motor.damping, viscous)
+    # MuJoCo's friction is soft by default, and creeps.
+    motor.solref_friction, motor.solimp_friction = (
+        [4 * _GEARED_STEP, 1],
+        [0.9999, 0.9999, 1e-3, 0.5, 2],
+    )
+    gear = motor.parent.add_joint(name=f"{motor.name} gear", type=motor.type, axis=motor.axis)
+    gear.stiffness = _linear(gear.stiffness, stiffness)
+    gear.damping = _linear(gear.damping, 2 * ratio * (stiffness * motor.armature) ** 0.5)
+
+
+def _linear(field: float | np.ndarray, value: float) -> float | np.ndarray:
+    """Later versions of MuJoCo take a polynomial here."""
+    return value * np.eye(len(field))[0] if np.ndim(field) else value

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..control.status import FALLBACK, SATURATED, VIOLATED, WAITING
 from ..problem.problem import Problem
+from ..problem.weights import learned_load
 from ..supervision.reasons import reason_for
 from .accumulators import Intervals
 from .judge import Fact
@@ -32,6 +33,7 @@ class LoopEvents:
         self.saturation, self.fallback = Intervals(), Intervals()
         self.handovers: list[Handover] = []
         self._changes: list[Change] = []
+        self._last_load: float | None = None
         self._samples, self._samples_at_limit = 0, np.zeros(weights, dtype=int)
 
     def add(self, problem: Problem, samples: Samples) -> None:
@@ -44,9 +46,12 @@ class LoopEvents:
         waits_again = (rows.status == WAITING) & (before.status == WAITING) & rows.has_input
         self.fallback.add(times, (rows.status == FALLBACK) | waits_again)
         self._add_handovers(problem, samples)
-        inner = problem.adaptation.weight_limit - problem.adaptation.projection_margin
+        centres, limits, fading = np.transpose([weight[2:] for weight in problem.weights])
+        # A physical weight may well rest at an end of its declared range, as an empty hand's does.
+        inner = limits - fading * (0.5 if problem.adaptation.law == "feedforward" else 1.0)
         self._samples += len(times)
-        self._samples_at_limit += (np.abs(rows.weights) > inner).sum(axis=0)
+        self._samples_at_limit += (np.abs(rows.weights - centres) > inner).sum(axis=0)
+        self._last_load = learned_load(problem.weights, rows.weights[-1])
         self._add_changes("gamma", times, rows.gamma, before.gamma)
         if problem.safety.bound != "preview":
             self._add_changes("bound", times, rows.epsilon, before.epsilon)
@@ -56,7 +61,9 @@ class LoopEvents:
         limited = [f"{label} ({share:.1%} of the samples)" for label, share in shares]
         changes = [f"{c.name} to {c.value:g} at {c.time:.3f} s" for c in self._changes]
         reasons = [f"at {handover.time:.3f} s, {handover.reason}" for handover in self.handovers]
+        load = self._last_load
         return [
+            *([] if load is None else [Fact("Learned load", f"{load:.2f} kg at the end")]),
             Fact("Saturation", str(self.saturation)),
             Fact("Fallback", "; ".join([str(self.fallback), *reasons[:10]])),
             Fact("Weights at their limit", "; ".join(limited[:10]) or "none"),
@@ -65,6 +72,7 @@ class LoopEvents:
 
     def to_json(self, problem: Problem) -> dict[str, object]:
         return {
+            "load": self._last_load,
             "saturation": self.saturation.spans,
             "fallback": self.fallback.spans,
             "fallback_reasons": [handover._asdict() for handover in self.handovers],

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..problem.weights import LOAD
 from .accumulators import Points
 from .drawing import DANGER, REFERENCE, SAFE, STATE, canvas, draw_safe_set, side_legend
 from .judge import Judge, portrait_axes
@@ -35,16 +36,19 @@ def pictures(judge: Judge) -> Iterator[tuple[str, bytes]]:
     inputs = zip(layout.names[layout.u], layout.names[layout.u_n])
     weights = layout.names[layout.weights][:_MAX_CURVES]
     labels = judge.problem.weight_labels
+    load = [partial(_curves, judge, "kg", [LOAD])] * (LOAD in weights)
     for title, panels in {
         "Tracking inside the tube": states,
         "Margin h": [partial(_above_zero, judge, "h")],
         "Input u, and the nominal u_n": [partial(_curves, judge, u, [u, u_n]) for u, u_n in inputs],
         "Effective adaptation rate": [partial(_curves, judge, "rate", ["effective_rate"])],
+        "Learned load": load,
         "Weights": [partial(_curves, judge, "weight", weights, labels=labels)],
         "Timing": [partial(_curves, judge, "s", ["interval", "state_age"])],
     }.items():
         more = f" (the first {_MAX_PANELS})" if len(panels) > _MAX_PANELS else ""
-        yield title + more, _over_time(judge, panels)
+        if panels:
+            yield title + more, _over_time(judge, panels)
 
 
 def _series(judge: Judge, name: str) -> np.ndarray:

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from ..control.law import make_law, new_memory, step
+from ..control.law import Law
+from ..control.laws import REVISIONS, choose_law
+from ..control.memory import new_memory
 from ..problem.problem import Problem
 from ..supervision.fallback import Fallback
 from ..supervision.telemetry import FIRST_STEP, NO_STEP, STEP_FROM_NEW_WEIGHTS, Layout, Row
@@ -22,21 +24,30 @@ class Replay:
         self._last_tick = -1.0
         self._last_u: Vector = [math.nan]
         self._in_step = False  # whether our memory is the one that the controller had
+        self._unknown_revision: float | None = None
         self.follow(problem)
 
     def follow(self, problem: Problem) -> None:
-        self._problem, self._law = problem, make_law(problem)
+        self._problem, self._law = problem, choose_law(problem)
 
     def add(self, rows: np.ndarray) -> None:
         for row in map(self._layout.row, rows.tolist()):
             follows_on = row.ticks == 1 and row.tick == self._last_tick + 1
             self._in_step = self._in_step and follows_on
-            if row.step != NO_STEP and row.epsilon > 0:
+            if row.revision != REVISIONS[self._problem.adaptation.law]:
+                self._unknown_revision, self._in_step = row.revision, False
+            elif row.step != NO_STEP and row.epsilon > 0:
                 self._redo(row, follows_on)
             self._last_tick, self._last_u = row.tick, row.u
 
     def shortcoming(self) -> str:
         """Why the replay does not confirm the recording; empty if it does."""
+        if self._unknown_revision is not None:
+            law = self._problem.adaptation.law
+            return (
+                f"revision {self._unknown_revision:g} of the law '{law}' wrote it, and this "
+                f"release has revision {REVISIONS[law]}"
+            )
         if self.skipped > self.compared or not self.compared:
             return "too few steps could be replayed: that needs telemetry that is not thinned"
         if not self.difference <= _TOLERANCE * max(self._largest, 1.0):
@@ -62,9 +73,11 @@ class Replay:
             memory.u[:] = self._last_u if commanded else Fallback(self._problem)(row.x, None)
             self._in_step = follows_on
         # A bag replays with the law that wrote it, whatever the problem's defaults are today.
-        if row.gamma != self._law.gamma or row.anti_drift != self._law.anti_drift:
-            self._law = self._law._replace(gamma=row.gamma, anti_drift=bool(row.anti_drift))
-        step(self._law, memory, row.t, row.x, row.x_r, row.c, row.epsilon)
+        if row.gamma != self._law.gamma:
+            self._law = self._law._replace(gamma=row.gamma)
+        if isinstance(self._law, Law) and row.anti_drift != self._law.anti_drift:
+            self._law = self._law._replace(anti_drift=bool(row.anti_drift))
+        self._law.step(memory, row.t, row.x, row.x_r, row.c, row.epsilon)
         if self._in_step and row.step != STEP_FROM_NEW_WEIGHTS:
             difference = max(abs(ours - theirs) for ours, theirs in zip(memory.u, row.u))
             difference = math.inf if math.isnan(difference) else difference
@@ -73,5 +86,9 @@ class Replay:
             self.compared += 1
         else:  # what came before is unknown, so take up the recording from here
             memory.weights[:], memory.u[:], self._in_step = row.weights, row.u, True
+            if not isinstance(self._law, Law) and any(
+                self._law.kept
+            ):  # u_n is u_ff and the filter's output
+                memory.feedback[:] = (np.subtract(row.u_n, memory.u_n) + memory.feedback).tolist()
             memory.corridor[:] = row.corridor
             self.skipped += 1

@@ -7,6 +7,7 @@ from ..plants.interface import Structure
 from ..problem.problem import Problem
 from .durations import Durations
 from .finding import Evidence, Finding
+from .margins import RIGID_ARM, is_a_rigid_arm
 from .search import SearchResult
 from .space import longest_latency
 from .starts import Starts
@@ -26,6 +27,8 @@ def missing(problem: Problem, durations: Durations) -> Iterator[str]:
 def caveats(problem: Problem, durations: Durations, result: SearchResult) -> Iterator[str]:
     """For the verdict's own line."""
     inputs = len(problem.names.inputs)
+    if is_a_rigid_arm(problem):
+        yield RIGID_ARM
     if make_plant(problem).structure is Structure.COUPLED:
         yield "the plant is coupled, which the theorem does not cover: it is simulated, not proved"
     elif inputs > 1:
@@ -55,7 +58,8 @@ def declared(problem: Problem, durations: Durations) -> Iterator[Finding]:
     if any(ranges.lag):
         detail += f"; a lag of up to {ranges.lag[1] * 1e3:.3g} ms"
     if problem.plant.simulator == "rigid_body":
-        spans = {name: getattr(ranges, name) for name in ("mass", "armature", "friction")}
+        factors = ["mass", "armature", "friction", *(["stiffness"] if problem.plant.gears else [])]
+        spans = {name: getattr(ranges, name) for name in factors}
         detail += "; " + ", ".join(f"{name} x{a:g} to x{b:g}" for name, (a, b) in spans.items())
         detail += f"; a load of {problem.plant.load:g} kg within {problem.plant.load_reach:g} m"
     yield Finding("Ranges", Evidence.ASSUMED, True, detail)

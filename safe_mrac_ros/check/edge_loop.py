@@ -60,7 +60,7 @@ def _growth_rate_at(problem: Problem, latency: float) -> float:
     delay = loop_delay(loop.period, loop.total_latency)
     period = max(loop.period, latency * inputs / _MOST_DELAYED_COMMANDS)
     stiffness = problem.law_terms(0.0, start, start, c).stiffness
-    learning, damping = np.array([_highest_gains(b, delay) for b in stiffness]).T
+    learning, damping = np.array([highest_gains(b, delay) for b in stiffness]).T
 
     # The loop's state is e, the learned input, the last lever, and the commands on their way.
     whole, part = math.floor(latency / period), latency % period
@@ -82,7 +82,7 @@ def _growth_rate_at(problem: Problem, latency: float) -> float:
     return math.log(np.abs(moving).max()) / period
 
 
-def _highest_gains(stiffness: float, delay: float) -> tuple[float, float]:
+def highest_gains(stiffness: float, delay: float) -> tuple[float, float]:
     """The capped adaptation rate and the damping gain, as the barrier rate goes to infinity."""
     rate = 1e30
     capped = rate * rate_cap(rate * stiffness, delay)

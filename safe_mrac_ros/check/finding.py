@@ -1,6 +1,7 @@
 """One line of the check."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import Enum
 
 from ..simulation.case import Case
@@ -24,6 +25,7 @@ class Finding:
     detail: str  # with the number that was found
     advice: str = ""  # what to change if it has not passed
     case: Case | None = None  # the run that did not hold
+    figures: Mapping[str, float] = field(default_factory=dict)  # for programs
 
     def to_json(self) -> dict[str, object]:
         return {
@@ -32,6 +34,7 @@ class Finding:
             "passed": self.passed,
             "detail": self.detail,
             "advice": "" if self.passed else self.advice,
+            **self.figures,
         }
 
     def __str__(self) -> str:

@@ -10,7 +10,7 @@ from ..simulation.case import Case
 from ..simulation.path import reference_pieces
 from ..symbolic.backend import PYTHON
 from ..verdict import Verdict
-from . import actuators, coverage, geometry, stability, timing, uncertainty
+from . import actuators, coverage, geometry, margins, stability, timing, uncertainty
 from .durations import durations_of
 from .envelope import Proved, prove
 from .finding import Evidence, Finding
@@ -87,14 +87,15 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         own = list(reference_pieces(problem, PYTHON, durations.horizon))
         search = Search(problem, durations)
         tube = Tube.of(problem, [own, *list(search.plans.courses.values())[1:]])
-        findings = list(_theorem(tube, _SAMPLES))
+        findings = [*_theorem(tube, _SAMPLES), *margins.loop_findings(problem, margins.ARMS)]
         proved = prove(problem)
         result = search.run()
         find_rate = search_rate and all(f.passed or f.name == geometry.FIT for f in findings)
         simulated, lowest = timing.search_findings(problem, durations, result, find_rate)
     except UnsafeReferenceError as error:
         finding = Finding(geometry.FIT, Evidence.SAMPLED, False, error.reason, error.advice)
-        return CheckReport(problem, (finding,), durations.horizon)
+        caveats = (margins.RIGID_ARM,) * margins.is_a_rigid_arm(problem)
+        return CheckReport(problem, (finding,), durations.horizon, caveats=caveats)
     return CheckReport(
         problem=problem,
         findings=(*findings, *proved.findings, *simulated, *coverage.declared(problem, durations)),
@@ -118,11 +119,18 @@ def design_warnings(problem: Problem) -> list[str]:
         findings = [*_theorem(tube, _QUICK_SAMPLES), *timing.quick_findings(problem)]
     except UnsafeReferenceError as error:
         return [f"not certified: {error}"]
-    return [f"not certified: {finding}" for finding in findings if not finding.passed]
+    findings += margins.loop_findings(problem, margins.QUICK_ARMS)
+    warnings = [f"not certified: {finding}" for finding in findings if not finding.passed]
+    return warnings + [margins.RIGID_ARM] * margins.is_a_rigid_arm(problem)
 
 
 def _theorem(tube: Tube, samples: int) -> Iterator[Finding]:
     problem = tube.problem
+    if problem.model.inputs.body and problem.adaptation.law == "feedforward":
+        detail = "it does not cover this law: the margins and the runs take its place"
+        yield Finding("The paper's theorem", Evidence.ASSUMED, True, detail)
+        yield from (geometry.start(tube), *geometry.fit(tube), actuators.input_limits(tube))
+        return
     form, box = uncertainty.true_weights(tube, samples)
     yield form
     yield uncertainty.effectiveness(tube, samples)

@@ -85,6 +85,7 @@ class Space:
             *[(-1.0, 1.0) if any(load_offset(problem, np.ones(3))) else (0.0, 0.0)] * 3,
         ]
         self._heaviness = slice(len(self._ranges) - 6, len(self._ranges) - 3)
+        self._stiffness = self._heaviness.start - 1
         self._load_offset = slice(len(self._ranges) - 3, len(self._ranges))
         self._effectiveness, self._uncertainty = slice(0, inputs), slice(inputs, 2 * inputs)
         self._gamma = 2 * inputs
@@ -136,6 +137,7 @@ class Space:
             mass=mass,
             armature=armature,
             friction=friction,
+            stiffness=values[self._stiffness],
             load_offset=load_offset(self._problem, np.array(values[self._load_offset])),
         )
 
@@ -190,6 +192,7 @@ class Space:
                 point = np.ones(self.size)
                 point[self._effectiveness], point[self._uncertainty] = strength, choose(strength)
                 point[self._gamma], point[self._heaviness] = gamma, 1 - strength[0]
+                point[self._stiffness] = strength[0]  # soft gears give most, stiff ones burst
                 point[self._load_offset] = np.resize(1 - strength[::-1], 3)
                 corners.setdefault(point[free].tobytes(), point)
         points = list(corners.values())

@@ -12,7 +12,7 @@ from .writing.urdf_arm import from_urdf
 _DEFAULT_JOINTS = "shoulder,elbow"
 _BRISKEST_JOINT, _BRISKEST_ARM = 6.0, 7.0  # rad/s^2
 _LEAST_BOUND, _BOUND_OF_A_JOINT, _REFERENCE_SPEED = 0.5, 0.2, 1.0  # rad/s
-_OF_A_RIGID_BODY = ("payload", "tool", "armature", "gravity_compensated")
+_OF_A_RIGID_BODY = ("payload", "tool", "armature", "stiffness", "friction", "gravity_compensated")
 _OPTIONS = {"arm": ("joints", "interface", "urdf", *_OF_A_RIGID_BODY), "base": ("drive",)}
 
 

@@ -137,6 +137,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--payload", type=_amount, metavar="KG", help="the largest unknown load; default: 0")
     add("--tool", metavar="LINK", help="where the load is; default: the last joint's link")
     add("--armature", type=_amounts, metavar="KGM2", help="motor inertia: one value, or A,B,...")
+    add("--stiffness", type=_springs, metavar="K", help="of the gears in N m/rad, or rigid")
+    add("--friction", type=_amounts, metavar="NM", help="dry friction: one value, or A,B,...")
     add(
         "--gravity-compensated",
         action="store_true",
@@ -172,9 +174,9 @@ def _seconds(text: str) -> float:
     return value
 
 
-def _amount(text: str) -> float:
-    if not 0 <= (value := _number(text)) <= 10_000:
-        reason = f"expected a number from 0 to 10000, with a decimal point, found {text!r}"
+def _amount(text: str, low: float = 0, high: float = 10_000) -> float:
+    if not low <= (value := _number(text)) <= high:
+        reason = f"expected a number from {low:g} to {high:g}, with a decimal point, found {text!r}"
         raise argparse.ArgumentTypeError(reason)
     return value
 
@@ -183,6 +185,12 @@ def _amounts(text: str) -> list[float]:
     if re.fullmatch(r"0,[0-9]*[1-9][0-9]*", text):
         raise argparse.ArgumentTypeError(f"{text!r} has a decimal comma: write a point")
     return [_amount(part) for part in text.split(",")]
+
+
+def _springs(text: str) -> list[float] | str:
+    if re.fullmatch(r"[1-9][0-9]{0,2}(,000)+", text):
+        raise argparse.ArgumentTypeError(f"{text!r} has a comma between thousands: leave it out")
+    return text if text == "rigid" else [_amount(part, 0.1, 1e10) for part in text.split(",")]
 
 
 def _whole(low: int, high: int) -> Callable[[str], int]:

@@ -8,8 +8,10 @@ import numpy as np
 
 from ..problem.problem import Problem
 from ..problem.settings import GAMMA_RANGE
+from ..problem.weights import outside_the_box
 from ..reference.bound import bound_off_the_clock, make_bound
-from .law import make_law, new_memory, step
+from .laws import choose_law
+from .memory import new_memory
 from .status import STATUSES, Status
 
 Values = Sequence[float] | np.ndarray
@@ -26,9 +28,10 @@ class Output(NamedTuple):
     epsilon: float
     status: Status
     u_n: tuple[float, ...]
-    # gamma k1 epsilon^2 / h^2 after any cap, on the fastest input; NaN if u is only repeated
+    # gamma k1 epsilon^2 / h^2 after any cap, on the fastest input; under `feedforward`, the rate
+    # of learning in 1/s. NaN if u is only repeated
     effective_rate: float
-    weights: tuple[float, ...]  # input after input, as in `Problem.weight_labels`
+    weights: tuple[float, ...]  # as in `Problem.weight_labels`
 
 
 class Controller:
@@ -37,7 +40,7 @@ class Controller:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._bound = make_bound(problem)
-        self._law, self._memory = make_law(problem), new_memory(problem)
+        self._law, self._memory = choose_law(problem), new_memory(problem)
         self._largest_epsilon = min(EPSILON_RANGE[1], math.nextafter(problem.bound_limit, 0.0))
         self._sizes = len(problem.names.states), len(problem.names.commands)
 
@@ -61,7 +64,7 @@ class Controller:
                 epsilon = bound_off_the_clock(self.problem, x_r)
         epsilon = float(epsilon)
         if usable and EPSILON_RANGE[0] <= epsilon <= self._largest_epsilon:
-            h, rate, code = step(self._law, memory, t, x, x_r, c, epsilon)
+            h, rate, code = self._law.step(memory, t, x, x_r, c, epsilon)
             status = STATUSES[code]
         else:
             h, rate, status = math.nan, math.nan, Status.FALLBACK
@@ -113,9 +116,8 @@ class Controller:
     @weights.setter
     def weights(self, values: Values) -> None:
         weights = _floats(values, len(self._memory.weights), "weights")
-        limit = self.problem.adaptation.weight_limit
-        if not all(abs(weight) <= limit for weight in weights):
-            raise ValueError(f"each weight must be within the weight limit of {limit:g}")
+        if reason := outside_the_box(self.problem.weights, weights):
+            raise ValueError(reason)
         self._memory.weights[:] = weights
 
 

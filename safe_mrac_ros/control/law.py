@@ -1,4 +1,4 @@
-"""One step of the sampled law. The node, the simulator, campaigns and replays all run `step`.
+"""One step of the laws whose regressors come from the measured state. They are frozen.
 
 `paper` steps the equations of `equations.py` as they stand, and `damped` adds `damping.py`,
 `drift.py` and `feedback_limit.py`.
@@ -7,8 +7,6 @@
 import itertools
 import math
 from typing import NamedTuple
-
-import numpy as np
 
 from ..problem.problem import LawTerms, Problem, StateFunction
 from ..symbolic.backend import Buffer, compilable, copy_into
@@ -30,10 +28,10 @@ from .equations import barrier_rate, command, largest_margin, margin, weight_rat
 from .feedback_limit import FADE, FeedbackLimit, feedback_limit
 from .input_gain import InputGain, input_gain
 from .limiter import InputLimits, apply_limits, input_limits
+from .memory import Memory, StepResult, learning_time
 from .status import FALLBACK, SATURATED, VIOLATED
 
 LONGEST_HOLD = 100.0  # s; keeps the gains above zero after any gap
-LONGEST_STEP = 4.0  # periods that one step may learn for, however long the gap before it
 
 
 class Law(NamedTuple):
@@ -59,35 +57,11 @@ class Law(NamedTuple):
     period: float
     latency: float
 
-
-class Memory(NamedTuple):
-    """What the law keeps between steps, and the buffers in which it works."""
-
-    weights: Buffer
-    u: Buffer  # the last command
-    v: Buffer  # H u
-    u_n: Buffer  # the last nominal command
-    last_time: Buffer  # one entry; infinite before the first sample
-    last_h: Buffer  # one entry; NaN before the first step
-    last_lever: Buffer
-    last_sigma: Buffer
-    rates: Buffer  # at which each input last learned
-    proposed_weights: Buffer  # they replace `weights`, unless a limit is in their way
-    proposed_v: Buffer  # H u, before the limits
-    proposed_u: Buffer
-    excess_u: Buffer  # what the limits cut off
-    excess_v: Buffer
-    corridor: Buffer  # its report; empty without an envelope
-
-    def forget_last_sample(self) -> None:
-        self.last_time[0], self.last_h[0] = math.inf, math.nan
-        self.corridor[:] = [0.0] * len(self.corridor)
-
-
-class StepResult(NamedTuple):
-    h: float
-    effective_rate: float  # of the fastest input; NaN if the step has no finite command
-    status: int
+    @compilable
+    def step(
+        self, memory: Memory, t: float, x: Vector, x_r: Vector, c: Vector, epsilon: float
+    ) -> StepResult:
+        return step(self, memory, t, x, x_r, c, epsilon)
 
 
 def make_law(problem: Problem) -> Law:
@@ -124,27 +98,6 @@ def make_law(problem: Problem) -> Law:
     )
 
 
-def new_memory(problem: Problem) -> Memory:
-    weights, inputs = problem.adaptation.initial_weights, len(problem.names.inputs)
-    return Memory(
-        weights=list(weights),
-        u=np.clip(np.zeros(inputs), *np.transpose(problem.loop.input_limits)).tolist(),
-        v=[0.0] * inputs,
-        u_n=[0.0] * inputs,
-        last_time=[math.inf],
-        last_h=[math.nan],
-        last_lever=[0.0] * inputs,
-        last_sigma=[0.0] * len(weights),
-        rates=[0.0] * inputs,
-        proposed_weights=list(weights),
-        proposed_v=[0.0] * inputs,
-        proposed_u=[0.0] * inputs,
-        excess_u=[0.0] * inputs,
-        excess_v=[0.0] * inputs,
-        corridor=[0.0, 0.0] if problem.envelope else [],
-    )
-
-
 @compilable
 def step(
     law: Law, memory: Memory, t: float, x: Vector, x_r: Vector, c: Vector, epsilon: float
@@ -153,10 +106,8 @@ def step(
 
     If the step has no finite result, the weights and the command stay as they were.
     """
-    # A sample that is not later than the last one has nothing new to learn from.
-    last_time, memory.last_time[0], period = memory.last_time[0], t, law.period
-    interval = t - last_time if t > last_time else 0.0
-    dt = interval if interval < LONGEST_STEP * period else LONGEST_STEP * period
+    last_time, period = memory.last_time[0], law.period
+    interval, dt = learning_time(memory, t, period)
 
     terms = law.terms(t, x, x_r, c)
     h = margin(law.k1, epsilon, terms.lyapunov_value)

@@ -12,10 +12,13 @@ import numpy as np
 from ..errors import SafeMracError
 from ..problem.body.arm import make_arm
 from ..problem.problem import Problem
+from ..problem.weights import outside_the_box
 from ..symbolic.expressions import Vector
+from .regressors import weights_of_each_input
 
 FORMAT = "safe_mrac_ros weights"
 VERSION = 1
+_OF_THE_STATE = ["of the state"]  # the regressors, unless a file says otherwise
 _LARGEST_FILE = 20_000_000  # bytes
 
 
@@ -69,16 +72,18 @@ def load_weights(path: Path, problem: Problem) -> list[float]:
         saved, weights = content["model"], [float(weight) for weight in content["weights"]]
         if saved["states"] != list(problem.names.states):
             raise SafeMracError(f"{path}: saved for another model: the states differ")
+        if saved.get("regressors", _OF_THE_STATE) != _regressors(problem):
+            law = problem.adaptation.law
+            raise SafeMracError(f"{path}: saved under another law, and means nothing to '{law}'")
         for key, own in _identity(problem, cast(list[Vector], saved["probes"])).items():
             if not _same(saved[key], own):
                 raise SafeMracError(f"{path}: saved for another model: its {key} differs")
-    except (KeyError, IndexError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise SafeMracError(f"{path}: damaged: {error!r}") from None
-    limit = problem.adaptation.weight_limit
-    if len(weights) != len(problem.weight_labels) or not all(abs(w) <= limit for w in weights):
-        raise SafeMracError(
-            f"{path}: expected {len(problem.weight_labels)} weights within {limit:g}"
-        )
+    if len(weights) != len(problem.weights):
+        raise SafeMracError(f"{path}: expected {len(problem.weights)} weights")
+    if reason := outside_the_box(problem.weights, weights):
+        raise SafeMracError(f"{path}: {reason}")
     return weights
 
 
@@ -93,6 +98,10 @@ def _read(path: Path) -> _Content:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise SafeMracError(f"{path}: exists, and is not a weights file")
     return cast(_Content, content)
+
+
+def _regressors(problem: Problem) -> list[str]:
+    return ["of the reference"] if problem.adaptation.law == "feedforward" else _OF_THE_STATE
 
 
 def _identity(problem: Problem, probes: Sequence[Vector]) -> dict[str, Sequence[object]]:
@@ -110,6 +119,8 @@ def _identity(problem: Problem, probes: Sequence[Vector]) -> dict[str, Sequence[
         "input_matrix": model.inputs.directions(probes[0]).tolist(),
         "probes": probes,
     }
+    if problem.adaptation.law == "feedforward":
+        identity |= {"regressors": _regressors(problem), "sizes": weights_of_each_input(problem)}
     for key, formulas in parts.items():
         function = problem.compile(formulas)
         identity[key] = np.nan_to_num([function(0.7, x, x, c) for x in probes]).tolist()

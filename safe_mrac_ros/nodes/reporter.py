@@ -11,6 +11,7 @@ from std_msgs.msg import Float64, String
 
 from ..control.status import Status
 from ..problem.problem import Problem
+from ..problem.weights import learned_load
 from ..supervision.inputs import MissingInput, Sample
 from ..supervision.rows import RowMaker
 from ..supervision.supervisor import Decision, Supervisor
@@ -109,6 +110,8 @@ class Reporter:
             "refused_messages": refused,
             "oldest_state": f"{self._largest_age:.6f}",
         }
+        load = learned_load(self._problem.weights, self._supervisor.controller.weights.tolist())
+        values |= {} if load is None else {"load_kg": f"{load:.2f}"}
         self._least_margin, self._largest_age = math.nan, 0.0
         entry = DiagnosticStatus(
             level=level,

@@ -38,7 +38,8 @@ class Tuning:
         }
         for name, span in _LIVE.items():
             parameters.declare(node, name, self.values[name], descriptions[name], span, live=True)
-        parameters.declare(node, "law", problem.adaptation.law, "damped, paper or nominal")
+        laws = "feedforward, damped, paper or nominal"
+        parameters.declare(node, "law", problem.adaptation.law, laws)
         parameters.declare(node, "rate", problem.loop.rate, "The control rate in Hz", RATE_RANGE)
         self._requested = False
         node.add_on_set_parameters_callback(self._validate)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..problem.problem import Problem
 from .formulas import formula_plant
+from .geared import geared_plant
 from .interface import Plant, Variation
 from .jaco import Jaco
 from .lag import lagging
@@ -31,5 +32,6 @@ def _without_lag(problem: Problem, variation: Variation) -> Plant[object]:
         return cast(Plant[object], formula_plant(problem, gains, factors))
     load = truth.load * max(*factors, 0.0)
     if truth.simulator == "rigid_body":
-        return cast(Plant[object], rigid_plant(problem, variation, gains, load))
+        arm = geared_plant if truth.gears else rigid_plant
+        return cast(Plant[object], arm(problem, variation, gains, load))
     return Jaco(load, truth.load_time, gains)

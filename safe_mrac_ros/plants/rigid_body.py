@@ -39,6 +39,7 @@ class RigidPlant(NamedTuple):
     as_tuple: Callable[[Vector], X]
     point: Buffer
     bias: Buffer  # gravity and the forces of the motion
+    held: Buffer  # what the robot itself adds
     still: Buffer  # zeros
     diagonal: Buffer
     net: Buffer
@@ -57,22 +58,17 @@ class RigidPlant(NamedTuple):
     @compilable
     def step(self, state: ArmState, t: float, dt: float, u: Vector) -> ArmState:
         """Friction is taken at the end of the step, which is stable however light a joint is."""
-        x, until, size = state.x, state.reuse_until, len(u)
-        is_loaded = t + dt / 2 >= self.load_time
-        arm = self.loaded if is_loaded else self.empty
-        if t + dt / 2 >= until:
-            span = dt * max(math.floor(_REUSE / dt + 1e-6), 1) if dt > 0.0 else 0.0
-            until = t + span if is_loaded else min(t + span, self.load_time)
-            _evaluate(self, arm, x, span / 2)
+        x, size = state.x, len(u)
+        arm, until = update_terms(self, x, x, t, dt, state.reuse_until)
         for j in range(size):
             speed = x[size + j]
             damping = arm.damping[j] + self.friction[j] / max(abs(speed), _STUCK)
             self.diagonal[j] = arm.armature[j] + dt * damping
-            self.net[j] = self.effectiveness[j] * u[j] - self.bias[j] - damping * speed
+            unheld = self.bias[j] - self.held[j]
+            self.net[j] = self.effectiveness[j] * u[j] - unheld - damping * speed
         arm.links.accelerations(self.diagonal, self.net, self.result)
         for j in range(size):
-            speed, change = x[size + j], dt * self.result[j]
-            self.point[j], self.point[size + j] = x[j] + dt * (speed + change / 2), speed + change
+            advance(self.point, x, j, dt, dt * self.result[j])
         return ArmState(self.as_tuple(self.point), until)
 
     @compilable
@@ -81,22 +77,35 @@ class RigidPlant(NamedTuple):
 
 
 @compilable
-def _evaluate(plant: RigidPlant, arm: Arm, x: X, ahead: float) -> None:
-    """At the state that the arm will have `ahead` from now."""
-    point, size = plant.point, len(plant.bias)
+def advance(result: Buffer, x: X, joint: int, dt: float, change: float) -> None:
+    """One joint of x, after a step in which its speed changes by so much."""
+    speed = len(result) // 2 + joint
+    result[joint], result[speed] = x[joint] + dt * (x[speed] + change / 2), x[speed] + change
+
+
+@compilable
+def update_terms(
+    plant: RigidPlant, links: X, encoders: X, t: float, dt: float, until: float
+) -> tuple[Arm, float]:
+    """The arm for the step from t, and until when its inertia, `bias` and `held` serve."""
+    is_loaded = t + dt / 2 >= plant.load_time
+    arm = plant.loaded if is_loaded else plant.empty
+    if t + dt / 2 < until:
+        return arm, until
+    span = dt * max(math.floor(_REUSE / dt + 1e-6), 1) if dt > 0.0 else 0.0
+    point, size, ahead = plant.point, len(plant.bias), span / 2
     for j in range(size):
-        point[j] = x[j] + ahead * x[size + j]
-        point[size + j] = x[size + j] + ahead * plant.result[j]
+        point[j] = links[j] + ahead * links[size + j]
+        point[size + j] = links[size + j] + ahead * plant.result[j]
     arm.links.move_to(point)
     arm.links.torques(plant.still, plant.bias)
     arm.links.update_inertia()
     if plant.compensated:
         for j in range(size):
-            point[size + j] = 0.0
+            point[j], point[size + j] = encoders[j] + ahead * encoders[size + j], 0.0
         plant.own_model.move_to(point)
-        plant.own_model.torques(plant.still, plant.net)
-        for j in range(size):
-            plant.bias[j] -= plant.net[j]
+        plant.own_model.torques(plant.still, plant.held)
+    return arm, t + span if is_loaded else min(t + span, plant.load_time)
 
 
 def rigid_plant(
@@ -119,5 +128,5 @@ def rigid_plant(
         [link.friction for link in body.by_joint],
         tuple_maker(2 * size),
         [0.0] * (2 * size),
-        *np.zeros((5, size)).tolist(),
+        *np.zeros((6, size)).tolist(),
     )

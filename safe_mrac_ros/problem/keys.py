@@ -52,6 +52,8 @@ RIGID_BODY = {
         "The arm as numbers, in place of `urdf`. A bag's problem has this form"),
     "armature": Key(Type("number or vector", (0, 1e9)), "0",
         "The inertia of each joint's motor, as the joint feels it. A URDF does not give it"),
+    "friction": Key(Type("number or vector", (0, 1e9)), Described("that of the URDF or the links"),
+        "The dry friction of each joint"),
     "gravity": Key(_XYZ, "[0, 0, -9.81]", "In the frame of the URDF's root link"),
     "gravity_compensated": Key(FLAG, "false", "The robot itself adds what holds its own weight"),
 }
@@ -101,6 +103,8 @@ REFERENCE = {
     "limits": Key(Type("`[low, high]` by command"), NONE, "Required where `rest` is a number"),
     "rate_limits": Key(Type("vector", _POSITIVE), NONE,
         "The governor keeps the rate of each x_r within ± this: for a velocity, its acceleration"),
+    "jerk_limits": Key(Type("number or vector", _POSITIVE), NONE, "For each command: the fastest "
+        "change of its joint's acceleration. Needs `follows`, and a rate limit on each velocity"),
     "follows": Key(NAMES, NONE, "For each command, the position that it is the goal of. The "
         "reference then follows a JointTrajectory exactly. Needs `rest: hold` and linear dynamics"),
     "input_reserve": Key(Type("number or vector", (0, 0.95)), Described("none; 0 with `follows`"),
@@ -151,23 +155,38 @@ SAFETY = {
         "`reference.set`, or else along the reference. `preview` varies with time"),
     "tolerance": Key(Type("vector", _POSITIVE), NONE,
         "The largest error of each state, in its own units. The tube is never wider"),
+    "give": Key(Type("number or vector", (0, 1e9)), Described("what the softest gears give at the "
+        "input limits"), "For each joint of an arm: how far its link may be from its encoder. The "
+        "safe set is narrowed by it"),
     "metric": Key(one_of("lyapunov", "euclidean"), "lyapunov", "How the distance to the edge is "
         "measured. `euclidean` is the paper's, and always applies to a V that is not quadratic"),
     "horizon": Key(Type("number", (0.1, 3600)), "60",
         "Seconds of the reference that `constant` looks at, and the least that `check` covers"),
 }
 ADAPTATION = {
-    "law": Key(one_of("damped", "paper", "nominal"), "damped", "`damped` allows for sampling and "
-        "latency; `paper` steps the paper's law unchanged; `nominal` does not adapt"),
+    "law": Key(one_of("damped", "feedforward", "paper", "nominal"), "damped", "`feedforward` is "
+        "for robots: it learns from the reference, under fixed feedback. `damped` allows for "
+        "sampling and latency; `paper` steps the paper's law unchanged; `nominal` does not adapt"),
     "gamma": Key(Type("number", _GAMMA), "1", "The adaptation rate. A higher one keeps the error "
-        "deeper inside the tube, and passes on more noise"),
+        "deeper inside the tube, and passes on more noise. For `feedforward`, the share of its "
+        "highest rate at which it learns on the reference"),
     "anti_drift": Key(FLAG, "true", "For `damped`: keeps noise and vibration from driving the "
         "weights away while the robot holds still. Turn it off only to compare"),
-    "weight_limit": Key(POSITIVE, REQUIRED, "Each weight stays within ± this"),
+    "weight_limit": Key(POSITIVE, Described("required; 4 for a `rigid_body`"), "Each weight stays "
+        "within ± this. Under `feedforward`, an arm's weights have their declared ranges instead"),
     "projection_margin": Key(POSITIVE, Described("a tenth of `weight_limit`"),
         "Within this distance of its limit, a weight's outward rate fades to zero"),
     "initial_weights": Key(Type("flat list, lists by input, or the paper's matrix"),
-        Described("-1 on an input's own nominal input, else 0"), "The weights at the start"),
+        Described("-1 on an input's own nominal input, else 0"), "The weights at the start. Under "
+        "`feedforward`, a flat list; by default each is as near to 0 as its range allows"),
+}
+_DESIGNED = Described("designed")
+FEEDBACK = {
+    "kp": Key(Type("vector", _POSITIVE), _DESIGNED, "For an arm: torque per unit of error"),
+    "kd": Key(Type("vector", _POSITIVE), _DESIGNED, "Likewise, of speed. Give both or neither"),
+    "smoothing": Key(Type("vector", (0, 10)), Described("designed; 0 beside `kp`"),
+                     "The time constant of a filter on each motor's feedback, in s"),
+    "learning_rate": Key(POSITIVE, _DESIGNED, "The highest, in 1/s: the ki / kp of a PID"),
 }
 CONTROLLER = {
     "rate": Key(Type("number", (0.1, 100_000.0)), REQUIRED, "Ticks in a second: 1 / period"),
@@ -210,6 +229,10 @@ PLANT = {
     "load_time": Key(Type("number", (0, 1e9)), "10", "When it does, in s"),
     "load_reach": Key(Type("number", (0, 100)), "0.1",
         "For `rigid_body`: how far from the tool `check` and `campaign` place the load, in m"),
+    "stiffness": Key(Type("number or vector", _POSITIVE), Described("rigid"),
+        "For `rigid_body`: of each joint's gear, in N m/rad or N/m. Needs an armature"),
+    "gear_damping": Key(Type("number", (1e-4, 10)), "0.02",
+        "The damping ratio of a motor that rings on its gear, while its link is held"),
     "fault": Key(Type("section", keys=FAULT), NONE,
         "A fault to rehearse in `simulate` and `mrac_plant`. `check` and `campaign` ignore it"),
 }
@@ -227,6 +250,7 @@ CAMPAIGN = {
     "mass": Key(Type("range", (1e-3, 1e3)), "[0.9, 1.1]", "For `rigid_body`: a factor on all"),
     "armature": Key(Type("range", (1e-3, 1e3)), "[0.8, 1.2]", "Likewise, on the armature"),
     "friction": Key(Type("range", (0, 1e3)), "[0.5, 1.5]", "Likewise, on damping and friction"),
+    "stiffness": Key(Type("range", (1e-3, 1e3)), "[0.7, 1.4]", "A factor on `plant.stiffness`"),
     "starts": Key(Type("whole number", (1, 1_000)), "1", "With `start: measured`: the runs take "
         "turns among so many poses, drawn all over the safe set. The first is `plant.initial`"),
     "duration": Key(Type("number", (0.01, 3600)), "60", "Seconds of each run"),
@@ -299,10 +323,12 @@ FILE = {
     "joints": Key(Type("list of names, or constants by joint"), NONE, "What `$j` stands for"),
     "model": Key(Type("section", keys=MODEL), REQUIRED, "What the controller knows of the robot"),
     "reference": Key(Type("section", keys=REFERENCE), REQUIRED, "The motion to follow"),
-    "nominal": Key(Type("section", keys=NOMINAL), REQUIRED, "The law for an exact model"),
+    "nominal": Key(Type("section", keys=NOMINAL), Described("required without `rigid_body`"),
+        "The law for an exact model"),
     "lyapunov": Key(Type("section", keys=LYAPUNOV), NONE, "V, which measures the error"),
     "safety": Key(Type("section", keys=SAFETY), REQUIRED, "The safe set and the bound"),
     "adaptation": Key(Type("section", keys=ADAPTATION), REQUIRED, "How the weights learn"),
+    "feedback": Key(Type("section", keys=FEEDBACK), _DESIGNED, "The gains of `feedforward`"),
     "controller": Key(Type("section", keys=CONTROLLER), REQUIRED, "Timing, and limits on u"),
     "envelope": Key(Type("section", keys=ENVELOPE), NONE, "What the truth never exceeds"),
     "plant": Key(Type("section", keys=PLANT), Described("the model"), "The simulated truth"),

@@ -6,6 +6,8 @@ from functools import reduce
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import ProblemError
 from ..progress import stage
 from . import keys, settings
@@ -14,13 +16,14 @@ from .model import read_model
 from .names import read_names
 from .nominal import read_design
 from .problem import Problem
-from .safety import read_safety
+from .safety import read_give, read_safety
 from .sos import design_by_sos
 from .syntax import document
 from .syntax.entry import Entry
 from .syntax.joints import expand_joints, joint_names
 from .syntax.scope import Scope
 from .syntax.section import Section
+from .weights import outside_the_box
 from .wiring import read_wiring
 
 Overrides = Mapping[str, object] | None
@@ -96,6 +99,7 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
     adaptation = settings.read_adaptation(root.section("adaptation"), names, model)
     loop = settings.read_loop(root.section("controller"), names, model)
     plant = settings.read_plant(root.section("plant"), names, model, reference.initial, loop)
+    ranges = settings.read_ranges(root.section("campaign"), names, adaptation.gamma, loop, plant)
     problem = Problem(
         name=root.text("name") if root["name"] else Path(source.source).stem,
         names=names,
@@ -103,21 +107,37 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
         reference=reference,
         nominal=law,
         lyapunov=lyapunov,
-        safety=read_safety(root, names, lyapunov),
+        safety=read_safety(root, names, lyapunov, read_give(root, model, loop, plant, ranges)),
         adaptation=adaptation,
         loop=loop,
         plant=plant,
-        campaign=settings.read_ranges(
-            root.section("campaign"), names, adaptation.gamma, loop, plant
-        ),
+        campaign=ranges,
         ros=read_wiring(root.section("ros"), names, model, loop, lyapunov.time_constant),
         source=source,
         envelope=settings.read_envelope(root.section("envelope"), names)
         if root["envelope"]
         else None,
+        given_gains=settings.read_gains(root.section("feedback"), names, model),
     )
     _check_live_reference(expanded, problem)
-    return problem
+    return _for_feedforward(root, problem) if adaptation.law == "feedforward" else problem
+
+
+def _for_feedforward(root: Section, problem: Problem) -> Problem:
+    """With its initial weights."""
+    if problem.envelope:
+        raise root["envelope"].error("its proof is for the laws damped and paper")
+    if problem.model.inputs.body and not np.isfinite(problem.loop.input_limits).all():
+        raise root["controller"]["input_limits"].error(
+            "missing: under feedforward, each torque of an arm needs both of its limits"
+        )
+    entry, weights = root["adaptation"]["initial_weights"], problem.weights
+    values = tuple(weight.least for weight in weights)
+    if entry:
+        values = tuple(map(root.scope.number, entry.items(len(weights), "weight")))
+        if reason := outside_the_box(weights, values):
+            raise entry.error(reason)
+    return replace(problem, adaptation=replace(problem.adaptation, initial_weights=values))
 
 
 def _check_outline(root: Entry) -> None:

@@ -16,6 +16,9 @@ from .reference import Reference, read_reference
 from .safety import read_tolerance
 from .syntax.section import Section
 
+_USUAL_SPEED_WIDTH = 26.0  # 1/s: the tube's half-width in speed over that in position
+_POSITIONS_COST = 0.1  # in R. With little, the tube stands nearly upright, and fills its tolerances
+
 
 @dataclass(frozen=True)
 class Method:
@@ -82,6 +85,8 @@ def read_design(root: Section, names: Names, model: Model) -> tuple[Reference, D
     """The reference and the nominal law together, since either may be derived from the other."""
     section, lyapunov = root.section("nominal"), root.section("lyapunov")
     given = [name for name in section.keys if section[name]]
+    if model.inputs.body and not section.entry:
+        return _shaped_by_the_tolerance(root, names, model)
     if len(given) != 1 or (section["matching"] and not section.flag("matching")):
         raise section.entry.error(f"expected exactly one of {', '.join(section.keys)}")
     method, key = METHODS[given[0]], section[given[0]].key
@@ -94,6 +99,24 @@ def read_design(root: Section, names: Names, model: Model) -> tuple[Reference, D
     tolerance = read_tolerance(root.section("safety"), names)
     task = Task(key, names, model, reference, gain, candidate, cost, k0, tolerance)
     return reference, method.design(section, task)
+
+
+def _shaped_by_the_tolerance(root: Section, names: Names, model: Model) -> tuple[Reference, Design]:
+    """For an arm: computed torque, whose tube reaches both tolerances of each joint."""
+    tolerance, size = read_tolerance(root.section("safety"), names), len(names.inputs)
+    both = np.isfinite(tolerance).reshape(2, size).all(axis=0)
+    positions, speeds = np.where(both, tolerance.reshape(2, size), [[1.0], [_USUAL_SPEED_WIDTH]])
+    tilt = 2 * _POSITIONS_COST / (1 + _POSITIONS_COST)  # P is [[(1 + 2 tilt) w^2, tilt w], [., 1]]
+    bandwidths = speeds / positions / (1 + 2 * tilt) ** 0.5
+    reference, lyapunov = (
+        read_reference(root.section("reference"), names, model, None),
+        root.section("lyapunov"),
+    )
+    cost = np.diag([*_POSITIONS_COST * bandwidths**2, *np.ones(size)])
+    cost = lyapunov.definite("R", names.states) if lyapunov["R"] else cost
+    candidate, k0 = _read_candidate(lyapunov, names), lyapunov.optional_number("k0")
+    task = Task("safety.tolerance", names, model, reference, None, candidate, cost, k0, tolerance)
+    return reference, with_lyapunov(task, computed_torque(task, bandwidths.tolist()))
 
 
 def _read_candidate(section: Section, names: Names) -> Candidate | None:

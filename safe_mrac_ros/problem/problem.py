@@ -1,7 +1,7 @@
 """A checked problem, and its equations compiled to functions on floats."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import NamedTuple, TypeVar
@@ -16,14 +16,19 @@ from ..symbolic.functions import call
 from ..symbolic.integration import runge_kutta
 from .body.section import as_links
 from .design.lyapunov import Lyapunov
+from .loop.arms import Arms
+from .loop.formulas import formula_plants, slope_at_the_start
+from .loop.linear import Sampled
+from .loop.tuning import DESIGN_ARMS, Gains, highest_rate, motor_gains, on_each_motor
 from .model import Model
 from .names import Names
 from .reference import Reference
 from .safety import Safety
 from .set_gap import bounding_box
-from .settings import Adaptation, Envelope, LoopSettings, PlantSettings, Ranges
+from .settings import Adaptation, Envelope, GivenGains, LoopSettings, PlantSettings, Ranges
 from .syntax import document
 from .syntax.entry import Entry
+from .weights import Weight, of_an_arm, on_the_basis
 from .wiring import Wiring
 
 Result = TypeVar("Result")
@@ -71,6 +76,7 @@ class Problem:
     envelope: Envelope | None = None
     # The decay of V that a verified certificate shows on the safe set, if `nominal.sos` made one.
     certified_decay: float | None = None
+    given_gains: GivenGains = GivenGains()  # noqa: RUF009
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: states {self.names.states}, inputs {self.names.inputs}>"
@@ -78,12 +84,18 @@ class Problem:
     def to_yaml(self, changes: Mapping[str, object] | None = None) -> str:
         """The problem's text with its overrides, and with later changes by dotted key.
 
-        It needs no other file: an arm's links take the place of its URDF.
+        It needs no other file: an arm's links take the place of its URDF. Designed gains are
+        written out, so that it means the same to a later release.
         """
         changes = dict(changes or {})
         if body := self.model.inputs.body:
             arm = {"urdf": None, "tool": None, "links": as_links(body)}
             changes |= {f"model.rigid_body.{key}": value for key, value in arm.items()}
+        if self.adaptation.law == "feedforward":
+            changes["feedback.learning_rate"] = self.gains.learning_rate
+            if body:
+                changes["feedback.kp"], changes["feedback.kd"] = self.gains.of_the_motors
+                changes["feedback.smoothing"] = self.gains.smoothing.tolist()
         return document.dump(document.with_values(self.source, changes))
 
     @cached_property
@@ -110,17 +122,57 @@ class Problem:
         return [topic[i if i in topic else positions[i]] for i in range(len(states))]
 
     @cached_property
+    def weights(self) -> tuple[Weight, ...]:
+        """Those of the law, in their order."""
+        names, body = self.names, self.model.inputs.body
+        if body and self.adaptation.law == "feedforward":
+            speeds = self.safety.box[len(body.joints) :]
+            return tuple(of_an_arm(names, body, speeds, self.loop, self.plant, self.campaign))
+        return tuple(on_the_basis(names, self.model, self.adaptation))
+
+    @cached_property
     def weight_labels(self) -> tuple[str, ...]:
-        """`input: function` for each weight, in their order."""
-        inputs = self.names.inputs
-        return tuple(
-            f"{inputs[channel]}: {label}"
-            for channel, basis in enumerate(self.model.basis)
-            for label in [
-                *(text for text, _ in basis),
-                *(f"nominal {inputs[i]}" for i in self.model.nominal_rows(channel)),
-            ]
+        return tuple(weight.label for weight in self.weights)
+
+    @cached_property
+    def arms(self) -> Arms:
+        """All that the ranges allow, if the model is a rigid body."""
+        body = self.model.inputs.body
+        assert body is not None
+        travel = tuple(
+            (low, high) if high - low < math.tau else (-math.pi, math.pi)
+            for low, high in self.safety.box[: len(body.joints)]
         )
+        return Arms(body, travel, self.plant, self.campaign, self.loop)
+
+    @cached_property
+    def gains(self) -> Gains:
+        """Of `feedforward`: those that the file gives, and a design for the rest."""
+        given, loop = self.given_gains, self.loop
+        if not self.model.inputs.body:
+            matrix = -slope_at_the_start(self.compile(self.nominal), self.names, self.reference)
+        elif given.kp:
+            matrix = on_each_motor(given.kp, given.kd)
+        else:
+            designed = motor_gains(self.arms)
+            return designed._replace(learning_rate=given.learning_rate or designed.learning_rate)
+        gains = Gains(matrix, 0.0, np.array(given.smoothing or [0.0] * len(matrix)))
+        rate = given.learning_rate or highest_rate(self.linear_plants(), gains, loop.delay)
+        return gains._replace(learning_rate=rate)
+
+    def linear_plants(self, count: int = DESIGN_ARMS, seed: int = 1) -> list[Sampled]:
+        """A sample of those that the ranges allow; for formulas, their ends."""
+        if self.model.inputs.body:
+            return [arm.plant for arm in self.arms.drawn(count, seed)]
+        drift = slope_at_the_start(self.compile(self.model.drift), self.names, self.reference)
+        return formula_plants(drift, self.names, self.model, self.loop, self.plant, self.campaign)
+
+    def on_the_reference(self, formulas: Sequence[sympy.Expr]) -> Expressions:
+        """With no error in any tracked state."""
+        names = self.names
+        values = {names.x[i]: names.x_r[i] for i in names.tracked}
+        values |= {names.e[i]: sympy.S.Zero for i in names.tracked}
+        return tuple(f.xreplace(values) for f in formulas)
 
     def compile(self, result: Nested, record: type | None = None) -> Function:
         """A function of (t, x, x_r, c), in which each angle is taken nearest to its reference."""
@@ -143,7 +195,7 @@ class Problem:
             stiffness = inputs.quadratic_stiffness(lyapunov.P)
         terms = {
             "lyapunov_value": lyapunov.V,
-            "slack": self._slack,
+            "slack": self.slack,
             "lever": inputs.lever(lyapunov.gradient),
             "stiffness": stiffness,
             "nominal": self.nominal,
@@ -155,15 +207,12 @@ class Problem:
     @cached_property
     def regressor_error(self) -> StateFunction[Vector]:
         """sigma, less what it would be on the reference. Weights act on this part as feedback."""
-        names = self.names
-        on_reference = {names.x[i]: names.x_r[i] for i in names.tracked}
-        on_reference |= {names.e[i]: sympy.S.Zero for i in names.tracked}
         sigma = [f for regressor in self.regressors for f in regressor]
-        return self.compile([f - f.xreplace(on_reference) for f in sigma])
+        return self.compile([f - own for f, own in zip(sigma, self.on_the_reference(sigma))])
 
     @cached_property
     def margins(self) -> StateFunction[Margins]:
-        return self.compile({"lyapunov_value": self.lyapunov.V, "slack": self._slack}, Margins)
+        return self.compile({"lyapunov_value": self.lyapunov.V, "slack": self.slack}, Margins)
 
     @cached_property
     def turns_apart(self) -> tuple[float, ...]:
@@ -180,7 +229,7 @@ class Problem:
         names = self.names
         terms = zip(names.e, names.x, names.x_r, self.turns_apart)
         errors = {e: x - x_r - expression(turns) for e, x, x_r, turns in terms}
-        result = {"lyapunov_value": self.lyapunov.V, "slack": self._slack}
+        result = {"lyapunov_value": self.lyapunov.V, "slack": self.slack}
         arguments = [TIME, names.x, names.x_r, names.c]
         return compile_function(arguments, result, errors, Margins, tunable=True)
 
@@ -238,7 +287,8 @@ class Problem:
         return runge_kutta(dynamics, self.names.x_r, ())
 
     @cached_property
-    def _slack(self) -> sympy.Expr:
+    def slack(self) -> sympy.Expr:
+        """Positive exactly inside the safe set."""
         slacks = list(self.safety.safe_set.slacks(self.names.x))
         while len(slacks) > 1:  # pairwise, so that many faces do not nest deeply
             pairs = [slacks[i : i + 2] for i in range(0, len(slacks), 2)]

@@ -40,6 +40,7 @@ class Reference:
     rate_limits: tuple[float, ...]  # on |F_r|
     input_reserve: tuple[float, ...] | None  # None if the governor ignores the input limits
     joints: Joints | None  # if the reference follows trajectories itself
+    jerk_limits: tuple[float, ...] = ()  # for each command's joint, or none
 
     def initial_commands(self) -> tuple[float, ...]:
         return compile_function([TIME], self.commands)(0.0)
@@ -74,17 +75,35 @@ def read_reference(
         reserve = section.number_or_vector("input_reserve", names.inputs, "input")
     elif section["follows"]:
         reserve = (0.0,) * len(names.inputs)
+    joints = _read_joints(section, names, dynamics) if section["follows"] else None
+    rate_limits = section.vector("rate_limits", names.states, "state", [np.inf] * len(names.x))
     return Reference(
         input_reserve=reserve,
-        joints=_read_joints(section, names, dynamics) if section["follows"] else None,
+        joints=joints,
         commands=commands,
         dynamics=dynamics,
         initial=section.vector("initial", names.states, "state"),
         from_measured_state=section.text("start") == "measured",
         rest=_read_rest(section["rest"], names, constants, limits) if section["rest"] else None,
         limits=limits,
-        rate_limits=section.vector("rate_limits", names.states, "state", [np.inf] * len(names.x)),
+        rate_limits=rate_limits,
+        jerk_limits=_read_jerks(section, names, joints, rate_limits),
     )
+
+
+def _read_jerks(
+    section: Section, names: Names, joints: Joints | None, rate_limits: tuple[float, ...]
+) -> tuple[float, ...]:
+    if not (entry := section["jerk_limits"]):
+        return ()
+    jerks = section.number_or_vector("jerk_limits", names.commands, "command")
+    if not (
+        joints and joints.velocities and all(rate_limits[i] < np.inf for i in joints.velocities)
+    ):
+        raise entry.error("needs reference.follows, and reference.rate_limits on each velocity")
+    if not all(jerks):
+        raise entry.error(f"missing for '{names.commands[jerks.index(0)]}'")
+    return jerks
 
 
 def _read_joints(section: Section, names: Names, dynamics: Expressions) -> Joints:

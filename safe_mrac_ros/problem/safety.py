@@ -1,15 +1,17 @@
 """The `safety` section: the safe set, and how the bound epsilon is chosen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from . import keys
 from .design.lyapunov import Lyapunov
+from .model import Model
 from .names import Names
 from .set_gap import gap
 from .sets import ConvexSet, Distance, Ellipsoid, Halfspaces
+from .settings import LoopSettings, PlantSettings, Ranges
 from .syntax.entry import Entry, nearest
 from .syntax.scope import Interval
 from .syntax.section import Section
@@ -27,6 +29,7 @@ class Safety:
     box: tuple[Interval, ...]  # the part of the safe set that limits each state by itself
     tolerance: np.ndarray  # of each state; infinite where there is none
     widest_bound: float  # the largest epsilon whose tube keeps within the tolerance
+    give: tuple[float, ...] = ()  # of each link behind its encoder; the safe set is that much less
 
     @cached_property
     def largest_bound(self) -> Distance:
@@ -39,9 +42,32 @@ class Safety:
         return self.safe_set.distance(np.eye(len(self.metric)))
 
 
-def read_safety(root: Section, names: Names, lyapunov: Lyapunov) -> Safety:
+def read_give(
+    root: Section, model: Model, loop: LoopSettings, truth: PlantSettings, ranges: Ranges
+) -> tuple[float, ...]:
+    section, body = root.section("safety"), model.inputs.body
+    if not section["give"]:
+        give = largest_give(loop, truth, ranges) if truth.gears else ()
+        return tuple(np.nan_to_num(give, posinf=0.0).tolist())
+    if not body:
+        raise section["give"].error("needs model.rigid_body")
+    return section.number_or_vector("give", body.joints, "joint")
+
+
+def largest_give(loop: LoopSettings, truth: PlantSettings, ranges: Ranges) -> np.ndarray:
+    """Of the softest gears, under the strongest motors at their limits."""
+    assert truth.gears is not None
+    strength = np.multiply(truth.effectiveness, max(ranges.effectiveness[1], 1.0))
+    softest = np.multiply(truth.gears.stiffness, min(ranges.stiffness[0], 1.0))
+    return strength * np.abs(loop.input_limits).max(axis=1) / softest
+
+
+def read_safety(
+    root: Section, names: Names, lyapunov: Lyapunov, give: tuple[float, ...] = ()
+) -> Safety:
     section, declared = root.section("safety"), root.section("reference").section("set")
-    safe_set = read_set(section, names, lyapunov.P)
+    inset = np.pad(give, (0, len(names.states) - len(give)))
+    safe_set = _narrowed(read_set(section, names, lyapunov.P), inset)
     reference_set = read_set(declared, names, lyapunov.P) if declared.entry else None
     if reference_set is not None and not reference_set.parts:
         raise declared.entry.error(f"must bound a state with one of {_KINDS_OF_SET}")
@@ -58,8 +84,25 @@ def read_safety(root: Section, names: Names, lyapunov: Lyapunov) -> Safety:
         bound = min(gap(reference_set, safe_set, metric), widest)
         if not bound > 0:
             raise declared.entry.error("must lie inside the safe set, clear of its edge")
-    box, horizon = section.scope.intervals(section["box"], names.states), section.number("horizon")
-    return Safety(safe_set, bound, metric, horizon, reference_set, box, tolerance, widest)
+    ends = zip(section.scope.intervals(section["box"], names.states), inset.tolist())
+    box, horizon = (
+        tuple((low + by, high - by) for (low, high), by in ends),
+        section.number("horizon"),
+    )
+    return Safety(safe_set, bound, metric, horizon, reference_set, box, tolerance, widest, give)
+
+
+def _narrowed(safe_set: ConvexSet, inset: np.ndarray) -> ConvexSet:
+    """The states that stay inside when each is moved by up to its inset."""
+    parts = (
+        Halfspaces(part.normals, part.offsets - np.abs(part.normals) @ inset)
+        if isinstance(part, Halfspaces)
+        else replace(
+            part, radius=max(part.radius - (inset @ abs(part.matrix) @ inset) ** 0.5, 1e-30)
+        )
+        for part in safe_set.parts
+    )
+    return ConvexSet(tuple(parts))
 
 
 def read_tolerance(section: Section, names: Names) -> np.ndarray:

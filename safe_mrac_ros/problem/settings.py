@@ -7,6 +7,7 @@ import numpy as np
 
 from ..symbolic.expressions import TIME, Expressions
 from . import keys
+from .body.links import Gears
 from .model import Model
 from .names import Names
 from .syntax.entry import Entry
@@ -16,10 +17,12 @@ from .syntax.section import Section
 # For the values that can also be set outside the file.
 GAMMA_RANGE = keys.ADAPTATION["gamma"].type.range
 RATE_RANGE = keys.CONTROLLER["rate"].type.range
+_ARMS_WEIGHT_LIMIT = 4.0
+_OF_THE_BODY = ("load_reach", "stiffness", "gear_damping")
 _UNUSED_BY = {
-    "formulas": ("load", "load_time", "load_reach"),
+    "formulas": ("load", "load_time", *_OF_THE_BODY),
     "rigid_body": ("uncertainty", "actuators"),
-    "jaco": ("uncertainty", "actuators", "load_reach"),
+    "jaco": ("uncertainty", "actuators", *_OF_THE_BODY),
 }
 
 
@@ -31,6 +34,16 @@ class Adaptation:
     weight_limit: float  # each weight stays in [-limit, limit]
     projection_margin: float  # nu
     initial_weights: tuple[float, ...]  # input after input
+
+
+@dataclass(frozen=True)
+class GivenGains:
+    """Of `feedforward`. What the file leaves out is designed."""
+
+    kp: tuple[float, ...] = ()
+    kd: tuple[float, ...] = ()
+    learning_rate: float | None = None
+    smoothing: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,11 @@ class LoopSettings:
     def total_latency(self) -> float:
         """What the law allows for, in s."""
         return self.latency + self.lag + self.filter_delay
+
+    @property
+    def delay(self) -> float:
+        """With half the hold. With next to no latency, the hold itself limits the gain."""
+        return self.period / 2 + max(self.total_latency, self.period / 2)
 
     @property
     def default_timeout(self) -> float:
@@ -92,6 +110,7 @@ class PlantSettings:
     lag: float  # s
     resolution: tuple[float, ...]  # of each measured state; zero for an exact one
     fault: Fault | None
+    gears: Gears | None = None
 
 
 @dataclass(frozen=True)
@@ -113,6 +132,7 @@ class Ranges:
     armature: Interval
     friction: Interval
     starts: int
+    stiffness: Interval = (1.0, 1.0)  # a factor
 
 
 @dataclass(frozen=True)
@@ -134,10 +154,17 @@ def read_envelope(section: Section, names: Names) -> Envelope:
 
 
 def read_adaptation(section: Section, names: Names, model: Model) -> Adaptation:
-    limit = section.number("weight_limit")
+    limit = section.number("weight_limit", _ARMS_WEIGHT_LIMIT if model.inputs.body else None)
     margin = section.number("projection_margin", limit / 10)
     if margin > limit:
         raise section["projection_margin"].error(f"must not be above the weight limit {limit:g}")
+    law, gamma, anti_drift = (
+        section.text("law"),
+        section.number("gamma"),
+        section.flag("anti_drift"),
+    )
+    if law == "feedforward":  # its weights are known only once the whole file is
+        return Adaptation(law, gamma, anti_drift, limit, margin, ())
     columns = [
         [0.0] * len(basis)
         + [-1.0 if row == channel else 0.0 for row in model.nominal_rows(channel)]
@@ -148,8 +175,23 @@ def read_adaptation(section: Section, names: Names, model: Model) -> Adaptation:
         raise section["weight_limit"].error(
             f"the initial weights reach {max(map(abs, weights)):g}, outside the limit {limit:g}"
         )
-    law, gamma = section.text("law"), section.number("gamma")
-    return Adaptation(law, gamma, section.flag("anti_drift"), limit, margin, weights)
+    return Adaptation(law, gamma, anti_drift, limit, margin, weights)
+
+
+def read_gains(section: Section, names: Names, model: Model) -> GivenGains:
+    rate, given = (
+        section.optional_number("learning_rate"),
+        section["kp"] or section["kd"] or section["smoothing"],
+    )
+    if not given:
+        return GivenGains(learning_rate=rate)
+    if not model.inputs.body:
+        raise given.error("is for model.rigid_body; otherwise `nominal` holds the feedback")
+    kp, kd = (section.vector(key, names.inputs, "input") for key in ("kp", "kd"))
+    for key, gains in ("kp", kp), ("kd", kd):
+        if not all(gains):
+            raise section[key].error(f"missing for '{names.inputs[gains.index(0)]}'")
+    return GivenGains(kp, kd, rate, section.vector("smoothing", names.inputs, "input"))
 
 
 def _initial_weights(
@@ -216,7 +258,25 @@ def read_plant(
         lag=section.number("lag", loop.lag),
         resolution=section.number_or_vector("resolution", names.states, "state"),
         fault=_read_fault(section.section("fault"), names) if section["fault"] else None,
+        gears=_read_gears(section, model),
     )
+
+
+def _read_gears(section: Section, model: Model) -> Gears | None:
+    if not (section["stiffness"] and (body := model.inputs.body)):
+        if section["gear_damping"]:
+            raise section["gear_damping"].error("has no effect without plant.stiffness")
+        return None
+    stiffness = section.number_or_vector("stiffness", body.joints, "joint")
+    for joint, spring, armature in zip(body.joints, stiffness, body.armature):
+        if not spring:
+            raise section["stiffness"].error(f"missing for '{joint}': each joint needs a value")
+        if not armature:
+            raise section["stiffness"].error(
+                f"a gear joins two masses, and the motor of '{joint}' has none: "
+                "give its inertia in model.rigid_body.armature"
+            )
+    return Gears(stiffness, section.number("gear_damping"))
 
 
 def _read_actuators(section: Section, names: Names) -> np.ndarray:
@@ -244,6 +304,8 @@ def read_ranges(
             raise section[key].error(f"has no effect with the simulator '{plant.simulator}'")
         return section.span(key) if plant.simulator == "rigid_body" else (1.0, 1.0)
 
+    if section["stiffness"] and not plant.gears:
+        raise section["stiffness"].error("has no effect without plant.stiffness")
     return Ranges(
         effectiveness=section.span("effectiveness"),
         uncertainty=section.span("uncertainty"),
@@ -260,4 +322,5 @@ def read_ranges(
         armature=of_the_body("armature"),
         friction=of_the_body("friction"),
         starts=section.whole_number("starts"),
+        stiffness=section.span("stiffness") if plant.gears else (1.0, 1.0),
     )

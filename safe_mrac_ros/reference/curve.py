@@ -13,6 +13,7 @@ _BLEND = 0.3  # s in which the reference joins a plan that starts a little besid
 _AT_ONCE = 0.1  # s; a first point that comes sooner is the plan's start, and no goal to move to
 _CORNER = 0.005  # rad or m by which a curve may cut a corner of a plan without velocities
 _NEAR = 0.01  # rad or m
+AT_REST = 1e-3  # rad/s or m/s
 _SAMPLES, _FEWEST_IN_A_PIECE, _MOST_IN_A_PIECE = 3_000, 3, 300
 
 
@@ -31,6 +32,7 @@ class Curve:
     parts: tuple[PPoly, ...]  # the path is their sum; each stays at its last value
     brakes_at: float = math.inf
     braking_time: float = 0.0
+    gentle: bool = False  # the braking sets in and ends without a step in the acceleration
 
     @property
     def length(self) -> float:
@@ -51,11 +53,14 @@ class Curve:
     def at(self, times: np.ndarray) -> Motions:
         along, pace, slowing = times, np.ones_like(times), np.zeros_like(times)
         if self.brakes_at < math.inf:
-            braked = np.clip(times - self.brakes_at, 0.0, self.braking_time)
-            pace = 1 - braked / self.braking_time
-            along = np.minimum(times, self.brakes_at) + braked * (1 + pace) / 2
-            slowing = ((times >= self.brakes_at) & (pace > 0)) / self.braking_time
-        position, slope, bend = (self._path(along, order) for order in range(3))
+            s = np.clip(times - self.brakes_at, 0.0, self.braking_time) / self.braking_time
+            if self.gentle:
+                way, pace, slowing = s - s**3 + s**4 / 2, 1 - s * s * (3 - 2 * s), 6 * s * (1 - s)
+            else:
+                way, pace, slowing = s - s * s / 2, 1 - s, (times >= self.brakes_at) & (s < 1)
+            along = np.minimum(times, self.brakes_at) + way * self.braking_time
+            slowing = slowing / self.braking_time
+        position, slope, bend = (self.path(along, order) for order in range(3))
         pace, slowing = pace[:, None], slowing[:, None]
         return Motions(position, slope * pace, bend * pace**2 - slope * slowing)
 
@@ -65,13 +70,18 @@ class Curve:
         if self.brakes_at < math.inf:
             braking = self.brakes_at + np.linspace(0, self.braking_time, 30)
             left = 1 - 2 * (knots[knots > self.brakes_at] - self.brakes_at) / self.braking_time
-            passed = self.brakes_at + self.braking_time * (1 - np.sqrt(left[left > 0]))
+            shares = 1 - np.sqrt(left[left > 0])
+            if self.gentle:
+                s = np.linspace(0, 1, 200)
+                shares = np.interp(1 - left[left > 0], 2 * (s - s**3) + s**4, s)
+            passed = self.brakes_at + self.braking_time * shares
             knots = np.unique([*knots[knots < self.brakes_at], *braking, *passed])
         count = int(np.clip(_SAMPLES / len(knots), _FEWEST_IN_A_PIECE, _MOST_IN_A_PIECE))
         shares = np.linspace(1e-9, 1 - 1e-9, count)
         return (knots[:-1, None] + np.diff(knots)[:, None] * shares).ravel()
 
-    def _path(self, along: np.ndarray, order: int) -> np.ndarray:
+    def path(self, along: np.ndarray, order: int) -> np.ndarray:
+        """A derivative of it, at these of its own times."""
         values = [
             part(np.minimum(along, part.x[-1]), order)
             * ((along < part.x[-1]) | (order == 0))[:, None]

@@ -8,8 +8,8 @@ from ..errors import Unusable
 from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
 from .bound import reference_substeps
-from .curve import Motions
-from .pacing import AT_REST, Paced, Pacer
+from .curve import AT_REST, Motions
+from .pacing import Paced, Pacer
 from .trajectory import Plan
 
 _CORRECTION = 0.2  # of the error in position that a tick takes out
@@ -33,6 +33,7 @@ class Follower:
         self._free, self._to_commands = _one_tick(problem)
         self._paced: Paced | None = None
         self._began = 0.0
+        self._last: tuple[float, Vector] = np.inf, ()  # the time and x_r, for the acceleration
         self._waiting: tuple[Plan, float] | None = None  # with its start; until the joints stop
         self._table, self._table_start = np.empty((0, 0)), 0.0
         self.stretch, self.obstacle = 1.0, ""  # of the last plan; see `Paced`
@@ -47,11 +48,13 @@ class Follower:
         velocity = (
             np.take(x_r, self._joints.velocities) if self._joints.velocities else 0 * position
         )
-        plan = plan.near(position, self._turning)
+        plan, (then, before) = plan.near(position, self._turning), self._last
+        change = velocity - np.take(before, self._joints.velocities) if then < now else 0 * velocity
+        here = Motions(position, velocity, change / self._period)
         if (np.abs(velocity) <= AT_REST).all():
-            paced: Paced | None = self._pacer.from_rest(plan, position, velocity, start - now)
+            paced: Paced | None = self._pacer.from_rest(plan, here, start - now)
         else:
-            paced = self._pacer.in_motion(plan, position, velocity, start - now)
+            paced = self._pacer.in_motion(plan, here, start - now)
         if paced is None:
             self.cancel(now)
             self._waiting, self.stretch, self.obstacle = (plan, max(start, now)), 1.0, ""
@@ -89,6 +92,8 @@ class Follower:
                 self.follow(plan, max(start, now), x_r, now)
             except Unusable as reason:
                 self._waiting, self.obstacle = None, str(reason)
+        if self._joints.velocities:
+            self._last = now, x_r
         if self._paced is None:
             return None
         state, (here, there) = np.array(x_r), self._curve_at_both_ends(self._paced, now)

@@ -7,6 +7,7 @@ from ..symbolic.expressions import Vector
 from .bound import left_safe_set, make_bound, reference_substeps
 from .follower import Follower
 from .governor import Governor, ticks_per_decision
+from .smoothing import AveragedCommands
 from .trajectory import Plan
 
 PlanFrom = Callable[[Vector], Plan]  # x_r -> a plan from there
@@ -22,6 +23,7 @@ class ReferenceGenerator:
     """
 
     command: tuple[float, ...]
+    _decided: tuple[float, ...]  # by the governor
 
     def __init__(
         self, problem: Problem, start: Vector | None = None, source: CommandSource | None = None
@@ -32,7 +34,9 @@ class ReferenceGenerator:
         self._substeps = reference_substeps(problem)
         self._ticks_per_decision = ticks_per_decision(problem)
         self.state = tuple(problem.reference.initial if start is None else start)
-        self._governor = Governor(problem, self.state) if problem.reference.rest else None
+        smooth = problem.reference.jerk_limits
+        self._averaged = AveragedCommands(problem, self.state) if smooth else None
+        self._governor = Governor(problem, self._governed) if problem.reference.rest else None
         self.follower = Follower(problem) if problem.reference.joints else None
         self._on_a_plan = False
         self.tick = 0
@@ -61,6 +65,10 @@ class ReferenceGenerator:
         held = command if self._governor else self.command
         return self._problem.reference_rate(self.time, self.state, held)
 
+    @property
+    def _governed(self) -> Vector:
+        return self._averaged.state if self._averaged else self.state
+
     def _next_state(self) -> tuple[float, ...]:
         problem, dt, state = self._problem, self._problem.loop.period / self._substeps, self.state
         step = problem.held_reference_step if self._governor else problem.scripted_reference_step
@@ -81,7 +89,7 @@ class ReferenceGenerator:
             self._take(wanted(self.state), self.time, self.state, self.time)
             wanted = None
         if not self._on_a_plan:
-            self.command = governor.decide(self.state, wanted)
+            self.command = self._decided = governor.decide(self._governed, wanted)
 
     def _arrive(self) -> None:
         self.time = self.tick * self._problem.loop.period
@@ -89,6 +97,8 @@ class ReferenceGenerator:
             self.command = self._problem.commands(self.time)
         elif self.tick % self._ticks_per_decision == 0:
             self._decide(self._governor)
+        if self._averaged and not self._on_a_plan:
+            self.command = self._averaged.next(self._decided)
         if self.follower and (command := self.follower.command(self.state, self.time)):
             self.command, self._on_a_plan = command, True
         self.epsilon = self._bound(self.time)

@@ -5,6 +5,7 @@ exactly, where the governor of single commands would have to hold back for fear 
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from ..problem.culprit import culprits, naming
 from ..problem.problem import Problem
 from ..symbolic.algebra import linear_part
 from .bound import constant_bound
-from .curve import Curve, Motions, through
+from .curve import AT_REST, Curve, Motions, through
 from .effort import effort_of
+from .smoothing import ahead_of, averaged, longest_window, shortest_window
 from .trajectory import Plan
 
 _CLEARANCE, _STOP_CLEARANCE = 1.005, 1.02  # times epsilon: to keep, and to stop at
@@ -24,7 +26,7 @@ _ATTEMPTS, _ATTEMPTS_IN_MOTION = 12, 3
 _BRAKING = 0.2  # s that a plan which has to end early takes to stop, before it is slowed
 _BRAKING_TIMES = 0.1 * 1.6 ** np.arange(12)  # s that a cancel tries
 _NO_TIME = 1e-6  # s
-AT_REST = 1e-3  # rad/s or m/s
+_PLANS_JERK = 0.8  # of the limit; the rest is for a cancel, which may come at any moment
 
 
 class Paced(NamedTuple):
@@ -44,45 +46,39 @@ class Pacer:
             own[:, : self._size],
             np.linalg.inv(own[:, self._size :]),
         )
+        self._jerks = np.array(reference.jerk_limits) if reference.jerk_limits else None
         self._epsilon, self._effort = constant_bound(problem), effort_of(problem)
         self._rate_limits, self._limits = (
             np.array(reference.rate_limits),
             np.transpose(reference.limits),
         )
 
-    def from_rest(
-        self, plan: Plan, position: np.ndarray, velocity: np.ndarray, lead: float
-    ) -> Paced:
+    def from_rest(self, plan: Plan, start: Motions, lead: float) -> Paced:
         """Raises Unusable if no pace will do. The velocity is next to zero."""
         stretch = 1.0
         for _ in range(_ATTEMPTS):
-            curve, obstacle = self._ending_safely(
-                through(plan, position, velocity, lead, stretch), stretch
-            )
-            if (factor := self._slowing(curve, 0.0)) <= 1:
+            curve, obstacle = self._ending_safely(self._curve(plan, start, lead, stretch), stretch)
+            if (factor := self._slowing(curve)) <= 1:
                 return Paced(curve, stretch, obstacle)
             stretch *= min(max(1.01 * factor, 1.03), 1e3)
         raise Unusable("the limits allow it at no pace")
 
-    def in_motion(
-        self, plan: Plan, position: np.ndarray, velocity: np.ndarray, lead: float
-    ) -> Paced | None:
+    def in_motion(self, plan: Plan, start: Motions, lead: float) -> Paced | None:
         """None if the reference has to stop first."""
         stretch = 1.0
         for _ in range(_ATTEMPTS_IN_MOTION):
-            curve, obstacle = self._ending_safely(
-                through(plan, position, velocity, lead, stretch), stretch
-            )
+            curve, obstacle = self._ending_safely(self._curve(plan, start, lead, stretch), stretch)
             if obstacle or curve.end < _NO_TIME:
                 break
-            if (factor := self._slowing(curve, 0.0)) <= 1:
+            if (factor := self._slowing(curve)) <= 1:
                 return Paced(curve, stretch, "")
             stretch *= min(max(1.05 * factor, 1.2), 1e3)
         return None
 
     def allows(self, plan: Plan, position: np.ndarray) -> bool:
         """Whether the plan, from rest, is within the limits at its own pace."""
-        return self._slowing(through(plan, position, np.zeros_like(position), 0.0, 1.0), 0.0) <= 1
+        start = Motions(position, 0 * position, 0 * position)
+        return self._slowing(self._curve(plan, start, 0.0, 1.0)) <= 1
 
     def obstacle(self, plan: Plan, position: np.ndarray, lead: float) -> str:
         """Why the plan's path cannot be followed to its end, at any pace; empty if it can."""
@@ -94,7 +90,7 @@ class Pacer:
         """Soon, and on the same path. The curve itself, if the limits allow no earlier stop."""
         for duration in _BRAKING_TIMES.tolist() if now < curve.brakes_at else ():
             stops_in_time = now + duration / 2 <= curve.brakes_at + curve.braking_time / 2
-            if stops_in_time and self._slowing(curve.stopping(now, duration), now) <= 1:
+            if stops_in_time and self._slowing(curve.stopping(now, duration), now, 1.0) <= 1:
                 return curve.stopping(now, duration)
         return curve
 
@@ -104,6 +100,21 @@ class Pacer:
         if self._joints.velocities:
             states[:, self._joints.velocities] = velocities
         return states
+
+    def _curve(self, plan: Plan, start: Motions, lead: float, stretch: float) -> Curve:
+        """Steps in its acceleration are smoothed as little as the limit on jerk allows."""
+        curve, problem = through(plan, *start[:2], lead, stretch), self._problem
+        if self._jerks is None:
+            return curve
+        share = 0.95 * _PLANS_JERK  # the curve changes a little with its window
+        longest = longest_window(problem, share)
+        window = shortest_window(curve, start, share * self._jerks, problem.loop.period, longest)
+        if not window:
+            return replace(curve, gentle=True)
+        # From rest, the first ramp cannot begin before now. So the plan is half a window late.
+        earliest = min(lead, 0.0) if np.abs(start.velocities).max() <= AT_REST else -math.inf
+        first, lead = ahead_of(start, window), max(lead - window / 2, earliest)
+        return averaged(through(plan, *first[:2], lead, stretch), first, window)
 
     def _ending_safely(self, curve: Curve, stretch: float) -> tuple[Curve, str]:
         """At rest, and before the first pose that is not allowed."""
@@ -133,10 +144,10 @@ class Pacer:
             stop = float(times[clear[-1]]) if len(clear) else 0.0
         elif np.abs(curve.final_velocities).max() <= AT_REST:
             return curve, ""
-        duration = max(min(_BRAKING * stretch, 2 * stop), 1e-9)
+        duration = max(min(_BRAKING * (1 + curve.gentle) * stretch, 2 * stop), 1e-9)
         return curve.stopping(max(stop - duration / 2, 0.0), duration), obstacle
 
-    def _slowing(self, curve: Curve, start: float) -> float:
+    def _slowing(self, curve: Curve, start: float = 0.0, jerk_share: float = _PLANS_JERK) -> float:
         """About how many times slower it has to be, from `start` on. Up to 1 if it may run."""
         times = curve.sample_times()
         if not len(times := times[times >= start]) or curve.end < _NO_TIME:
@@ -146,6 +157,10 @@ class Pacer:
         if joints.velocities:
             shares = np.abs(motions.accelerations) / self._rate_limits[joints.velocities]
             factor = max(factor, math.sqrt(shares.max()), self._for_the_safe_set(motions))
+        if self._jerks is not None:
+            period = self._problem.loop.period
+            changes = np.abs(curve.at(times + period).accelerations - motions.accelerations)
+            factor = max(factor, (changes / (jerk_share * period * self._jerks)).max() ** (1 / 3))
         # The model is the dearest test, so it waits until the others pass.
         return float(factor if not factor <= 1 else self._for_the_inputs(motions))
 

@@ -11,7 +11,8 @@ from ..plants.interface import Variation
 from ..problem.design.lyapunov import for_all_states, tracked_part
 from ..problem.problem import Problem
 
-FACTORS = ("resolution", "mass", "armature", "friction")  # named alike in the campaign's ranges
+# Named alike in the campaign's ranges.
+FACTORS = ("resolution", "stiffness", "mass", "armature", "friction")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Conditions:
     armature: float = 1.0
     friction: float = 1.0
     load_offset: tuple[float, ...] = (0.0, 0.0, 0.0)  # in units of `plant.load_reach`
+    stiffness: float = 1.0  # a factor
 
     @property
     def variation(self) -> Variation:
@@ -73,7 +75,10 @@ def declared_conditions(problem: Problem) -> Conditions:
 
 
 def drawn_conditions(problem: Problem, seed: int, run: int) -> Conditions:
-    """Uniform in each range, and in the logarithm for gamma. It depends on seed and run alone."""
+    """Uniform in each range, and in the logarithm for gamma and the stiffness.
+
+    It depends on seed and run alone.
+    """
     ranges, random = problem.campaign, np.random.default_rng([seed, run])
     direction = random.normal(size=len(problem.names.states))
     return Conditions(
@@ -82,7 +87,7 @@ def drawn_conditions(problem: Problem, seed: int, run: int) -> Conditions:
         ),
         uncertainty=random.uniform(*ranges.uncertainty),
         initial_error=error_in_tube(problem, direction, random.uniform(*ranges.initial_error)),
-        gamma=math.exp(random.uniform(math.log(ranges.gamma[0]), math.log(ranges.gamma[1]))),
+        gamma=_log_uniform(random, *ranges.gamma),
         latency=random.uniform(*ranges.latency),
         jitter=random.uniform(*ranges.jitter),
         dropped=random.uniform(*ranges.dropped),
@@ -94,7 +99,12 @@ def drawn_conditions(problem: Problem, seed: int, run: int) -> Conditions:
         armature=random.uniform(*ranges.armature),
         friction=random.uniform(*ranges.friction),
         load_offset=load_offset(problem, random.uniform(-1, 1, 3)),
+        stiffness=_log_uniform(random, *ranges.stiffness),
     )
+
+
+def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
+    return math.exp(random.uniform(math.log(low), math.log(high)))
 
 
 def load_offset(problem: Problem, point: np.ndarray) -> tuple[float, ...]:

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.integrate import LSODA
 
 from ..control.equations import barrier_rate, command, largest_margin, margin, weight_rate
-from ..control.law import make_law, new_memory
+from ..control.law import make_law
+from ..control.memory import new_memory
 from ..control.status import ACTIVE
 from ..errors import SafeMracError
 from ..plants.formulas import plant_rate
@@ -35,6 +36,8 @@ def simulate_continuous(
     """`paper` and `damped` are the same law here. It has no value at h = 0, so a run ends there."""
     if problem.plant.simulator != "formulas":
         raise SafeMracError("--continuous needs a plant of formulas, and this one has a simulator")
+    if problem.adaptation.law == "feedforward":
+        raise SafeMracError("--continuous solves the paper's law: --set adaptation.law=paper")
     with stage("simulating", duration) as simulating:
         return _solve(problem, duration, record, simulating)
 

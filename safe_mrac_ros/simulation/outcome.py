@@ -33,6 +33,7 @@ class Outcome:
     misfit_time: float = math.nan  # when the tube stopped fitting the safe set
     cut_short: str = ""  # why the run ended early, if not for a violation
     dips: tuple[Dip, ...] = ()  # the least in each window of the run
+    load: float | None = None  # kg, as learned at the end
 
     @property
     def h_min(self) -> float:
@@ -100,6 +101,8 @@ class Outcome:
             events.append(f"an input was at its limit for {self.saturated:.3g} s")
         if self.skipped:
             events.append(f"{self.skipped} sample(s) were not plausible, and were skipped")
+        if self.load is not None:
+            events.append(f"the learned load is {self.load:.2f} kg")
         if self.cut_short:
             events.append(self.cut_short)
         smallest = f"smallest h = {self.h_min:.6g} at t = {self.score.h_min_time:.3f} s"
@@ -116,6 +119,7 @@ class Outcome:
             "fallback_time": self.fallback_time,
             "fallback_reason": self.fallback_reason,
             "skipped_samples": self.skipped,
+            "load": self.load,
             "duration": self.time,
             "summary": self.summary(),
             "final": {"x": self.x, "x_r": self.x_r}

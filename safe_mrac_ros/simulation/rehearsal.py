@@ -9,6 +9,7 @@ from ..plants.choice import make_plant
 from ..plants.faults import Sensor, with_brakes
 from ..problem.problem import Problem
 from ..problem.settings import Fault
+from ..problem.weights import learned_load
 from ..reference.point import ReferencePoint
 from ..supervision.inputs import Inputs
 from ..supervision.rows import RowMaker
@@ -66,6 +67,7 @@ def rehearse(
         x=floats(plant.measure(truth.state)),
         x_r=floats(path.states[k + 1]),
         weights=floats(node.supervisor.controller.weights),
+        load=learned_load(problem.weights, node.supervisor.controller.weights.tolist()),
         states=problem.names.states,
         saturated=node.saturated_ticks * problem.loop.period,
         fallback_time=node.fallback_time,

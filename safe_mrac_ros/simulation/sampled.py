@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..control.equations import margin
-from ..control.law import Law, Memory, StepResult, make_law, new_memory, step
+from ..control.laws import REVISIONS, AnyLaw, choose_law
+from ..control.memory import Memory, StepResult, new_memory
 from ..control.status import SATURATED, VIOLATED, WAITING
 from ..plants.choice import make_plant
 from ..plants.faults import Encoders
 from ..plants.interface import Plant
 from ..problem.problem import Problem
+from ..problem.weights import learned_load
 from ..supervision.plausibility import Finding, Monitor, make_monitor
 from ..supervision.reasons import NO_CAUSE, reason_for
 from ..supervision.telemetry import NEXT_STEP, Row
@@ -36,7 +38,7 @@ _PLAUSIBLE = Finding(NO_CAUSE, -1)
 
 
 class _Loop(NamedTuple):
-    law: Law
+    law: AnyLaw
     memory: Memory
     rig: Rig
     monitor: Monitor
@@ -81,7 +83,7 @@ def backend_for(problem: Problem, simulated_seconds: float = math.inf) -> Backen
     size = len(problem.weight_labels) + 4 * len(problem.names.states)
     if simulated_seconds * max(problem.loop.rate, _PLANT_RATE) * size <= _WORK_WORTH_COMPILING:
         return PYTHON
-    return fastest_backend(make_law(problem), make_monitor(problem), make_plant(problem))
+    return fastest_backend(choose_law(problem), make_monitor(problem), make_plant(problem))
 
 
 class SampledLoop:
@@ -90,7 +92,7 @@ class SampledLoop:
     def __init__(self, problem: Problem, backend: Backend, window: float = math.inf) -> None:
         """Each `window` of a run, in s, gets an entry in the outcome's `dips`."""
         self._window = window
-        self._problem, self._backend, self._law = problem, backend, make_law(problem)
+        self._problem, self._backend, self._law = problem, backend, choose_law(problem)
 
     def run(
         self,
@@ -124,7 +126,7 @@ class SampledLoop:
             )
             progress = progress._replace(tick=0)
             if record:
-                progress = _record_piece(loop, progress, path, disturbances, record)
+                progress = _record_piece(problem, loop, progress, path, disturbances, record)
             else:
                 progress = backend.compile(_run_piece)(loop, progress, path, disturbances)
             score = progress.truth.score
@@ -138,6 +140,7 @@ class SampledLoop:
             x=floats(plant.measure(progress.truth.state)),
             x_r=floats(path.states[progress.tick]),
             weights=floats(loop.memory.weights),
+            load=learned_load(problem.weights, loop.memory.weights),
             states=problem.names.states,
             saturated=progress.saturated_ticks * problem.loop.period,
             fallback_time=float(progress.fell_back),
@@ -192,7 +195,7 @@ def _tick(
         x_r, c, epsilon = path.states[k], path.commands[k], path.epsilons[k]
         finding, last_sample = _inspect(loop, before, t, epsilon), t
         if finding.state < 0:
-            result = step(loop.law, loop.memory, t, measured, x_r, c, epsilon)
+            result = loop.law.step(loop.memory, t, measured, x_r, c, epsilon)
             loop.rig.commands.send(loop.memory.u, t + disturbances.latency[k])
     # A node would hand over to its fallback here, and what follows would not happen.
     alarmed = finding.cause != NO_CAUSE
@@ -231,6 +234,7 @@ def _run_piece(
 
 
 def _record_piece(
+    problem: Problem,
     loop: _Loop,
     progress: _Progress,
     path: ReferencePath,
@@ -260,7 +264,8 @@ def _record_piece(
             u_n=memory.u_n,
             weights=memory.weights,
             corridor=memory.corridor,
-            anti_drift=law.anti_drift,
+            anti_drift=problem.adaptation.anti_drift,
+            revision=REVISIONS[problem.adaptation.law],
         )
         rows.append(row.flat())
         if not math.isnan(progress.truth.score.escaped):

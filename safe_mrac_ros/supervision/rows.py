@@ -2,6 +2,7 @@
 
 import math
 
+from ..control.laws import REVISIONS
 from ..control.status import CODES
 from ..problem.problem import Problem
 from ..timestamps import NANOSECOND
@@ -14,7 +15,7 @@ class RowMaker:
     def __init__(self, problem: Problem, supervisor: Supervisor) -> None:
         self.ticks = 0
         self._supervisor, self._anti_drift = supervisor, problem.adaptation.anti_drift
-        names = problem.names
+        self._revision, names = REVISIONS[problem.adaptation.law], problem.names
         x, c = [math.nan] * len(names.states), [math.nan] * len(names.commands)
         self._no_sample = Sample(instant=0, t=math.nan, x=x, x_r=x, c=c, epsilon=None, new=False)
         self._no_input = [math.nan] * len(names.inputs)
@@ -47,6 +48,7 @@ class RowMaker:
             anti_drift=self._anti_drift,
             cause=supervisor.reason.cause,
             suspect=supervisor.reason.state,
+            revision=self._revision,
         )
         self.ticks += 1
         return StampedRow(sample.instant, row)

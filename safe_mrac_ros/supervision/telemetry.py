@@ -33,12 +33,14 @@ class Row(NamedTuple):
     anti_drift: float  # 1 or 0
     cause: float = NO_CAUSE  # of a violation or the fallback, as `reasons` numbers them
     suspect: float = -1  # the position of the state that a sensor's fault is about
+    # Bags of format 2 end here.
+    revision: float = 1  # of the law, as `control.laws` numbers them
 
     def flat(self) -> list[float]:
         """The values that go with `Layout.names`."""
         numbers = cast("tuple[float, ...]", self[: len(SCALARS)])
         vectors = *self.x, *self.x_r, *self.c, *self.u, *self.u_n, *self.weights, *self.corridor
-        return [*numbers, *vectors, self.anti_drift, self.cause, self.suspect]
+        return [*numbers, *vectors, self.anti_drift, self.cause, self.suspect, self.revision]
 
 
 SCALARS = Row._fields[: Row._fields.index("x")]
@@ -46,9 +48,14 @@ SCALARS = Row._fields[: Row._fields.index("x")]
 H, EPSILON, STATUS = map(SCALARS.index, ("h", "epsilon", "status"))
 EFFECTIVE_RATE, GAMMA, STATE_AGE = map(SCALARS.index, ("effective_rate", "gamma", "state_age"))
 LAW_TIME, STEP, TICK, TICKS = map(SCALARS.index, ("t", "step", "tick", "ticks"))
-# The last columns, with their values in a bag of format 1. A user's names have no dots.
-ADDED_COLUMNS = {"adaptation.anti_drift": 0.0, "status.cause": NO_CAUSE, "status.state": -1.0}
-ANTI_DRIFT, CAUSE, SUSPECT = range(-len(ADDED_COLUMNS), 0)
+# The last columns, with their values in a bag that lacks them. A user's names have no dots.
+ADDED_COLUMNS = {
+    "adaptation.anti_drift": 0.0,
+    "status.cause": NO_CAUSE,
+    "status.state": -1.0,
+    "adaptation.revision": 1.0,
+}
+ANTI_DRIFT, CAUSE, SUSPECT, REVISION = range(-len(ADDED_COLUMNS), 0)
 NO_STEP, NEXT_STEP, FIRST_STEP, STEP_FROM_NEW_WEIGHTS = 0.0, 1.0, 2.0, 3.0
 
 
@@ -63,13 +70,7 @@ class Layout:
         self.c = self._add(names.commands)
         self.u = self._add(names.inputs)
         self.u_n = self._add([f"{name}_n" for name in names.inputs])
-        self.weights = self._add(
-            [
-                f"W_{name}_{index}"
-                for name, regressor in zip(names.inputs, problem.regressors)
-                for index in range(len(regressor))
-            ]
-        )
+        self.weights = self._add([weight.name for weight in problem.weights])
         self.corridor = self._add(["corridor.acts", "corridor.void"] if problem.envelope else [])
         self.names += ADDED_COLUMNS
 

@@ -2,17 +2,24 @@
 
 import math
 from argparse import Namespace
+from dataclasses import replace
+
+import numpy as np
 
 from ...errors import SafeMracError
 from ...problem.body.links import RigidBody
 from ...problem.body.section import wrong_inertia
 from ...problem.body.urdf import Limits, Urdf
+from ...problem.load import parse_problem
 from ...problem.packages import resolve_path
 from ...problem.syntax.joints import identifier
+from .drives import Drives, drives_of
 from .sizing import size_arm
 from .text import checked_names, filled, joint_names, joint_table, quoted
 
 _Constants = dict[str, dict[str, float]]
+_SIZED = "give", "acceleration", "reserve", "tolerance", "speed_tolerance", "damping"
+_UNSIZED = 0.01  # in a draft, from which the gains and then these are worked out
 
 
 def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
@@ -30,34 +37,47 @@ def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
         table, home = joint_table(constants), "{q_$j: home_$j}"
         return filled("velocity_arm", joints=table, box=box, home=home, angles=angles), remarks
 
-    body, payload = _body(urdf, joints, arguments), arguments.payload or 0.0
-    sizes = size_arm(body, limits, payload)
+    body, drives = _body(urdf, joints, limits, arguments)
+    source = arguments.urdf if arguments.urdf.startswith("package://") else str(path.absolute())
     for j, own in enumerate(constants.values()):
-        own |= {"effort": limits[j].effort, "armature": body.armature[j]}
-        own |= {
-            name: float(f"{getattr(sizes, name)[j]:.2g}")
-            for name in ("acceleration", "reserve", "tolerance", "damping")
-        }
+        own |= {"effort": limits[j].effort} | {k: values[j] for k, values in drives.values.items()}
+
+    def text() -> str:
+        return filled(
+            "urdf_arm",
+            joints=joint_table(constants),
+            angles=angles,
+            urdf=quoted(source),
+            tool=f"    tool: {quoted(arguments.tool)}" if arguments.tool else "",
+            compensated=str(body.compensated).lower(),
+            box="\n".join(f"    {line}" for line in _position_limits(constants)),
+            payload=f"{arguments.payload or 0.0:.12g}",
+            stiffness="  stiffness: [stiffness_$j]" if "stiffness" in drives.values else "",
+            ranges="\n".join(drives.range_lines()),
+        )
+
+    for own in constants.values():
+        own |= dict.fromkeys(_SIZED, _UNSIZED)
+    give = parse_problem(text(), "--urdf", {"safety.give": None}).safety.give or [0.0] * len(joints)
+    _enter(constants, {"give": np.array(give)})
+    sizes = size_arm(parse_problem(text(), "--urdf"), limits)
+    _enter(constants, sizes.constants)
     if massless := urdf.massless_links(joints):
         remarks.append(
             f"these links have a shape and no mass, and count as 0: {', '.join(massless)}"
         )
-    if arguments.armature is None:
-        remarks.append("with no --armature, the motors count as having no inertia")
-    obstacles = [f"this may not pass check: {obstacle}" for obstacle in sizes.obstacles]
-    source = arguments.urdf if arguments.urdf.startswith("package://") else str(path.absolute())
-    text = filled(
-        "urdf_arm",
-        joints=joint_table(constants),
-        angles=angles,
-        urdf=quoted(source),
-        tool=f"    tool: {quoted(arguments.tool)}" if arguments.tool else "",
-        compensated=str(body.compensated).lower(),
-        box="\n".join(f"    {line}" for line in _position_limits(constants)),
-        weight_limit=f"{float(f'{sizes.weight_limit:.2g}'):g}",
-        payload=f"{payload:.12g}",
-    )
-    return text, remarks + obstacles
+    if drives.guessed:
+        flags = ", ".join(f"--{name}" for name in drives.guessed)
+        remarks.append(f"a guess with a wide range, and so cautious gains, stands in for: {flags}")
+    return text(), remarks + [f"this may not pass check: {reason}" for reason in sizes.obstacles]
+
+
+def _enter(constants: _Constants, columns: dict[str, np.ndarray]) -> None:
+    """With two digits, rounded up."""
+    for name, values in columns.items():
+        for own, value in zip(constants.values(), values.tolist()):
+            unit = 10.0 ** (math.floor(math.log10(value)) - 1) if value else 1.0
+            own[name] = math.ceil(value / unit - 1e-9) * unit
 
 
 def _joints(urdf: Urdf, given: str | None) -> tuple[list[str], list[str]]:
@@ -97,19 +117,18 @@ def _position_limits(constants: _Constants) -> list[str]:
     return [f"q_{name}: [low_{name}, high_{name}]" for name in names]
 
 
-def _body(urdf: Urdf, joints: list[str], arguments: Namespace) -> RigidBody:
-    armature = arguments.armature or [0.0]
-    if len(armature) not in (1, len(joints)):
-        raise SafeMracError(
-            f"--armature: expected one value, or one for each of the {len(joints)} joints"
-        )
+def _body(
+    urdf: Urdf, joints: list[str], limits: list[Limits], arguments: Namespace
+) -> tuple[RigidBody, Drives]:
     body = RigidBody(
         joints=tuple(joints),
         links=urdf.links(joints, arguments.tool),
-        armature=tuple(armature * (len(joints) // len(armature))),
+        armature=(),
         gravity=(0.0, 0.0, -9.81),
         compensated=bool(arguments.gravity_compensated),
     )
+    drives = drives_of(arguments, body.by_joint, limits)
+    body = replace(body, armature=tuple(drives.values["armature"]))
     if reason := wrong_inertia(body):
         raise SafeMracError(f"--urdf: {reason}")
-    return body
+    return body, drives

@@ -43,7 +43,7 @@ class Pinocchio(HasCompiledTwin):
         import pinocchio
 
         self._body, self._rnea, self._crba = body, pinocchio.rnea, pinocchio.crba
-        self._model = model = pinocchio.Model()
+        self.model = model = pinocchio.Model()
         model.gravity.linear = np.array(body.gravity)
         for link, parent in zip(body.links, body.parents):
             if link.prismatic:
@@ -71,11 +71,11 @@ class Pinocchio(HasCompiledTwin):
 
     def torques(self, accelerations: Vector, result: Buffer) -> None:
         ordered = np.array(accelerations, float)[self._to_links]
-        torques = self._rnea(self._model, self._data, self._q, self._v, ordered)
+        torques = self._rnea(self.model, self._data, self._q, self._v, ordered)
         result[:] = torques[self._to_joints].tolist()
 
     def update_inertia(self) -> None:
-        inertia = self._crba(self._model, self._data, self._q)
+        inertia = self._crba(self.model, self._data, self._q)
         self._inertia = np.atleast_2d(inertia)[self._to_joints][:, self._to_joints]
 
     def accelerations(self, diagonal: Vector, torques: Vector, result: Buffer) -> None:

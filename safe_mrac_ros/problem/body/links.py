@@ -1,5 +1,6 @@
 """The links of an arm, as plain numbers. Each link is all that one joint moves as a whole."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -67,6 +68,10 @@ class RigidBody:
         return [position.get(link.parent, -1) for link in self.links]
 
     @property
+    def tool_link(self) -> int:
+        return next(i for i, link in enumerate(self.links) if link.tool is not None)
+
+    @property
     def by_joint(self) -> list[Link]:
         return sorted(self.links, key=lambda link: self.joints.index(link.joint))
 
@@ -82,8 +87,24 @@ class RigidBody:
         )
         return replace(self, links=links, armature=tuple(armature * a for a in self.armature))
 
+    def with_friction(self, friction: Sequence[float]) -> "RigidBody":
+        """With this dry friction, in the order of the joints."""
+        links = (replace(link, friction=friction[j]) for link, j in zip(self.links, self.places))
+        return replace(self, links=tuple(links))
+
     def holding(self, mass: float, offset: Triple) -> "RigidBody":
         return replace(self, links=tuple(link.holding(mass, offset) for link in self.links))
+
+
+@dataclass(frozen=True)
+class Gears:
+    """A spring between each motor and its link."""
+
+    stiffness: tuple[float, ...]  # in the order of the joints
+    damping_ratio: float  # of a motor that rings against a link which is held
+
+    def dampers(self, springs: np.ndarray, armature: np.ndarray) -> np.ndarray:
+        return 2 * self.damping_ratio * np.sqrt(springs * armature)
 
 
 def upper_triangle(matrix: np.ndarray) -> tuple[float, ...]:

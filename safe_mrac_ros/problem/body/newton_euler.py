@@ -12,7 +12,7 @@ import numpy as np
 
 from ...symbolic.backend import Buffer, compilable, compilable_once
 from ...symbolic.expressions import Vector
-from .links import RigidBody, Triple, rotation_matrix
+from .links import Link, RigidBody, Triple, rotation_matrix
 
 V3 = tuple[float, float, float]
 Table = list[Buffer]  # a row for each link
@@ -69,6 +69,31 @@ def newton_euler(body: RigidBody) -> NewtonEuler:
     work[-1, _ACCELERATION + 3 : _ACCELERATION + 6] = np.negative(body.gravity)
     inertia, factor = np.zeros((2, size, size)).tolist()
     return NewtonEuler(constants, body.parents, body.places, work.tolist(), inertia, factor)
+
+
+def tool_in_its_frame(link: Link) -> Table:
+    """The tool's place and the link's own axes, in the frame whose z is the joint's axis."""
+    return (np.vstack([np.array(link.tool), np.eye(3)]) @ _frame_along(link.axis)).tolist()
+
+
+@compilable_once
+def load_columns(arm: NewtonEuler, link: int, tool: Table, result: Table) -> None:
+    """After `torques`: those for 1 kg at the tool, and their slope along each of three axes."""
+    row = arm.work[link]
+    spin, turning = _get(row, _VELOCITY), _get(row, _ACCELERATION)
+    place = _add(_get(row, _POSITION), _times(row, _FRAME, _get(tool[0], 0)))
+    speed = _add(_get(row, _VELOCITY + 3), _cross(spin, place))
+    at_tool = _add(_add(_get(row, _ACCELERATION + 3), _cross(turning, place)), _cross(spin, speed))
+    for k in range(len(tool)):
+        force, moment = at_tool, _cross(place, at_tool)
+        if k:
+            axis = _times(row, _FRAME, _get(tool[k], 0))
+            force = _add(_cross(turning, axis), _cross(spin, _cross(spin, axis)))
+            moment = _add(_cross(place, force), _cross(axis, at_tool))
+        joint = link
+        while joint >= 0:
+            result[k][arm.places[joint]] = _along_axis(arm.work[joint], moment, force)
+            joint = arm.parents[joint]
 
 
 @lru_cache(maxsize=256)

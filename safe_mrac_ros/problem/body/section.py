@@ -29,6 +29,8 @@ def read_body(section: Section, joints: list[str]) -> RigidBody:
         gravity=section.numbers("gravity", 3),
         compensated=section.flag("gravity_compensated"),
     )
+    if section["friction"]:
+        body = body.with_friction(section.number_or_vector("friction", joints, "joint"))
     if reason := wrong_inertia(body):
         raise section.entry.error(reason)
     return body

@@ -4,12 +4,12 @@ version: 1
 name: arm
 
 # A line with $j stands for one line for each joint; $i counts them. All is in SI units.
-# From the URDF: low, high, speed and effort. Sized for this arm and load: the acceleration; the reserve,
-# a share of the effort that is left for the load; the tolerance; and the damping of the fallback.
-joints:                      # YOURS: the armature, which is the motor's inertia at the joint
+# From the URDF: low, high, speed and effort.
+# Sized for this arm and load: the give of the link behind its encoder; the acceleration; the reserve,
+# a share of the effort that is left for the load; both tolerances; and the damping of the fallback.
+joints:                      # YOURS: the motor's inertia (armature), the gear's stiffness, dry friction
 @JOINTS@
 constants:
-  w: 15                      # rad/s: the bandwidth of the nominal law
   w_ref: 4                   # rad/s: the bandwidth of the reference
 
 model:
@@ -20,10 +20,9 @@ model:
     urdf: @URDF@
 @TOOL@
     armature: [armature_$j]
+    friction: [friction_$j]
     gravity: [0, 0, -9.81]   # YOURS: in the frame of the base, if that is not level
     gravity_compensated: @COMPENSATED@   # YOURS: true if the robot holds its own weight, as Franka's do
-  basis:                     # what is unknown, in rad/s^2: a load, and friction. The constant is large
-    torque_$j: [20, v_$j, tanh(v_$j/0.05)]   # so that a load is learned as one, and not as more gain
 
 reference:
   commands:                  # for simulations; on the robot, ros.live_commands takes their place
@@ -36,23 +35,22 @@ reference:
   rest: hold                 # when commands stop, keep the last goal. This also turns on the governor
   follows: [q_$j]            # a JointTrajectory is followed exactly, or slowed to these limits:
   rate_limits: {v_$j: acceleration_$j}
+  jerk_limits: 100           # rad/s^3: steps in the acceleration are smoothed, or the gears would ring
   input_reserve: [reserve_$j]
-
-nominal:
-  computed_torque: {bandwidth: w}
-lyapunov:
-  R: {q_$j: w^2, v_$j: 1}
 
 safety:
   box:                       # YOURS: nothing here knows of collisions
 @BOX@
     v_$j: [-speed_$j, speed_$j]
-  tolerance: {q_$j: tolerance_$j}   # each joint stays this near to the reference
+  give: [give_$j]            # the box is narrowed by this, so that it holds for the links
+  tolerance:                 # each motor stays this near to the reference
+    q_$j: tolerance_$j
+    v_$j: speed_tolerance_$j
   horizon: 6
 
-adaptation:
-  gamma: 0.2
-  weight_limit: @WEIGHT_LIMIT@
+adaptation:                  # the gains are designed from this file; `safe-mrac show` prints them
+  law: feedforward
+  gamma: 0.8
 
 controller:
   rate: 500                  # YOURS: Hz, no faster than joint_states
@@ -63,12 +61,12 @@ controller:
 plant:                       # for check, simulate and campaign: the coupled arm, which picks up a load
   load: @PAYLOAD@                  # YOURS: kg, within 10 cm of the tool
   load_time: 0.5
+@STIFFNESS@
 
 campaign:                    # YOURS: how far the real arm may be from the model, as factors
   effectiveness: [0.95, 1.05]
   mass: [0.95, 1.05]
-  armature: [0.8, 1.2]
-  friction: [0.5, 1.5]
+@RANGES@
   uncertainty: [0, 1]        # on the load
   noise: {q_$j: 0.0001, v_$j: 0.005}   # YOURS: the standard deviation of joint_states at rest
   starts: 32
@@ -92,6 +90,6 @@ ros:
     fields:
       goal_$j: positions[$j]
   timeout: 0.1               # s without a usable state or reference, before the fallback
-  fallback: gravity          # YOURS: it holds the arm's weight and brakes, but an unknown load sinks
+  fallback: gravity          # YOURS: it holds the arm and the load that was learned, and brakes
   damping: [damping_$j]
   on_violation: fallback     # or recover, with which the law steers back for up to ros.recover_time

@@ -1,0 +1,56 @@
+"""Each joint's motor, gear and friction: as the user gives them, or a guess with a wide range."""
+
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ...errors import SafeMracError
+from ...problem.body.links import Link
+from ...problem.body.urdf import Limits
+
+# Our estimates for geared joints, from the effort limit.
+_ARMATURE = 0.008  # s^2
+_WIND_UP = 0.0045  # rad, at that limit; its range is from 0.001 to 0.02
+_FRICTION = 0.02
+_LEVER = 0.2  # m of a slide that count as a radian
+_IF_GIVEN = {"armature": "[0.8, 1.2]", "stiffness": "[0.5, 2]", "friction": "[0.5, 1.5]"}
+_IF_GUESSED = {"armature": "[0.5, 2.5]", "stiffness": "[0.22, 4.5]", "friction": "[0, 2]"}
+
+
+class Drives(NamedTuple):
+    values: dict[str, list[float]]  # for each joint; a rigid arm has no stiffness
+    guessed: list[str]
+
+    def range_lines(self) -> Iterator[str]:
+        for name in self.values:
+            if name in self.guessed:
+                yield f"  {name}: {_IF_GUESSED[name]}".ljust(29) + "# wide, as the value is a guess"
+            else:
+                yield f"  {name}: {_IF_GIVEN[name]}"
+
+
+def drives_of(arguments: Namespace, links: Sequence[Link], limits: Sequence[Limits]) -> Drives:
+    joints = [
+        (link, own.effort, _LEVER if link.prismatic else 1.0) for link, own in zip(links, limits)
+    ]
+    guesses = {
+        "armature": [_ARMATURE * effort / lever for _, effort, lever in joints],
+        "stiffness": [effort / (_WIND_UP * lever) for _, effort, lever in joints],
+        "friction": [max(_FRICTION * effort, link.friction) for link, effort, _ in joints],
+    }
+    if rigid := arguments.stiffness == "rigid":
+        del guesses["stiffness"]
+    drives = Drives({}, [])
+    for name, guess in guesses.items():
+        given = _for_each_joint(name, getattr(arguments, name), len(links))
+        if name == "armature" and not rigid:  # behind a gear, a motor's inertia is never zero
+            given = [value or None for value in given]
+        drives.values[name] = [float(f"{g:.2g}") if v is None else v for v, g in zip(given, guess)]
+        drives.guessed.extend([name] if None in given else [])
+    return drives
+
+
+def _for_each_joint(name: str, values: list[float] | None, joints: int) -> list[float | None]:
+    if values is not None and len(values) not in (1, joints):
+        raise SafeMracError(f"--{name}: expected one value, or one for each of the {joints} joints")
+    return [None] * joints if values is None else [*values] * (joints // len(values))

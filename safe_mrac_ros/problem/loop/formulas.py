@@ -1,0 +1,45 @@
+"""A model of formulas, linearised at the start of its reference."""
+
+import itertools
+
+import numpy as np
+
+from ...symbolic.algebra import finite_or_zero, jacobian
+from ...symbolic.codegen import Function
+from ..model import Model
+from ..names import Names
+from ..reference import Reference
+from ..settings import LoopSettings, PlantSettings, Ranges
+from .linear import LinearPlant, Sampled, sampled
+
+
+def slope_at_the_start(function: Function, names: Names, reference: Reference) -> np.ndarray:
+    """Of a function of (t, x, x_r, c), in the tracked states."""
+    start, c = reference.initial, reference.initial_commands()
+    slope = jacobian(lambda x: function(0.0, x.tolist(), start, c), np.array(start))
+    return finite_or_zero(slope)[:, names.tracked]
+
+
+def formula_plants(
+    a: np.ndarray,
+    names: Names,
+    model: Model,
+    loop: LoopSettings,
+    truth: PlantSettings,
+    ranges: Ranges,
+) -> list[Sampled]:
+    """At the ends of the effectiveness and the delay. `a` is the slope of the drift."""
+    tracked, plants = names.tracked, []
+    b = model.inputs.directions(truth.initial)[tracked] * truth.effectiveness
+    positions = {
+        tracked.index(speed): tracked.index(position)
+        for speed, position in model.velocity_positions(names).items()
+    }
+    shortest = min(loop.latency, ranges.latency[0]), min(truth.lag, ranges.lag[0])
+    longest = max(loop.latency, ranges.latency[1]) + ranges.jitter[1], max(truth.lag, ranges.lag[1])
+    factors = sorted({1.0, *ranges.effectiveness})
+    for factor, (latency, lag) in itertools.product(factors, (longest, shortest)):
+        words = f"the effectiveness x{factor:.2g} and a latency of {latency * 1e3:.2g} ms"
+        plant = LinearPlant(a[tracked], factor * b, latency, lag, words)
+        plants.append(sampled(plant, loop, len(tracked), positions))
+    return plants

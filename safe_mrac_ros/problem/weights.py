@@ -1,0 +1,107 @@
+"""What a law learns: each weight's name, and the box that the projection keeps it in."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from .body.links import RigidBody
+from .model import Model
+from .names import Names
+from .settings import Adaptation, LoopSettings, PlantSettings, Ranges
+from .syntax.scope import Interval
+
+LOAD = "W_load_kg"  # the first weight of an arm under `feedforward`
+_FADING = 0.1  # of a physical box's half-width; it lies outside the declared range
+_BIAS = 0.02  # of the input's limit: for cables, offsets and all else that has no column
+
+
+class Weight(NamedTuple):
+    name: str  # in telemetry
+    label: str
+    centre: float
+    limit: float  # it stays this near to the centre
+    fading: float  # nu: within this of either end, its outward rate fades to zero
+
+    @property
+    def span(self) -> Interval:
+        return self.centre - self.limit, self.centre + self.limit
+
+    @property
+    def declared(self) -> Interval:
+        return self.centre - self.limit + self.fading, self.centre + self.limit - self.fading
+
+    @property
+    def least(self) -> float:
+        """The declared value that is nearest to zero. Too little friction is the safer guess."""
+        low, high = self.declared
+        return round(min(max(0.0, low), high), 12) + 0.0
+
+
+def learned_load(weights: Sequence[Weight], values: Sequence[float]) -> float | None:
+    """In kg; None under a law that learns no load."""
+    return float(values[0]) if len(values) and weights[0].name == LOAD else None
+
+
+def outside_the_box(weights: Sequence[Weight], values: Sequence[float]) -> str:
+    """Why these values cannot be taken; empty if they can."""
+    for weight, value in zip(weights, values):
+        low, high = weight.span
+        if not low <= value <= high:
+            limits = f"from {low:g} to {high:g}"
+            return f"'{weight.label}' must be within the weight limit, {limits}, and is {value:g}"
+    return ""
+
+
+def on_the_basis(names: Names, model: Model, adaptation: Adaptation) -> Iterator[Weight]:
+    """For each input: its basis, and then the nominal inputs, or the feedforward and a bias."""
+    box = 0.0, adaptation.weight_limit, adaptation.projection_margin
+    for channel, (name, basis) in enumerate(zip(names.inputs, model.basis)):
+        further = [f"nominal {names.inputs[i]}" for i in model.nominal_rows(channel)]
+        if adaptation.law == "feedforward":
+            further = ["share of the feedforward", "bias"]
+        for index, label in enumerate([*(text for text, _ in basis), *further]):
+            yield Weight(f"W_{name}_{index}", f"{name}: {label}", *box)
+
+
+def of_an_arm(
+    names: Names,
+    body: RigidBody,
+    speeds: tuple[Interval, ...],
+    loop: LoopSettings,
+    truth: PlantSettings,
+    ranges: Ranges,
+) -> Iterator[Weight]:
+    """In SI units, each over what the file declares. So the law can never do more than that
+    uncertainty explains. The order is that of the columns in `control/regressors.py`."""
+    weakest = min(truth.effectiveness) * min(ranges.effectiveness[0], 1.0)
+    strongest = max(truth.effectiveness) * max(ranges.effectiveness[1], 1.0)
+
+    def needed(factors: Interval) -> Interval:
+        return min(factors[0], 1.0) / strongest, max(factors[1], 1.0) / weakest
+
+    load = truth.load * needed(ranges.uncertainty)[1]
+    yield _physical(LOAD, "load (kg)", 0.0, load)
+    for axis in "xyz":
+        moment = load * truth.load_reach
+        yield _physical(f"W_load_{axis}", f"load's moment along {axis} (kg m)", -moment, moment)
+    rough, heavy, light = needed(ranges.friction), needed(ranges.armature), needed(ranges.mass)
+    for j, (name, link) in enumerate(zip(names.inputs, body.by_joint)):
+        force, unit, inertia = ("N", "m", "kg") if link.prismatic else ("N m", "rad", "kg m^2")
+        dry = [factor * link.friction for factor in rough]
+        viscous = [(factor - 1) * link.damping for factor in rough]
+        # A URDF seldom has it, and at full speed it is about as large as the dry friction.
+        viscous[1] += dry[1] / max(map(abs, speeds[j]))
+        bias = _BIAS * max(map(abs, loop.input_limits[j]))
+        own = {
+            f"dry friction ({force})": dry,
+            f"further viscous friction ({force} s/{unit})": viscous,
+            f"further armature ({inertia})": [(f - 1) * body.armature[j] for f in heavy],
+            "further share of the links' torque": [factor - 1 for factor in light],
+            f"bias ({force})": [-bias, bias],
+        }
+        for index, (label, ends) in enumerate(own.items()):
+            yield _physical(f"W_{name}_{index}", f"{name}: {label}", *ends)
+
+
+def _physical(name: str, label: str, low: float, high: float) -> Weight:
+    limit = (high - low) / 2 / (1 - _FADING)
+    return Weight(name, label, (low + high) / 2, limit, _FADING * limit)
