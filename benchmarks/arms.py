@@ -162,7 +162,7 @@ def hour(arm: str) -> Iterator[str]:
             f"{before:.2f} mrad before and {after:.2f} after"
         )
 
-    legs = 0.0, 0.03, 0.08, 0.25
+    legs = 0.0, 0.08
     yield from in_parallel(lambda index: around(legs[index]), len(legs), None, warm_up=False)
 
 

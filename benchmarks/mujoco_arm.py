@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import mujoco
 import numpy as np
 
-_STEP, _GEARED_STEP = 0.0005, 0.000125  # s; MuJoCo takes a spring explicitly
+_STEP = 0.0005  # s
 
 
 class Drives(NamedTuple):
@@ -93,7 +93,7 @@ def _model(
             joint.set("type", "fixed")
     spec = mujoco.MjSpec.from_string(ElementTree.tostring(robot, encoding="unicode"))
     spec.compiler.fusestatic, spec.compiler.balanceinertia = False, True
-    spec.option.timestep = _GEARED_STEP if drives else _STEP
+    spec.option.timestep = _geared_step(drives, armature) if drives else _STEP
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
     disabled = mujoco.mjtDisableBit
     spec.option.disableflags |= disabled.mjDSBL_AUTORESET | disabled.mjDSBL_LIMIT
@@ -101,6 +101,7 @@ def _model(
         spec.joint(name).armature = inertia
         if drives:
             _add_gear(spec.joint(name), *(values[j] for values in drives[:3]), drives.damping_ratio)
+            spec.joint(name).solref_friction = [4 * spec.option.timestep, 1]
     last = robot.find(f"joint[@name='{joints[-1]}']/child").get("link")
     mass = max(load, 1e-9)
     spec.body(last).add_body(
@@ -109,15 +110,17 @@ def _model(
     return spec.compile()
 
 
+def _geared_step(drives: Drives, armature: float | Sequence[float]) -> float:
+    """MuJoCo takes a spring explicitly, and behind a light link only its damper keeps it stable."""
+    ringing = np.sqrt(np.divide(drives.stiffness, armature)).max()
+    return _STEP / (2 if ringing * _STEP / 2 < 3.6 * drives.damping_ratio else 4)
+
+
 def _add_gear(
     motor: mujoco.MjsJoint, stiffness: float, friction: float, viscous: float, ratio: float
 ) -> None:
     motor.frictionloss, motor.damping = friction, _linear(motor.damping, viscous)
-    # MuJoCo's friction is soft by default, and creeps.
-    motor.solref_friction, motor.solimp_friction = (
-        [4 * _GEARED_STEP, 1],
-        [0.9999, 0.9999, 1e-3, 0.5, 2],
-    )
+    motor.solimp_friction = [0.9999, 0.9999, 1e-3, 0.5, 2]  # by default it is soft, and creeps
     gear = motor.parent.add_joint(name=f"{motor.name} gear", type=motor.type, axis=motor.axis)
     gear.stiffness = _linear(gear.stiffness, stiffness)
     gear.damping = _linear(gear.damping, 2 * ratio * (stiffness * motor.armature) ** 0.5)

@@ -14,7 +14,7 @@ from safe_mrac_ros.problem.loop.tuning import most_damping, motor_gains, on_each
 from safe_mrac_ros.simulation.parallel import in_parallel
 
 _WORTHS = 0.1, 0.2, 0.4, 0.8, 1.6  # of the integral, against kp: where the search starts
-_ROUNDS, _TRIES, _STEP = 30, 200, 0.25
+_ROUNDS, _TRIES, _STEP = 20, 200, 0.25
 
 
 class Pid(NamedTuple):

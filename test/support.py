@@ -143,4 +143,11 @@ def template(kind, *options, **overrides):
 def urdf_arm(*options, urdf=ARM_URDF, **overrides):
     """The file that `init arm --urdf` writes; by default for the tutorial's arm."""
     pytest.importorskip("pinocchio")
-    return template("arm", "--urdf", urdf, "--armature", 0.1, *options, **overrides)
+    drives = "--armature", 0.1, "--stiffness", 3000
+    return template("arm", "--urdf", urdf, *drives, *options, **overrides)
+
+
+def damped_arm(**overrides):
+    """The tutorial's arm with 1 kg, rigid and under `damped`, as `init` wrote it for that law."""
+    pytest.importorskip("pinocchio")
+    return load_problem(ROOT / "test" / "stored" / "urdf_arm_v1.yaml", dotted(overrides))

@@ -7,7 +7,7 @@ import numpy as np
 from ..control.status import FALLBACK, SATURATED, VIOLATED, WAITING
 from ..problem.problem import Problem
 from ..problem.weights import learned_load
-from ..supervision.reasons import reason_for
+from ..supervision.reasons import WRONG_SIGN, reason_for
 from .accumulators import Intervals
 from .judge import Fact
 from .loop_samples import Samples
@@ -83,6 +83,7 @@ class LoopEvents:
     def _add_handovers(self, problem: Problem, samples: Samples) -> None:
         rows = samples.rows
         begins = (samples.before.status != FALLBACK) | ~samples.has_before
+        begins |= (rows.cause == WRONG_SIGN) & (samples.before.cause != WRONG_SIGN)
         known = np.isfinite(rows.cause) & np.isfinite(rows.suspect)
         indices = np.flatnonzero((rows.status == FALLBACK) & begins & known)
         for i in indices[: _MAX_CHANGES - len(self.handovers)]:

@@ -196,6 +196,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
             "sender": second_sender(self, self._command),
             "skipped": f"skipped a sample: {supervisor.last_skipped}" if skipped else "",
             "tube": self._tube_warning,
+            "weight": supervisor.warning,
             "proof": void_warning(supervisor.controller.corridor),
         }
         for kind, warning in warnings.items():

@@ -10,24 +10,37 @@ from ..problem.problem import Problem
 from ..symbolic.codegen import compile_function
 from ..symbolic.expressions import Vector
 from ..symbolic.functions import clip
+from .drives import DriveWatch
+from .holding import learned_torques
 
 _NEGLIGIBLE = 1e-4  # N m
 
 
-class _AgainstGravity:
-    """Holds an arm's own weight, and brakes each joint. Call it once for each tick."""
+class AgainstGravity:
+    """Holds an arm and the load that was learned, and brakes each joint. Call it once a tick."""
 
     def __init__(self, problem: Problem, damping: Vector) -> None:
-        assert problem.model.inputs.body is not None
-        self._arm = make_arm(problem.model.inputs.body.as_commanded())
+        self.drives = DriveWatch(problem)
+        self._arm = make_arm(problem.arms.body.as_commanded())
+        self._learned = learned_torques(problem)
         self._damping, self._period = np.array(damping), problem.loop.period
+        self._limits = np.transpose(problem.loop.input_limits)
+        self._weights: Vector = [0.0] * len(problem.weights)
         self._seen: list[float] = []
-        self._speeds = np.zeros(len(damping))
+        self._speeds, self._load, self._trim = np.zeros((3, len(damping)))
+        heaviest = np.einsum("pii->pi", problem.arms.inertias).max(axis=0)
+        self._trim_rates = self._damping / heaviest / 4  # 1/s: it is critically damped
+
+    def take_over(self, weights: Vector) -> None:
+        self._weights, self._load = weights, self.drives.holds_itself * self.drives.load
+        self._trim[:] = 0.0
 
     def __call__(self, x: Vector) -> Vector:
-        size, still = len(self._damping), [0.0] * len(self._damping)
+        size, drives = len(self._damping), self.drives
         if list(x) != self._seen:
             self._seen, self._speeds = list(x), np.array(x[size:])
+            drives.under_the_fallback(x)
+            self._stop_creeping()
         elif self._speeds.any():
             # Braking against a stale speed for ever would drive the arm backwards. So that speed
             # is taken to fall as the model says, in an implicit step that cannot overshoot.
@@ -35,17 +48,34 @@ class _AgainstGravity:
             braked = inertia + self._period * np.diag(self._damping)
             self._speeds = np.linalg.solve(braked, inertia @ self._speeds)
             self._speeds *= np.abs(self._damping * self._speeds).max() > _NEGLIGIBLE
-        weight = self._arm.torques_at([*x[:size], *still], still)
-        return (weight - self._damping * self._speeds).tolist()
+        torques = self._hold(x) + self._trim - self._damping * self._speeds
+        u = np.clip(drives.signs * torques, *self._limits)
+        drives.sent(u.tolist(), self._period)
+        return u.tolist()
+
+    def _stop_creeping(self) -> None:
+        """What was learned in motion is off by about the friction. The trim makes up for that and
+        no more, so an arm that is pushed away does not spring back."""
+        braking, most = self._damping * self._speeds, self.drives.friction
+        creep = np.where(np.abs(braking) < 2 * most, braking, 0.0)
+        self._trim = np.clip(self._trim - self._period * self._trim_rates * creep, -most, most)
+
+    def _hold(self, x: Vector) -> np.ndarray:
+        """What was learned under a mistake in the file is no load."""
+        if self.drives.holds_itself:
+            return self._load
+        still = [0.0] * len(self._damping)
+        at_rest = [*x[: len(still)], *still]
+        learned = np.nan_to_num(self._learned(self._weights, at_rest), posinf=0.0, neginf=0.0)
+        return self._arm.torques_at(at_rest, still) + (self.drives.wrong_sign < 0) * learned
 
 
 class Fallback:
     def __init__(self, problem: Problem) -> None:
-        formulas = problem.ros.fallback
-        self._formulas = compile_function([problem.names.x], formulas) if formulas else None
+        formulas, damping = problem.ros.fallback, problem.ros.fallback_damping
+        self.arm = None if damping is None else AgainstGravity(problem, damping)
+        self._formulas = compile_function([problem.names.x], formulas) if formulas else self.arm
         self._limits = problem.loop.input_limits
-        if problem.ros.fallback_damping is not None:
-            self._formulas = _AgainstGravity(problem, problem.ros.fallback_damping)
 
     def __call__(self, x: Vector, last: list[float] | None) -> list[float]:
         """From the last usable state and command. Where there is no value, the input is zero."""

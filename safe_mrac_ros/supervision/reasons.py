@@ -7,6 +7,7 @@ from ..problem.culprit import naming
 
 # Bags hold these numbers, so they never change.
 NO_CAUSE, JUMP, STUCK, MISMATCH, LOST_INPUT, VIOLATION, NO_RECOVERY, MISFIT = range(8)
+WRONG_SIGN = 8
 SENSOR_FAULTS = JUMP, STUCK, MISMATCH
 _WORDS = {
     JUMP: "'{}' jumped further than any input could move it",
@@ -16,7 +17,12 @@ _WORDS = {
     VIOLATION: "the bound was violated{where}",
     NO_RECOVERY: "the violation did not end within ros.recover_time",
     MISFIT: "the tube reaches outside the safe set{where}, so h > 0 does not keep the state inside",
+    WRONG_SIGN: "'{}' grew against its torque, and fell with the opposite: check that motor's sign",
 }
+HOLDS_ITSELF = (
+    "something else carries the arm's weight. If the robot does so itself, set "
+    "model.rigid_body.gravity_compensated: true"
+)
 
 
 class Reason(NamedTuple):

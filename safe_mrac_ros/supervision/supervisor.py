@@ -4,7 +4,7 @@
     any of those -> violated             h <= 0, or the state is outside the safe set
     any engaged state -> fallback        input lost, a fault, or a violation that does not end
 
-`violated` and `fallback` stay until `reset`. `ros.resume` lifts that, but not for a sensor's fault.
+`violated` and `fallback` stay until `reset`. `ros.resume` lifts that, but not for a hardware fault.
 """
 
 import math
@@ -43,6 +43,7 @@ class Assessment(NamedTuple):
     violation: Reason | None  # None if h > 0 and the state is in the safe set
 
 
+_LASTING = *SENSOR_FAULTS, reasons.WRONG_SIGN
 _NO_REASON = Reason("")
 _AT_LIMIT = "an input is at its limit"
 _OUTSIDE = "the state is outside the safe set"
@@ -65,7 +66,7 @@ class Supervisor:
         self._output: Output | None = None  # the last step; None unless the law is in control
         self._stepped = self._seen = Sample(0, math.nan, [], (), (), None, False)
         self._skipping = False  # whether the newest sample was skipped
-        self._safe, self._weights_replaced = True, False
+        self._safe, self._weights_replaced, self._law_had_it = True, False, False
         self._violated_for, self._fitted_at = 0.0, 0
         required_clearance(problem, self.bound)  # the first call is too slow for a tick
 
@@ -76,7 +77,13 @@ class Supervisor:
     @property
     def latched(self) -> bool:
         """Whether a violation or the fallback would last until `reset`."""
-        return not self._problem.ros.resume or self.reason.cause in SENSOR_FAULTS
+        return not self._problem.ros.resume or self.reason.cause in _LASTING
+
+    @property
+    def warning(self) -> str:
+        """Of a mistake in the file that the law may hide."""
+        arm = self._fallback.arm
+        return reasons.HOLDS_ITSELF if arm and arm.drives.holds_itself else ""
 
     def tick(self, sample: Sample | MissingInput, x: Vector) -> Decision:
         """x is the last usable state, from which the fallback is computed."""
@@ -127,10 +134,16 @@ class Supervisor:
     def fallback_command(self, x: Vector) -> list[float] | None:
         """What to send instead of the law's command; None if nothing has ever been sent."""
         if self._command is not None:
+            if (arm := self._fallback.arm) and self._law_had_it:
+                last = self._stepped
+                arm.drives.hand_over(last.x, last.x_r, last.epsilon or self.bound, self._safe)
+                arm.take_over(self.controller.weights.tolist())
+            self._law_had_it = False
             # A stuck state is no worse than the last plausible one, and it may come back.
             lies = self.reason.cause in (reasons.JUMP, reasons.MISMATCH)
             skipped = self._skipping and x == self._seen.x
             self._command = self._fallback(self._stepped.x if lies or skipped else x, self._command)
+            self._name_mistakes()
         return self._command
 
     def assess(self, sample: Sample, epsilon: float) -> Assessment:
@@ -152,6 +165,15 @@ class Supervisor:
     def tube_fits(self, x_r: Vector, epsilon: float, share: float = 1.0) -> bool:
         distance = self._problem.safety.largest_bound(np.array([x_r]))[0]
         return bool(distance >= share * required_clearance(self._problem, epsilon))
+
+    def _name_mistakes(self) -> None:
+        """They often show only once the fallback has the arm."""
+        arm, states = self._fallback.arm, self._problem.names.states
+        if arm and self.status is Status.FALLBACK:
+            if (joint := arm.drives.wrong_sign) >= 0:
+                self.reason = reason_for(reasons.WRONG_SIGN, len(states) // 2 + joint, states)
+            elif self.warning not in self.reason.text:
+                self.reason = self.reason._replace(text=f"{self.reason.text}; {self.warning}")
 
     def _misfit(self, x_r: Vector, epsilon: float, share: float = 1.0) -> Reason | None:
         if self.tube_fits(x_r, epsilon, share):
@@ -226,7 +248,10 @@ class Supervisor:
     def _step(self, sample: Sample, epsilon: float, kind: float) -> Decision:
         if self._weights_replaced and kind == NEXT_STEP:
             kind = STEP_FROM_NEW_WEIGHTS
-        self._weights_replaced, self._stepped = False, sample
+        if (arm := self._fallback.arm) and self._command and kind != FIRST_STEP:
+            arm.drives.sent(self._command, sample.seconds_since(self._stepped))
+            arm.drives.under_the_law(sample.x, sample.x_r, epsilon, self._safe)
+        self._weights_replaced, self._stepped, self._law_had_it = False, sample, True
         output = self.controller.step(sample.t, sample.x, sample.x_r, sample.c, epsilon)
         self._safe = output.status is not Status.VIOLATED
         falls_back = math.isnan(output.effective_rate)

@@ -52,7 +52,7 @@ def size_tube(problem: Problem, speeds: np.ndarray, briskest: np.ndarray) -> Tub
         if (widths < most).all():
             break
     positions, rates = np.split(widths, 2)
-    cramped = (widths >= most).reshape(2, -1).any(axis=0) & (not fits)
+    cramped = np.logical_or(*np.split(widths >= most, 2)) & (not fits)
     return Tube(pace * briskest, positions, rates, cramped)
 
 
