@@ -68,9 +68,11 @@ class MujocoArm:
         model = self._loaded if loaded else self.empty
         mujoco.mj_step(model, self._data, nstep=round(seconds / model.opt.timestep))
 
-    def inverse_dynamics(self, x: Sequence[float], accelerations: Sequence[float]) -> np.ndarray:
-        """Of the empty arm, with its armature and damping and without dry friction."""
-        data, model = self._scratch, self.empty
+    def inverse_dynamics(
+        self, x: Sequence[float], accelerations: Sequence[float], loaded: bool = False
+    ) -> np.ndarray:
+        """With the armature and the damping, and without dry friction."""
+        data, model = self._scratch, self._loaded if loaded else self.empty
         data.qpos[self._order], data.qvel[self._order] = np.split(np.array(x), 2)
         data.qacc[self._order] = accelerations
         mujoco.mj_inverse(model, data)

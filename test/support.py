@@ -147,6 +147,12 @@ def urdf_arm(*options, urdf=ARM_URDF, **overrides):
     return template("arm", "--urdf", urdf, *drives, *options, **overrides)
 
 
+def rigid_arm(*options, **overrides):
+    """Without gears, and with no friction but the URDF's."""
+    as_the_urdf = {"model__rigid_body__friction": None}
+    return urdf_arm("--stiffness", "rigid", *options, **as_the_urdf | overrides)
+
+
 def damped_arm(**overrides):
     """The tutorial's arm with 1 kg, rigid and under `damped`, as `init` wrote it for that law."""
     pytest.importorskip("pinocchio")

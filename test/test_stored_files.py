@@ -18,13 +18,20 @@ def test_a_version_1_problem_and_its_weights():
     )
 
 
-@pytest.mark.parametrize("bag", ["bag_v1", "bag_v2"])
+@pytest.mark.parametrize("bag", ["bag_v1", "bag_v2", "bag_v3"])
 def test_a_bag_replays_with_the_law_that_wrote_it(bag):
     pytest.importorskip("rosbags")
     result = cli("analyze", STORED / bag, "--replay", "--json")
     replay = result.json["loops"][0]["replay"]
     assert (result.status, replay["skipped"]) == (0, 0)
     assert replay["u_difference"] < 1e-13
+
+
+def test_a_geared_arm_and_its_weights():
+    pytest.importorskip("pinocchio")
+    problem = load_problem(STORED / "geared_arm_v1.yaml")
+    weights = load_weights(STORED / "geared_weights_v1.json", problem)
+    assert weights == [0.75, 0.02, 0, -0.01] + [0.5, 0.1, 0.01, 0.02, -0.25] * 3
 
 
 def test_a_version_1_bag():

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..problem.body.links import RigidBody
 from ..problem.body.load import HELD, LINKS, LOAD_ROWS, LoadedArm, loaded_arm, new_terms
 from ..problem.problem import Problem, StateFunction
@@ -99,8 +97,7 @@ def _torque_arm(problem: Problem, body: RigidBody) -> TorqueArm:
         columns += [way, v, a, expression(0.0), expression(1.0)]
     feedback = times(-problem.gains.matrix, names.e)
     terms = _compiled(problem, feedback, accelerations, tuple(known), columns)
-    heaviest = np.einsum("pii->pi", problem.arms.inertias).max(axis=0)
-    return TorqueArm(terms, (1 / heaviest).tolist(), loaded_arm(body))
+    return TorqueArm(terms, (1 / problem.arms.heaviest).tolist(), loaded_arm(body))
 
 
 def _compiled(

@@ -28,8 +28,7 @@ class AgainstGravity:
         self._weights: Vector = [0.0] * len(problem.weights)
         self._seen: list[float] = []
         self._speeds, self._load, self._trim = np.zeros((3, len(damping)))
-        heaviest = np.einsum("pii->pi", problem.arms.inertias).max(axis=0)
-        self._trim_rates = self._damping / heaviest / 4  # 1/s: it is critically damped
+        self._trim_rates = self._damping / problem.arms.heaviest / 4  # 1/s: it is critically damped
 
     def take_over(self, weights: Vector) -> None:
         self._weights, self._load = weights, self.drives.holds_itself * self.drives.load

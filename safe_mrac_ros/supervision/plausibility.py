@@ -10,6 +10,8 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from ..control.damping import loop_delay
 from ..problem.problem import Problem
 from ..symbolic.backend import Buffer, compilable, copy_into
@@ -67,6 +69,7 @@ class Monitor(NamedTuple):
     track: Track
     reach: Buffer  # the tube's half-width at epsilon = 1
     noise: Buffer
+    stiction: Buffer  # the rate that declared friction may take up in a speed that is zero
     is_angle: list[bool]
     is_driven: list[bool]  # an input acts on it. The others follow the model exactly
     is_speed: list[bool]  # it is driven, and moves one that is not
@@ -190,6 +193,8 @@ def _is_stuck(
     track, width = monitor.track, epsilon * monitor.reach[i]
     learning = 1.0 / (monitor.fading_time + dt)
     modelled, rate = rate, rate + track.unknown_rate[i]
+    if abs(track.last[i]) < _ZERO * width:
+        rate -= clip(rate, -monitor.stiction[i], monitor.stiction[i])
     if monitor.is_driven[i] and not (monitor.is_speed[i] or violated):
         # What was learned in motion includes friction, which may now act the other way.
         rate = clip(rate, min(modelled, 0.0), max(modelled, 0.0))
@@ -275,6 +280,7 @@ def make_monitor(problem: Problem) -> Monitor:
         track=Track._make([*([0.0] * size for _ in Track._fields[:-1]), [0.0, 0.0]]),
         reach=problem.lyapunov.reach.tolist(),
         noise=list(problem.campaign.noise),
+        stiction=_stiction(problem),
         is_angle=[i in problem.model.angles for i in range(size)],
         is_driven=[i in problem.model.inputs.driven for i in range(size)],
         is_speed=[i in problem.speeds for i in range(size)],
@@ -285,6 +291,15 @@ def make_monitor(problem: Problem) -> Monitor:
         delay=loop_delay(loop.period, loop.total_latency),
         fading_time=problem.lyapunov.time_constant,
     )
+
+
+def _stiction(problem: Problem) -> list[float]:
+    """An arm's fixed feedback has to build up the friction, from one side of it to the other."""
+    body, size = problem.model.inputs.body, len(problem.names.inputs)
+    if not body or problem.adaptation.law != "feedforward":
+        return [0.0] * len(problem.names.states)
+    dry = problem.campaign.friction[1] * np.array([link.friction for link in body.by_joint])
+    return [0.0] * size + (2 * dry / problem.arms.heaviest).tolist()
 
 
 @lru_cache(maxsize=4)

@@ -1,6 +1,7 @@
 """`safe-mrac init arm --urdf`."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,9 +10,7 @@ from urdfs import MOVING, crooked_tree
 
 from safe_mrac_ros import ProblemError, load_problem
 from safe_mrac_ros.check.report import check
-from safe_mrac_ros.cli.writing import sizing
-from safe_mrac_ros.control.damping import loop_delay
-from safe_mrac_ros.problem.load import parse_recorded_problem
+from safe_mrac_ros.problem.load import changed, parse_recorded_problem
 from safe_mrac_ros.simulation.sampled import simulate
 
 pytest.importorskip("pinocchio")
@@ -31,9 +30,8 @@ def edited(tmp_path):
 
 @pytest.mark.long
 def test_the_unedited_file_is_certified_as_simulated(tmp_path):
-    written = cli(
-        "init", "arm", "--urdf", ARM_URDF, "--tool", "hand", "--payload", 1, "--armature", 0.1
-    )
+    drives = "--armature", 0.1, "--stiffness", 3000, "--friction", 0.2
+    written = cli("init", "arm", "--urdf", ARM_URDF, "--tool", "hand", "--payload", 1, *drives)
     assert (written.status, written.err) == (0, "")
     assert re.search(r"noise: .*YOURS", written.out)
     (tmp_path / "arm.yaml").write_text(written.out)
@@ -45,26 +43,27 @@ def test_the_unedited_file_is_certified_as_simulated(tmp_path):
     assert list(result["half_widths"].values())[:3] == pytest.approx(tolerance[:3])
 
 
-def test_limits_damping_and_friction_are_the_urdfs():
-    problem = urdf_arm("--armature", "0.1,0.2,0.05")
+def test_limits_and_damping_are_the_urdfs_and_so_is_the_friction_unless_the_file_has_one():
+    problem = urdf_arm("--armature", "0.1,0.2,0.05", "--stiffness", "rigid")
     body = problem.model.inputs.body
     assert problem.safety.box == ((-2.5, 2.5), (-1, 2), (-2.2, 2.2), (-2, 2), (-2, 2), (-2.5, 2.5))
     assert problem.loop.input_limits == ((-40, 40), (-60, 60), (-30, 30))
-    assert [(k.damping, k.friction) for k in body.by_joint] == [(0.3, 0.2), (0.3, 0.2), (0.2, 0.1)]
+    assert [link.damping for link in body.by_joint] == [0.3, 0.3, 0.2]
+    links = changed(problem, {"model.rigid_body.friction": None}).model.inputs.body.by_joint
+    assert [link.friction for link in links] == [0.2, 0.2, 0.1]
     assert body.armature == (0.1, 0.2, 0.05)
 
 
-def test_the_sizing_is_for_the_numbers_of_the_template():
-    problem = urdf_arm()
-    ranges, reach = problem.campaign, problem.lyapunov.reach
-    assert reach[3] / reach[0] == pytest.approx(3**0.5 * sizing.BANDWIDTH)
-    assert loop_delay(problem.loop.period, problem.loop.total_latency) == sizing.DELAY
-    assert (float(problem.model.basis[0][0][1]), problem.plant.load_reach) == (
-        sizing.BIAS,
-        sizing.LOAD_REACH,
+def test_what_is_not_given_gets_a_wide_range_and_weaker_gains_and_is_never_rigid():
+    given = urdf_arm("--friction", 0.2)
+    guessed = template("arm", "--urdf", ARM_URDF, "--armature", 0.1)
+    wind_up = np.array([40, 60, 30]) / np.outer(
+        guessed.campaign.stiffness, guessed.plant.gears.stiffness
     )
-    assert (ranges.mass[1], ranges.effectiveness[0]) == (sizing.HEAVIEST, sizing.WEAKEST)
-    assert (ranges.armature[1], ranges.friction[1]) == (sizing.MOST_ARMATURE, sizing.MOST_FRICTION)
+    assert (wind_up.min(), wind_up.max()) == pytest.approx((0.001, 0.02), rel=0.04)
+    assert (given.campaign.stiffness, guessed.campaign.friction) == ((0.5, 2), (0, 2))
+    assert np.less(guessed.gains.of_the_motors[0], given.gains.of_the_motors[0]).all()
+    assert urdf_arm("--stiffness", "rigid").plant.gears is None
 
 
 def test_joints_that_are_left_out_are_locked_and_still_weigh():
@@ -184,11 +183,11 @@ def test_the_load_is_at_the_end_of_the_arm_in_whatever_order_the_joints_come(tmp
 
 
 @pytest.mark.long
-def test_the_tube_of_a_light_arm_has_room_for_a_reversal_under_the_load(tmp_path):
-    (tmp_path / "arm.yaml").write_text(cli("init", "arm", "--urdf", ARM_URDF, "--payload", 1).out)
-    assert check(load_problem(tmp_path / "arm.yaml"), search_rate=False).verdict == "certified"
+def test_the_tube_of_a_light_arm_has_room_for_a_reversal_under_the_load():
+    light = Path(__file__).parent / "light_arm.yaml"
+    assert check(load_problem(light), search_rate=False).verdict == "certified"
     for_the_load_alone = {
         "safety.tolerance": {"q_waist": 0.034, "q_shoulder": 0.026, "q_elbow": 0.052}
     }
-    narrow = load_problem(tmp_path / "arm.yaml", for_the_load_alone)
+    narrow = load_problem(light, for_the_load_alone)
     assert check(narrow, search_rate=False).counterexample.motion.towards

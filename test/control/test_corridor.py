@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from support import dotted, joint, template, urdf_arm, vdp
+from support import damped_arm, dotted, joint, template, vdp
 
 from safe_mrac_ros import Controller, build_problem
 from safe_mrac_ros.check.envelope import prove
@@ -159,7 +159,7 @@ def test_it_says_why_a_loop_is_not_proved(overrides, words):
 def test_live_commands_and_the_papers_example_are_covered_and_a_coupled_arm_is_not():
     assert prove(template("arm", envelope={"uncertainty": {"torque_$j": 2}})).rate < 2_000
     assert prove(vdp(envelope={"uncertainty": ["abs(x1)*(0.3 + 0.3*abs(x2) + x2^2)"]})).rate < 5_000
-    assert "coupled" in prove(urdf_arm(envelope={"noise": 0})).findings[0].detail
+    assert "coupled" in prove(damped_arm(envelope={"noise": 0})).findings[0].detail
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import ARM_URDF, urdf_arm
+from support import ARM_URDF, damped_arm, rigid_arm, urdf_arm
 from urdfs import MOVING, crooked_tree
 
 from safe_mrac_ros.check.report import check
@@ -27,7 +27,7 @@ def after(plant, x, u, seconds):
 @pytest.mark.parametrize(("friction", "tolerance"), [(0.0, 0.004), (0.5, 0.02)])
 def test_it_falls_as_in_mujoco_and_picks_up_its_load(tmp_path, friction, tolerance):
     urdf = crooked_tree(tmp_path / "tree.urdf", friction=friction)
-    problem = urdf_arm(
+    problem = rigid_arm(
         "--joints", ",".join(MOVING), "--payload", 2, urdf=urdf, plant__load_time=0.1
     )
     truth = MujocoArm(urdf, MOVING, 0.1, 2.0, (0.05, -0.08, 0.0))
@@ -42,7 +42,7 @@ def test_it_falls_as_in_mujoco_and_picks_up_its_load(tmp_path, friction, toleran
 
 
 def test_the_factors_act_on_mass_armature_and_friction():
-    problem = urdf_arm("--joints", "waist")
+    problem = rigid_arm("--joints", "waist")
     plant = make_plant(problem, Variation(mass=1.5, armature=3.0, friction=2.0, effectiveness=0.5))
     inertia = 1.5 * (0.006 + 0.028 + 2 * 0.2**2 + 0.008 + 0.55**2) + 0.3
     speed = after(plant, [0.0, 1.0], [10.0], 0.001)[1]
@@ -50,7 +50,7 @@ def test_the_factors_act_on_mass_armature_and_friction():
 
 
 def test_a_robot_that_holds_itself_floats_until_the_load_comes():
-    plant = make_plant(urdf_arm("--gravity-compensated", "--payload", 1, "--tool", "hand"))
+    plant = make_plant(rigid_arm("--gravity-compensated", "--payload", 1, "--tool", "hand"))
     x = [0.3, 0.4, -0.5, 0, 0, 0]
     np.testing.assert_allclose(after(plant, x, [0.0] * 3, 0.5), x, atol=1e-12)
     assert after(plant, x, [0.0] * 3, 0.7)[1] < 0.35
@@ -68,7 +68,7 @@ def test_a_campaign_starts_all_over_the_safe_set_and_replays_in_plain_python():
 
 @pytest.mark.long
 def test_check_finds_a_load_that_the_tolerance_cannot_take_and_names_the_joint():
-    problem = urdf_arm("--payload", 1, "--tool", "hand", safety__tolerance={"q_elbow": 0.002})
+    problem = damped_arm(safety__tolerance={"q_elbow": 0.002})
     report = check(problem, search_rate=False)
     (failure,) = (finding for finding in report.findings if not finding.passed)
     assert failure.case is not None
@@ -77,7 +77,7 @@ def test_check_finds_a_load_that_the_tolerance_cannot_take_and_names_the_joint()
 
 @pytest.mark.parametrize("frozen", [False, True])
 def test_the_fallback_stops_a_moving_arm_and_holds_it_even_blind(frozen):
-    problem, start = urdf_arm(), [0.0, 0.6, -0.8, 0.4, 0.3, -0.4]
+    problem, start = damped_arm(), [0.0, 0.6, -0.8, 0.4, 0.3, -0.4]
     fallback, truth = Fallback(problem), MujocoArm(ARM_URDF, ["waist", "shoulder", "elbow"], 0.1)
     truth.place(start)
     for _ in range(1_000):

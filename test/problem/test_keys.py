@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 import yaml
+from key_tables import KEYS, MARKED, PAGE, TABLES, with_tables
 from support import ROOT
 
 from safe_mrac_ros import ProblemError, build_problem, load_problem
@@ -15,52 +16,18 @@ from safe_mrac_ros.problem.nominal import METHODS
 from safe_mrac_ros.problem.syntax.entry import Entry
 from safe_mrac_ros.problem.syntax.scope import UNBOUNDED
 
-HEADER = "| Key | Type | Default | Meaning |\n|---|---|---|---|\n"
 FIRST_ENTRY = {"basis": 0, "halfspaces": 0, "links": "j"}  # of the keys that hold several sections
 OF_AN_ARM = re.compile(
-    r"model.rigid_body|.*computed_torque|campaign.(mass|armature|friction)|ros.damping|plant.load_reach"
+    r"model.rigid_body|.*computed_torque|campaign.(mass|armature|friction|stiffness)|ros.damping"
+    r"|plant.(load_reach|stiffness|gear_damping)|safety.give|feedback.(kp|kd|smoothing)"
 )
 
 
-def declared(table=keys.FILE, prefix=""):
-    for name, key in table.items():
-        yield prefix + name, key
-        yield from declared(key.type.keys, f"{prefix}{name}.")
-
-
-KEYS = dict(declared())
-
-
-def rendered(table):
-    def row(name, key):
-        words = key.type.words
-        if key.type.range == keys.POSITIVE.range:
-            words += " > 0"
-        elif key.type.range != UNBOUNDED:
-            words += re.sub(r"e\+?(-?)0?", r"e\1", ", {:g} to {:g}".format(*key.type.range))
-        words = " or ".join(filter(None, [words, *(f"`{word}`" for word in key.type.choices)]))
-        default = f"`{key.default}`" if isinstance(key.default, str) else key.default.words
-        return f"| `{name}` | {words} | {default} | {key.meaning} |\n"
-
-    return HEADER + "".join(row(*item) for item in table.items())
-
-
-def manual_tables():
-    """In the page's order. The keys of a set stand under `safety`, and those of `qos` last."""
-    tables = {"the top level": keys.FILE}
-    for path, key in KEYS.items():
-        if key.type.keys and key.type.keys is not keys.QOS and not path.startswith("reference.set"):
-            tables[path] = key.type.keys
-    return tables | {"qos": keys.QOS}
-
-
 def test_the_manual_has_the_declared_tables():
-    page = (ROOT / "docs" / "problem-file.md").read_text()
-    found = re.findall(re.escape(HEADER) + r"(?:\|.*\n)*", page)
-    for index, (name, table) in enumerate(manual_tables().items()):
-        if found[index : index + 1] != [rendered(table)]:
-            pytest.fail(f"table {index + 1}, for {name}, must be:\n\n{rendered(table)}", False)
-    assert len(found) == len(manual_tables())
+    """`python docs/key_tables.py` writes them."""
+    page = PAGE.read_text()
+    assert sorted(name for name, _ in MARKED.findall(page)) == sorted(TABLES)
+    assert with_tables(page) == page
 
 
 def test_each_key_of_nominal_is_a_method():
@@ -119,6 +86,10 @@ def sections_for(path):
         sections["model"] = {"states": ["q", "v"], "inputs": ["f"], "rigid_body": body}
         sections |= {"joints": ["j"], "plant": {}}
         sections["ros"]["fallback"] = "gravity"
+    if path in ("campaign.stiffness", "plant.gear_damping"):
+        sections["plant"]["stiffness"] = 100
+    if path.startswith(("feedback.k", "feedback.smoothing")):
+        sections["feedback"] = {"kp": [1], "kd": [1]}
     if path == "ros.live_commands.formulas":
         sections["ros"]["live_commands"] = {"fields": {"wish": "position[0]"}}
     return sections

@@ -5,7 +5,7 @@ import pytest
 from plans import arc, arc_plan
 from scipy.interpolate import BPoly
 from scipy.spatial import KDTree
-from support import template, urdf_arm
+from support import damped_arm, template, urdf_arm
 
 from safe_mrac_ros import Controller, ProblemError
 from safe_mrac_ros.reference.bound import constant_bound
@@ -134,7 +134,7 @@ def test_nothing_takes_the_reference_past_a_limit(operator, seed, coupled):
     weak = {"controller__input_limits": {f"torque_{j}": [-u, u] for j, u in limits.items()}}
     slanted = {"safety__halfspaces": [{"normal": {"q_elbow": 1, "v_shoulder": 0.5}, "offset": 1.4}]}
     problem = (
-        urdf_arm(**weak, reference__input_reserve=0.3)
+        damped_arm(**weak, reference__input_reserve=0.3)
         if coupled
         else template("arm", **weak, **slanted)
     )
@@ -187,3 +187,28 @@ def test_a_short_plan_and_one_that_ends_at_speed_both_stop_at_their_last_point(s
     rows = run(reference, 3)
     assert rows[-1, 1:5] == pytest.approx([*points[1], 0, 0], abs=1e-6)
     assert np.abs(rows[:, 7:]).max() <= 6
+
+
+@pytest.mark.parametrize("operator", [random_plans, random_steps])
+def test_a_limit_on_jerk_holds_together_with_all_others(operator):
+    problem = urdf_arm()
+    rows = run(ReferenceGenerator(problem, source=operator(problem, (0,))), 12)
+    speeds = rows[:, 4:7]
+    assert 50 < np.abs(np.diff(speeds, 2, axis=0)).max() * problem.loop.rate**2 < 102
+    accelerations = np.abs(np.diff(speeds, axis=0)) * problem.loop.rate
+    assert (accelerations <= 1.03 * np.array(problem.reference.rate_limits[3:])).all()
+    assert problem.safety.largest_bound(rows[:, 1:7]).min() > constant_bound(problem)
+
+
+def test_steps_in_a_plans_acceleration_are_smoothed_without_slowing_it():
+    """As MoveIt's plans have them: 2 rad/s^2 for 0.2 s, and then as long the other way."""
+    times = np.linspace(0, 0.4, 41)[1:, None]
+    early = times <= 0.2
+    positions = np.where(early, times**2, 0.08 - (0.4 - times) ** 2) * np.ones(3)
+    speeds = np.where(early, 2 * times, 2 * (0.4 - times)) * np.ones(3)
+    reference = resting(urdf_arm())
+    reference.follow(Plan(times[:, 0], positions, speeds), 0.0)
+    assert not reference.intervening
+    rows = run(reference, 0.6)
+    assert np.abs(np.diff(rows[:, 4:7], 2, axis=0)).max() / 0.002**2 < 102
+    assert np.abs(rows[rows[:, 0] > 0.43, 1:4] - 0.08).max() < 1e-4

@@ -14,7 +14,7 @@ _WIND_UP = 0.0045  # rad, at that limit; its range is from 0.001 to 0.02
 _FRICTION = 0.02
 _LEVER = 0.2  # m of a slide that count as a radian
 _IF_GIVEN = {"armature": "[0.8, 1.2]", "stiffness": "[0.5, 2]", "friction": "[0.5, 1.5]"}
-_IF_GUESSED = {"armature": "[0.5, 2.5]", "stiffness": "[0.22, 4.5]", "friction": "[0, 2]"}
+_IF_GUESSED = {"armature": "[0.5, 2.5]", "stiffness": "[0.225, 4.5]", "friction": "[0, 2]"}
 
 
 class Drives(NamedTuple):

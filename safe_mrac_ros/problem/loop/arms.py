@@ -59,6 +59,11 @@ class Arms:
         arm = make_arm(self.body)
         return np.array([arm.inertia_at([*pose, *0 * pose]) for pose in self._poses])
 
+    @property
+    def heaviest(self) -> np.ndarray:
+        """The largest inertia that each joint meets in them."""
+        return np.einsum("pii->pi", self.inertias).max(axis=0)
+
     @cached_property
     def _poses(self) -> np.ndarray:
         return self.random_poses(np.random.default_rng(0), _RANKED_POSES)

@@ -79,7 +79,7 @@ def motor_gains(arms: Arms, worth_of_learning: float = _WORTH_OF_LEARNING) -> Ga
     """
     with stage("designing the feedback"):
         plants, loop = [arm.plant for arm in arms.drawn(DESIGN_ARMS, seed=1)], arms.loop
-        cap, heaviest = most_damping(arms), np.einsum("pii->pi", arms.inertias).max(axis=0)
+        cap, heaviest = most_damping(arms), arms.heaviest
         ones, corner = np.ones(len(cap)), _MOST_CORNER / loop.delay
         worth = np.array([*ones, *ones, *-_COST_OF_SMOOTHING * ones, worth_of_learning * len(cap)])
         search = _Search(plants, loop.period, worth, np.log([*cap, *corner * ones, *ones, corner]))

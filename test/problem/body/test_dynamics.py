@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from support import urdf_arm
+from support import rigid_arm, urdf_arm
 from urdfs import MOVING, crooked_tree
 
 from safe_mrac_ros import Controller
 from safe_mrac_ros.problem.body.arm import make_arm
 from safe_mrac_ros.problem.body.dynamics import Pinocchio
+from safe_mrac_ros.problem.body.load import LINKS, loaded_arm, new_terms
 from safe_mrac_ros.problem.body.newton_euler import newton_euler
 from safe_mrac_ros.problem.load import parse_recorded_problem
 
@@ -18,7 +19,9 @@ from mujoco_arm import MujocoArm
 @pytest.fixture(params=[0, 1])
 def tree(request, tmp_path):
     urdf = crooked_tree(tmp_path / "tree.urdf", request.param)
-    return urdf_arm("--joints", ",".join(MOVING), urdf=urdf), MujocoArm(urdf, MOVING, 0.1)
+    damped = {"adaptation.law": "damped", "nominal.computed_torque.bandwidth": 15}
+    problem = rigid_arm("--joints", ",".join(MOVING), urdf=urdf, **damped)
+    return problem, MujocoArm(urdf, MOVING, 0.1)
 
 
 @pytest.mark.parametrize("implementation", [Pinocchio, newton_euler])
@@ -38,6 +41,21 @@ def test_the_first_command_is_computed_torque(tree):
     wanted = 16 * (goal[:5] - x_r[:5]) - 8 * x_r[5:] - 225 * e[:5] - 30 * e[5:]
     out = Controller(problem).step(0.0, x_r + e, x_r, goal[:5])
     np.testing.assert_allclose(out.u, truth.inverse_dynamics(x_r + e, wanted), atol=1e-6)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_loads_torques_are_linear_in_its_mass_and_moment(tree, tmp_path, compiled):
+    """But for the load's own inertia about the tool, which is of second order in its offset."""
+    (problem, empty), offset = tree, np.array([1e-3, -2e-3, 1.5e-3])
+    loaded = MujocoArm(tmp_path / "tree.urdf", MOVING, 0.1, 2.0, offset)
+    arm, terms = loaded_arm(problem.model.inputs.body), new_terms(5)
+    x, a = np.split(np.random.default_rng(2).uniform(-2, 2, 15), [10])
+    (arm.compiled_twin if compiled else arm).load_terms(x.tolist(), a.tolist(), terms)
+    added = loaded.inverse_dynamics(x, a, loaded=True) - empty.inverse_dynamics(x, a)
+    np.testing.assert_allclose(2 * np.array([1, *offset]) @ terms[:4], added, atol=2e-4)
+    assert np.abs(2 * offset @ terms[1:4]).max() > 0.01
+    motors = 0.1 * a + 0.4 * x[5:]
+    np.testing.assert_allclose(terms[LINKS] + motors, empty.inverse_dynamics(x, a), atol=1e-6)
 
 
 def test_a_limit_leaves_the_accelerations_that_the_cut_torque_gives(tree):

@@ -1,0 +1,98 @@
+# An arm from its URDF, which holds its position and follows JointTrajectory messages.
+# Confirm each value marked YOURS before you power it.
+version: 1
+name: arm
+
+# A line with $j stands for one line for each joint; $i counts them. All is in SI units.
+# From the URDF: low, high, speed and effort.
+# Sized for this arm and load: the give of the link behind its encoder; the acceleration; the reserve,
+# a share of the effort that is left for the load; both tolerances; and the damping of the fallback.
+joints:                      # YOURS: the motor's inertia (armature), the gear's stiffness, dry friction
+  waist: {low: -2.5, high: 2.5, home: 0, speed: 2, effort: 40, armature: 0.1, stiffness: 3000, friction: 0.8, give: 0.028, acceleration: 5, reserve: 0.2, tolerance: 0.032, speed_tolerance: 0.72, damping: 6.6}
+  shoulder: {low: -1, high: 2, home: 0, speed: 2, effort: 60, armature: 0.1, stiffness: 3000, friction: 1.2, give: 0.042, acceleration: 5, reserve: 0.2, tolerance: 0.077, speed_tolerance: 1.4, damping: 6.7}
+  elbow: {low: -2.2, high: 2.2, home: 0, speed: 2.5, effort: 30, armature: 0.1, stiffness: 3000, friction: 0.6, give: 0.021, acceleration: 5, reserve: 0.2, tolerance: 0.029, speed_tolerance: 0.8, damping: 6}
+constants:
+  w_ref: 4                   # rad/s: the bandwidth of the reference
+
+model:
+  states: [q_$j, v_$j]
+  inputs: [torque_$j]
+  rigid_body:
+    urdf: "package://safe_mrac_ros/config/arm.urdf"
+    tool: hand
+    armature: [armature_$j]
+    friction: [friction_$j]
+    gravity: [0, 0, -9.81]   # YOURS: in the frame of the base, if that is not level
+    gravity_compensated: false   # YOURS: true if the robot holds its own weight, as Franka's do
+
+reference:
+  commands:                  # for simulations; on the robot, ros.live_commands takes their place
+    goal_$j: home_$j + 0.5*sin(t)
+  dynamics:
+    q_$j: v_$j_r
+    v_$j: w_ref^2*(goal_$j - q_$j_r) - 2*w_ref*v_$j_r
+  initial: {q_$j: home_$j}
+  start: measured            # the reference starts at the measured state, so nothing jumps
+  rest: hold                 # when commands stop, keep the last goal. This also turns on the governor
+  follows: [q_$j]            # a JointTrajectory is followed exactly, or slowed to these limits:
+  rate_limits: {v_$j: acceleration_$j}
+  jerk_limits: 100           # rad/s^3: steps in the acceleration are smoothed, or the gears would ring
+  input_reserve: [reserve_$j]
+
+safety:
+  box:                       # YOURS: nothing here knows of collisions
+    q_$j: [low_$j, high_$j]
+    v_$j: [-speed_$j, speed_$j]
+  give: [give_$j]            # the box is narrowed by this, so that it holds for the links
+  tolerance:                 # each motor stays this near to the reference
+    q_$j: tolerance_$j
+    v_$j: speed_tolerance_$j
+  horizon: 6
+
+adaptation:                  # the gains are designed from this file; `safe-mrac show` prints them
+  law: feedforward
+  gamma: 0.8
+
+controller:
+  rate: 500                  # YOURS: Hz, no faster than joint_states
+  latency: 0.002             # YOURS: s, the longest from measuring to applying the torque
+  lag: 0                     # YOURS: s, the time constant of the motors' torque
+  input_limits: {torque_$j: [-effort_$j, effort_$j]}
+
+plant:                       # for check, simulate and campaign: the coupled arm, which picks up a load
+  load: 1                  # YOURS: kg, within 10 cm of the tool
+  load_time: 0.5
+  stiffness: [stiffness_$j]
+
+campaign:                    # YOURS: how far the real arm may be from the model, as factors
+  effectiveness: [0.95, 1.05]
+  mass: [0.95, 1.05]
+  armature: [0.8, 1.2]
+  stiffness: [0.5, 2]
+  friction: [0, 2]           # wide, as the value is a guess
+  uncertainty: [0, 1]        # on the load
+  noise: {q_$j: 0.0001, v_$j: 0.005}   # YOURS: the standard deviation of joint_states at rest
+  starts: 32
+  duration: 6
+
+ros:
+  state:
+    topic: joint_states
+    type: sensor_msgs/msg/JointState
+    fields:
+      q_$j: position[$j]
+      v_$j: velocity[$j]
+  command:
+    topic: effort_controller/commands   # YOURS, and its joints in this file's order
+    type: std_msgs/msg/Float64MultiArray
+    fields:
+      torque_$j: data[$i]
+  live_commands:
+    topic: joint_trajectory
+    type: trajectory_msgs/msg/JointTrajectory
+    fields:
+      goal_$j: positions[$j]
+  timeout: 0.1               # s without a usable state or reference, before the fallback
+  fallback: gravity          # YOURS: it holds the arm and the load that was learned, and brakes
+  damping: [damping_$j]
+  on_violation: fallback     # or recover, with which the law steers back for up to ros.recover_time
