@@ -25,13 +25,16 @@ from geared_runs import (
 from pid import Pid, tuned_pid
 
 from safe_mrac_ros import Controller, Problem
-from safe_mrac_ros.check.report import check
+from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.problem.load import changed
 from safe_mrac_ros.problem.loop.margins import DESIGNED
 from safe_mrac_ros.reference.generator import CommandSource, ReferenceGenerator
-from safe_mrac_ros.reference.trajectory import Plan
+from safe_mrac_ros.reference.trajectory import Trajectory
+from safe_mrac_ros.checking.conditions.tube import joined
+from safe_mrac_ros.simulation.case import motion_pieces
+from safe_mrac_ros.simulation.motion import GoTo, Motion, square_wave
 from safe_mrac_ros.simulation.parallel import in_parallel
-from safe_mrac_ros.simulation.planner import random_plans, shaking_plans
+from safe_mrac_ros.simulation.planner import random_plans
 from safe_mrac_ros.simulation.poses import random_start, start_box
 
 SECONDS, LEARNING, LEARNED, HOUR = 6.0, 20.0, 10.0, 3600.0
@@ -149,9 +152,10 @@ def hour(arm: str) -> Iterator[str]:
             return trace.errors
 
         minute = [move[0]._replace(c=home[:size])] * round(60 * problem.loop.rate)
-        if leg:  # the shake ends where it began, and no dash follows it
-            plans = shaking_plans(problem, leg, 2 * leg * (58 // (2 * leg)))
-            minute = list(reference_points(problem, home, lambda t: None if t else plans(t), 60.0))
+        if leg:
+            shake = Motion(60.0, (square_wave([1] * size, leg, 58.0), GoTo(home, 1.0)), planned=True)
+            course = joined(motion_pieces(problem, shake))
+            minute = list(map(Point, *(column[1:] for column in course[:3])))
         errors_along(minute[:1] * 1_000)  # so that the first move does not count the engaging
         first = errors_along(move)
         least = min(least_share(problem, errors_along(minute)) for _ in range(round(HOUR / 60)))
@@ -191,7 +195,7 @@ def pacing(arm: str) -> Iterator[str]:
     def seconds(duration: float) -> float:
         reference = ReferenceGenerator(problem, start, lambda t: None)
         speeds = np.ones_like(path) * 0.4 * np.sin(shape) * np.pi / duration
-        plan = Plan(np.linspace(0, duration, 100), path, speeds)
+        plan = Trajectory(np.linspace(0, duration, 100), path, speeds)
         return min(timeit.repeat(lambda: reference.follow(plan, 0.0), number=1, repeat=5))
 
     as_it_is, slowed = seconds(3) * 1e3, seconds(0.3) * 1e3

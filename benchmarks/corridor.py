@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from safe_mrac_ros import Problem, load_problem
-from safe_mrac_ros.check.envelope import prove
-from safe_mrac_ros.check.report import check
+from safe_mrac_ros.checking.conditions.envelope import prove
+from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.control.corridor import ACTS
 from safe_mrac_ros.simulation.campaign import replay_run
 from safe_mrac_ros.simulation.parallel import in_parallel

@@ -9,7 +9,8 @@ from designs import from_template
 
 from safe_mrac_ros import Problem
 from safe_mrac_ros.problem.settings import Fault
-from safe_mrac_ros.simulation.case import Case, Motion
+from safe_mrac_ros.simulation.case import Case
+from safe_mrac_ros.simulation.motion import Motion
 from safe_mrac_ros.simulation.conditions import drawn_conditions
 from safe_mrac_ros.simulation.outcome import Outcome
 from safe_mrac_ros.simulation.parallel import in_parallel

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from safe_mrac_ros import Problem, load_problem
-from safe_mrac_ros.check.timing import retimed
+from safe_mrac_ros.checking.report.runs import retimed
 from safe_mrac_ros.simulation.campaign import reference_paths
 from safe_mrac_ros.simulation.conditions import drawn_conditions
 from safe_mrac_ros.simulation.outcome import Outcome

@@ -12,7 +12,7 @@ from multiprocessing import Queue, get_context
 from designs import PLANTS, Draw
 
 from safe_mrac_ros import Problem
-from safe_mrac_ros.check.report import CheckReport, check
+from safe_mrac_ros.checking.report.check import CheckReport, check
 from safe_mrac_ros.simulation.campaign import run_campaign
 from safe_mrac_ros.simulation.case import motion_pieces, parse_case
 from safe_mrac_ros.simulation.sampled import SampledLoop

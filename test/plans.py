@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from safe_mrac_ros.reference.trajectory import Plan
+from safe_mrac_ros.reference.trajectory import Trajectory
 
 
 def duration(seconds):
@@ -33,4 +33,4 @@ def arc(t, seconds, start, way, bulge):
 
 def arc_plan(seconds, *shape, points=31, derivatives=2):
     times = np.linspace(0, seconds, points)
-    return Plan(times, *arc(times, seconds, *shape)[: 1 + derivatives])
+    return Trajectory(times, *arc(times, seconds, *shape)[: 1 + derivatives])

@@ -9,7 +9,7 @@ from support import ROOT
 
 import safe_mrac_ros
 from safe_mrac_ros import load_problem, nodes
-from safe_mrac_ros.check.report import design_warnings
+from safe_mrac_ros.checking.report.check import design_warnings
 from safe_mrac_ros.problem.load import parse_problem
 from safe_mrac_ros.symbolic.functions import FUNCTIONS
 

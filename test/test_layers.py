@@ -10,10 +10,10 @@ PACKAGE = ROOT / "safe_mrac_ros"
 # A folder imports only those before it, and the small modules at the top of the package.
 LAYERS = [
     *("symbolic", "problem", "reference", "control", "supervision", "plants", "simulation"),
-    *("check", "analysis", "nodes", "cli"),
+    *("checking", "analysis", "nodes", "cli"),
 ]
 NEVER = {
-    "analysis": ("plants", "simulation", "check"),
+    "analysis": ("plants", "simulation", "checking"),
     "problem.design": ("problem.syntax",),
 }
 ROS_PACKAGES = ("rclpy", "rcl_interfaces", "_msgs", "_srvs")

@@ -4,9 +4,10 @@ import shlex
 import textwrap
 from argparse import Namespace
 
-from ..check.finding import Evidence, Finding
-from ..check.report import CheckReport, check
+from ..checking.finding import Evidence, Finding
+from ..checking.report.check import CheckReport, check
 from ..problem.load import load_problem, parse_overrides
+from ..simulation.case_text import case_text
 from .output import conclude
 
 _HEADINGS = {
@@ -22,7 +23,7 @@ def run(arguments: Namespace) -> int:
     replay = None
     if case := report.counterexample:
         options = [word for assignment in arguments.set for word in ("--set", assignment)]
-        options += ["--case", case.to_text(report.problem)]
+        options += ["--case", case_text(report.problem, case)]
         replay = shlex.join(["safe-mrac", "simulate", arguments.problem, *options])
     return conclude(arguments, report.to_json() | {"replay": replay}, _table(report, replay))
 

@@ -4,13 +4,15 @@ from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 
-from ..check.report import design_warnings
+from ..checking.report.check import design_warnings
 from ..errors import SafeMracError
 from ..problem.load import load_problem, parse_overrides
 from ..problem.problem import Problem
-from ..simulation.case import Case, Motion, parse_case
+from ..simulation.case import Case
+from ..simulation.case_text import parse_case
 from ..simulation.conditions import declared_conditions
 from ..simulation.continuous import simulate_continuous
+from ..simulation.motion import Motion
 from ..simulation.outcome import Outcome
 from ..simulation.rehearsal import rehearse
 from ..simulation.sampled import Recorder, simulate, simulate_case

@@ -8,7 +8,7 @@ from ..problem.problem import Problem
 from ..reference.generator import ReferenceGenerator
 from ..reference.trajectory import (
     TRAJECTORY,
-    Plan,
+    TrailingCommands,
     Trajectory,
     check_trajectory_fields,
     joint_positions,
@@ -48,7 +48,7 @@ class LiveCommands:
         self._read = field_reader(self._paths)
         self.joints: list[str] = []  # if the topic carries trajectories
         # If set, it takes each plan, with the instant at which that starts.
-        self.on_plan: Callable[[Plan, int], None] | None = None
+        self.on_plan: Callable[[Trajectory, int], None] | None = None
         if link.type == TRAJECTORY:
             check_trajectory_fields(self._paths)
             kind, use, self.joints = (
@@ -80,7 +80,7 @@ class LiveCommands:
             return values
         return None if self._inputs.missing_state(now) else self._formulas(values, self._inputs.x)
 
-    def start_of(self, message: Message, plan: Plan) -> int:
+    def start_of(self, message: Message, plan: Trajectory) -> int:
         """The instant at which a trajectory's own time begins. Raises Unusable if it is over."""
         now, stamp = self._now(), stamp_of(message)
         lead = (stamp - now) * NANOSECOND if stamp else 0.0
@@ -107,10 +107,10 @@ class LiveCommands:
         else:
             now, current = self._now(), generator.command if generator else ()
             plan = self._on_the_nearest_turn(plan, generator.state) if generator else plan
-            trajectory = Trajectory(plan, self._paths, current, (start - now) * NANOSECOND)
+            trajectory = TrailingCommands(plan, self._paths, current, (start - now) * NANOSECOND)
             self._command_at, self._arrival, self._duration = trajectory.at, now, trajectory.end
 
-    def _on_the_nearest_turn(self, plan: Plan, x_r: Vector) -> Plan:
+    def _on_the_nearest_turn(self, plan: Trajectory, x_r: Vector) -> Trajectory:
         states = [joint_positions(self._problem).get(joint, -1) for joint in self.joints]
         return plan.near(
             [x_r[i] for i in states], [i in self._problem.model.angles for i in states]

@@ -10,7 +10,7 @@ from ..errors import Unusable
 from ..problem.problem import Problem
 from ..reference.goal import INVALID_GOAL, PATH_TOLERANCE_VIOLATED, PREEMPTED, Ending, Goal
 from ..reference.playback import MeasuredState, Playback
-from ..reference.trajectory import Plan
+from ..reference.trajectory import Trajectory
 from ..symbolic.expressions import Vector
 from ..symbolic.functions import wrap
 from ..timestamps import NANOSECOND
@@ -26,7 +26,7 @@ class Client(NamedTuple):
 
 
 class _Request(NamedTuple):
-    plan: Plan
+    plan: Trajectory
     start: int
     arrival: int
     client: Client | None
@@ -47,9 +47,9 @@ class Plans:
         self._turning = np.isin(self._joints.positions, problem.model.angles)
         self._request: _Request | None = None
         self._client: Client | None = None
-        self._cancellation = Plan(np.empty(0), np.empty((0, len(self._turning))))
+        self._cancellation = Trajectory(np.empty(0), np.empty((0, len(self._turning))))
 
-    def submit(self, plan: Plan, start: int, client: Client | None = None) -> None:
+    def submit(self, plan: Trajectory, start: int, client: Client | None = None) -> None:
         """It begins with the next tick."""
         if self._request and self._request.client:
             self._request.client.finish(PREEMPTED)

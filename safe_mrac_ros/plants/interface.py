@@ -20,7 +20,7 @@ class Structure(Enum):
 
 @dataclass(frozen=True)
 class Variation:
-    """How one run's plant differs from the file's. All are factors, but the offset and the lag."""
+    """How one run's plant differs from the file's. All are factors, but the offset and the times."""
 
     effectiveness: Vector | float = 1.0  # one for each input, or one for all
     uncertainty: Vector | float = 1.0
@@ -30,6 +30,7 @@ class Variation:
     load_offset: Vector = (0.0, 0.0, 0.0)  # from the tool, in units of `plant.load_reach`
     lag: float | None = None  # s; by default the file's
     stiffness: float = 1.0
+    load_time: float | None = None  # s; by default the file's
 
 
 class Plant(Protocol[State]):

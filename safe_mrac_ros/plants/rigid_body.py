@@ -121,7 +121,7 @@ def rigid_plant(
     return RigidPlant(
         make_arm(body),
         make_arm(body.holding(load, offset)),
-        truth.load_time,
+        truth.load_time if variation.load_time is None else variation.load_time,
         dynamics_of(model),
         model.compensated,
         effectiveness,

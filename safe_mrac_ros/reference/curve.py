@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import PPoly
 
-from .trajectory import Plan
+from .trajectory import Trajectory
 
 _BLEND = 0.3  # s in which the reference joins a plan that starts a little beside it
 _AT_ONCE = 0.1  # s; a first point that comes sooner is the plan's start, and no goal to move to
@@ -91,7 +91,7 @@ class Curve:
 
 
 def through(
-    plan: Plan, position: np.ndarray, velocity: np.ndarray, lead: float, stretch: float
+    plan: Trajectory, position: np.ndarray, velocity: np.ndarray, lead: float, stretch: float
 ) -> Curve:
     """From this state at t = 0. The plan starts at `lead`, and takes `stretch` times as long.
 

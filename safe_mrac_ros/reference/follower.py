@@ -9,13 +9,11 @@ from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
 from .bound import reference_substeps
 from .curve import AT_REST, Motions
-from .pacing import Paced, Pacer
-from .trajectory import Plan
+from .pacing import Paced, pacer_of
+from .trajectory import Trajectory
 
 _CORRECTION = 0.2  # of the error in position that a tick takes out
 _TICKS_AHEAD = 100  # of the curve that are computed at a time
-
-_pacer = lru_cache(maxsize=4)(Pacer)
 
 
 class Follower:
@@ -27,22 +25,24 @@ class Follower:
         self._joints, self._period, self._pacer = (
             problem.reference.joints,
             problem.loop.period,
-            _pacer(problem),
+            pacer_of(problem),
         )
         self._turning = [index in problem.model.angles for index in self._joints.positions]
         self._free, self._to_commands = _one_tick(problem)
         self._paced: Paced | None = None
         self._began = 0.0
         self._last: tuple[float, Vector] = np.inf, ()  # the time and x_r, for the acceleration
-        self._waiting: tuple[Plan, float] | None = None  # with its start; until the joints stop
+        self._waiting: tuple[Trajectory, float] | None = (
+            None  # with its start; until the joints stop
+        )
         self._table, self._table_start = np.empty((0, 0)), 0.0
         self.stretch, self.obstacle = 1.0, ""  # of the last plan; see `Paced`
 
-    def obstacle_to(self, plan: Plan, start: float, x_r: Vector, now: float) -> str:
+    def obstacle_to(self, plan: Trajectory, start: float, x_r: Vector, now: float) -> str:
         position = np.take(x_r, self._joints.positions)
         return self._pacer.obstacle(plan.near(position, self._turning), position, start - now)
 
-    def follow(self, plan: Plan, start: float, x_r: Vector, now: float) -> None:
+    def follow(self, plan: Trajectory, start: float, x_r: Vector, now: float) -> None:
         """Leave the state x_r for this plan, whose own time begins at `start`."""
         position = np.take(x_r, self._joints.positions)
         velocity = (

@@ -8,12 +8,13 @@ from .bound import left_safe_set, make_bound, reference_substeps
 from .follower import Follower
 from .governor import Governor, ticks_per_decision
 from .smoothing import AveragedCommands
-from .trajectory import Plan
+from .trajectory import Trajectory
 
-PlanFrom = Callable[[Vector], Plan]  # x_r -> a plan from there
+TrajectoryFrom = Callable[[Vector], Trajectory]  # x_r -> a plan from there
 # t -> the command that is wanted; None when there is none, and the reference should come to rest.
 # In a simulation it may also be a new plan. From then on, only plans move the reference.
-CommandSource = Callable[[float], Vector | PlanFrom | None]
+Wanted = Vector | TrajectoryFrom | None
+CommandSource = Callable[[float], Wanted]
 
 
 class ReferenceGenerator:
@@ -49,7 +50,7 @@ class ReferenceGenerator:
             return True
         return self._governor is not None and not self._on_a_plan and self._governor.intervening
 
-    def follow(self, plan: Plan, start: float) -> None:
+    def follow(self, plan: Trajectory, start: float) -> None:
         """From the next tick on, as this one's command is out already. The plan's own time begins
         at `start`. Raises Unusable if it cannot be followed, and the old one then goes on."""
         self._take(plan, start, self._next_state(), self.time + self._problem.loop.period)
@@ -76,7 +77,7 @@ class ReferenceGenerator:
             state = step(index * dt, dt, state, self.command)
         return state
 
-    def _take(self, plan: Plan, start: float, state: Vector, now: float) -> None:
+    def _take(self, plan: Trajectory, start: float, state: Vector, now: float) -> None:
         assert self.follower is not None
         if len(plan.times):
             self.follower.follow(plan, start, state, now)

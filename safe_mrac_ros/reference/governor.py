@@ -18,7 +18,7 @@ from ..problem.problem import Problem
 from ..symbolic.algebra import linear_part
 from ..symbolic.expressions import Vector
 from .bound import constant_bound, lower_between_samples, reference_jacobian, reference_substeps
-from .effort import effort_of
+from .reserve import input_reserve
 
 _INTERVAL = 0.02  # s between decisions, or one period if that is longer
 _SAFETY_FACTOR = 1.01  # on epsilon, for what the grid and the finite horizon cannot see
@@ -59,7 +59,7 @@ class Governor:
         self._limits = np.transpose(problem.reference.limits)
         rate_limits = np.array(problem.reference.rate_limits)
         self._rate_limits = rate_limits if np.isfinite(rate_limits).any() else None
-        self._effort = effort_of(problem)
+        self._reserve = input_reserve(problem)
         self._resting = np.array(resting_command(problem, start))
         self.intervening = False
         self._turn = 0
@@ -129,8 +129,8 @@ class Governor:
         return most is None or bool((np.abs(self._forecast.rates(states, command)) <= most).all())
 
     def _is_in_reach(self, states: np.ndarray, command: np.ndarray) -> bool:
-        effort, c = self._effort, command.tolist()
-        return effort is None or not any(effort.excess(x_r, c) for x_r in states.tolist())
+        commands = [command.tolist()] * len(states)
+        return self._reserve is None or not self._reserve.excess(states.tolist(), commands)
 
     def _fits(self, path: np.ndarray) -> bool:
         if not self._bounded:

@@ -6,6 +6,7 @@ exactly, where the governor of single commands would have to hold back for fear 
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,9 @@ from ..problem.problem import Problem
 from ..symbolic.algebra import linear_part
 from .bound import constant_bound
 from .curve import AT_REST, Curve, Motions, through
-from .effort import effort_of
+from .reserve import input_reserve
 from .smoothing import ahead_of, averaged, longest_window, shortest_window
-from .trajectory import Plan
+from .trajectory import Trajectory
 
 _CLEARANCE, _STOP_CLEARANCE = 1.005, 1.02  # times epsilon: to keep, and to stop at
 _EFFORT_POINTS = 150  # of a curve; each costs an evaluation of the model
@@ -47,13 +48,13 @@ class Pacer:
             np.linalg.inv(own[:, self._size :]),
         )
         self._jerks = np.array(reference.jerk_limits) if reference.jerk_limits else None
-        self._epsilon, self._effort = constant_bound(problem), effort_of(problem)
+        self._epsilon, self._reserve = constant_bound(problem), input_reserve(problem)
         self._rate_limits, self._limits = (
             np.array(reference.rate_limits),
             np.transpose(reference.limits),
         )
 
-    def from_rest(self, plan: Plan, start: Motions, lead: float) -> Paced:
+    def from_rest(self, plan: Trajectory, start: Motions, lead: float) -> Paced:
         """Raises Unusable if no pace will do. The velocity is next to zero."""
         stretch = 1.0
         for _ in range(_ATTEMPTS):
@@ -63,7 +64,7 @@ class Pacer:
             stretch *= min(max(1.01 * factor, 1.03), 1e3)
         raise Unusable("the limits allow it at no pace")
 
-    def in_motion(self, plan: Plan, start: Motions, lead: float) -> Paced | None:
+    def in_motion(self, plan: Trajectory, start: Motions, lead: float) -> Paced | None:
         """None if the reference has to stop first."""
         stretch = 1.0
         for _ in range(_ATTEMPTS_IN_MOTION):
@@ -75,12 +76,11 @@ class Pacer:
             stretch *= min(max(1.05 * factor, 1.2), 1e3)
         return None
 
-    def allows(self, plan: Plan, position: np.ndarray) -> bool:
-        """Whether the plan, from rest, is within the limits at its own pace."""
-        start = Motions(position, 0 * position, 0 * position)
-        return self._slowing(self._curve(plan, start, 0.0, 1.0)) <= 1
+    def slowing_of(self, plan: Trajectory, start: Motions) -> float:
+        """About how many times slower it has to be. Up to 1 if it may run at its own pace."""
+        return self._slowing(self._curve(plan, start, 0.0, 1.0))
 
-    def obstacle(self, plan: Plan, position: np.ndarray, lead: float) -> str:
+    def obstacle(self, plan: Trajectory, position: np.ndarray, lead: float) -> str:
         """Why the plan's path cannot be followed to its end, at any pace; empty if it can."""
         return self._ending_safely(
             through(plan, position, np.zeros_like(position), lead, 1.0), 1.0
@@ -101,7 +101,7 @@ class Pacer:
             states[:, self._joints.velocities] = velocities
         return states
 
-    def _curve(self, plan: Plan, start: Motions, lead: float, stretch: float) -> Curve:
+    def _curve(self, plan: Trajectory, start: Motions, lead: float, stretch: float) -> Curve:
         """Steps in its acceleration are smoothed as little as the limit on jerk allows."""
         curve, problem = through(plan, *start[:2], lead, stretch), self._problem
         if self._jerks is None:
@@ -179,7 +179,7 @@ class Pacer:
         return high
 
     def _for_the_inputs(self, motions: Motions) -> float:
-        if self._effort is None:
+        if self._reserve is None:
             return 0.0
         rates = motions.accelerations if self._joints.velocities else motions.velocities
         # In each stretch of the curve, the instant at which it is the most violent; and the peaks.
@@ -189,5 +189,8 @@ class Pacer:
         rows += [*rates.argmax(axis=0), *rates.argmin(axis=0)]
         states = self.states(motions.positions[rows], motions.velocities[rows])
         commands = (rates[rows] - states @ self._own_rate.T) @ self._to_commands.T
-        excess = max(map(self._effort.excess, states.tolist(), commands.tolist()))
+        excess = self._reserve.excess(states.tolist(), commands.tolist())
         return math.sqrt(excess) if self._joints.velocities else excess
+
+
+pacer_of = lru_cache(maxsize=4)(Pacer)

@@ -19,7 +19,7 @@ _DERIVATIVES = ("positions", "velocities", "accelerations")
 _LARGEST = 1e9  # of any value
 
 
-class Plan(NamedTuple):
+class Trajectory(NamedTuple):
     """A row for each point, and a column for each of our joints. With no points, it cancels."""
 
     times: np.ndarray  # s since its own start
@@ -27,7 +27,7 @@ class Plan(NamedTuple):
     velocities: np.ndarray | None = None
     accelerations: np.ndarray | None = None
 
-    def near(self, positions: Vector | np.ndarray, turning: Sequence[bool]) -> "Plan":
+    def near(self, positions: Vector | np.ndarray, turning: Sequence[bool]) -> "Trajectory":
         """Shifted by whole turns, so that each `turning` joint starts nearest to where it is."""
         turns = np.round((np.array(positions) - self.positions[0]) / math.tau) * turning
         return self._replace(positions=self.positions + math.tau * turns)
@@ -57,7 +57,7 @@ def joint_positions(problem: Problem) -> dict[str, int]:
     }
 
 
-def read_plan(message: Message, joints: Sequence[str]) -> Plan:
+def read_plan(message: Message, joints: Sequence[str]) -> Trajectory:
     """Raises NotForUs if it names only other joints, and Unusable for any other fault."""
     names, points = list(message.joint_names), message.points
     absent = [joint for joint in joints if joint not in names]
@@ -66,7 +66,7 @@ def read_plan(message: Message, joints: Sequence[str]) -> Plan:
         error = NotForUs if is_others else Unusable
         raise error(f"'{absent[0]}' is not among its joint_names{which_are(names)}")
     if not points:
-        return Plan(np.empty(0), np.empty((0, len(joints))))
+        return Trajectory(np.empty(0), np.empty((0, len(joints))))
     if twice := [joint for joint in joints if names.count(joint) > 1]:
         raise Unusable(f"'{twice[0]}' is twice among its joint_names")
     times = np.array([seconds(point.time_from_start) for point in points])
@@ -80,18 +80,18 @@ def read_plan(message: Message, joints: Sequence[str]) -> Plan:
         if any(len(row) != len(names) for row in rows) or not (np.abs(rows) < _LARGEST).all():
             raise Unusable(f"each point needs finite {field} for all of its joint_names")
         tables.append(np.array(rows, float)[:, columns])
-    return Plan(times, *tables)
+    return Trajectory(times, *tables)
 
 
 def seconds(duration: Message) -> float:
     return duration.sec + NANOSECOND * duration.nanosec
 
 
-class Trajectory:
+class TrailingCommands:
     """Commands: cubic between points that have velocities, and linear between others."""
 
     def __init__(
-        self, plan: Plan, paths: Sequence[FieldPath], current: Vector, lead: float
+        self, plan: Trajectory, paths: Sequence[FieldPath], current: Vector, lead: float
     ) -> None:
         """It starts from the `current` commands; its own time begins `lead` seconds from now."""
         joints = joints_of(paths)

@@ -35,6 +35,8 @@ class Conditions:
     friction: float = 1.0
     load_offset: tuple[float, ...] = (0.0, 0.0, 0.0)  # in units of `plant.load_reach`
     stiffness: float = 1.0  # a factor
+    load_time: float | None = None  # s; by default the file's, as are the weights at the start
+    weights: tuple[float, ...] = ()
 
     @property
     def variation(self) -> Variation:
@@ -55,6 +57,8 @@ class Conditions:
             + "".join(f", {name} {value:.2g}" for name, value in extras.items() if value)
             + "".join(f", {name} x{value:.3g}" for name, value in factors.items() if value != 1)
             + (f", the load at {_factors(self.load_offset)}" if any(self.load_offset) else "")
+            + ("" if self.load_time is None else f", picked up at t = {self.load_time:.3g} s")
+            + ", wrong weights at the start" * bool(self.weights)
             + burst
         )
 

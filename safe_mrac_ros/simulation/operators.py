@@ -2,21 +2,30 @@
 
 import math
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 
 from ..problem.problem import Problem
 from ..reference.bound import constant_bound, reference_substeps
-from ..reference.generator import CommandSource
+from ..reference.generator import CommandSource, Wanted
 from ..reference.governor import resting_command
 from ..symbolic.algebra import jacobian
 from ..symbolic.expressions import Vector
+from .motion import GoTo, Reverse, Sweep
 
 _FAR = 300.0  # times the size of the safe set: a command that only the governor stops
 _STILL = 1e-3  # of the tube's half-width: a state that moves less than this has stopped
 _MOST_STEPS_AHEAD = 2_000
 _SHARES_OF_A_STEP = (1.0, 0.3, 0.1)
-LEGS = 3  # out to one side, across to the other, and back across
+
+
+class Operator(Protocol):
+    """Plays one segment of a motion. Its time counts from when it takes over."""
+
+    ends: float  # infinite until it is known
+
+    def wanted(self, t: float, state: Vector) -> Wanted: ...
 
 
 def random_steps(problem: Problem, seed: tuple[int, ...]) -> CommandSource:
@@ -38,12 +47,6 @@ def random_steps(problem: Problem, seed: tuple[int, ...]) -> CommandSource:
     return wanted
 
 
-def steady_commands(problem: Problem, commands: Vector, rise: float) -> CommandSource:
-    """They are reached from the resting ones, evenly, in `rise` seconds."""
-    pairs = list(zip(resting_command(problem, problem.reference.initial), commands))
-    return lambda t: [a + t / rise * (b - a) for a, b in pairs] if t < rise else commands
-
-
 def state_after(problem: Problem, state: Vector, command: Vector, seconds: float) -> Vector:
     """Where a held command takes the reference, without the governor."""
     dt = problem.loop.period / reference_substeps(problem)
@@ -52,52 +55,50 @@ def state_after(problem: Problem, state: Vector, command: Vector, seconds: float
     return state
 
 
-class Tour:
-    """Holds the commands fully one way until the governor has stopped the reference, and then
-    fully the other way."""
+class Timed:
+    """Commands that depend on the time alone."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        towards: Vector,
-        dwell: float,
-        longest_leg: float,
-        legs: int,
-        uneven: float = 1.0,
-    ) -> None:
-        """A leg ends when the reference has stood still for `dwell`, or after `longest_leg`. On
-        the way back, that is `uneven` times as long."""
-        box = problem.safe_box
+    def __init__(self, source: CommandSource, ends: float = math.inf) -> None:
+        self._source, self.ends = source, ends
+
+    def wanted(self, t: float, state: Vector) -> Wanted:
+        return self._source(t)
+
+
+def sweeping(problem: Problem, sweep: Sweep) -> Timed:
+    pairs = list(zip(resting_command(problem, problem.reference.initial), sweep.commands))
+    commands, rise = sweep.commands, sweep.rise
+    return Timed(lambda t: [a + t / rise * (b - a) for a, b in pairs] if t < rise else commands)
+
+
+class Reversing:
+    def __init__(self, problem: Problem, segment: Reverse) -> None:
+        box, self._segment, self.ends = problem.safe_box, segment, math.inf
         self._bounded = np.isfinite(box).any(axis=1)
         self._spinning = ~self._bounded & np.isin(range(len(box)), problem.model.angles)
         self._open = ~self._bounded & ~self._spinning
-        self._far = _FAR * np.abs(box[np.isfinite(box)]).max(initial=1.0) * np.array(towards)
-        self._neutral = np.array(problem.commands(0.0))
+        size = np.abs(box[np.isfinite(box)]).max(initial=1.0)
+        self._far, self._neutral = _FAR * size * np.array(segment.towards), problem.commands(0.0)
         self._still = _least_move(problem)
-        self._dwell, self._most_legs = dwell, legs
-        self._longest_legs = longest_leg, longest_leg * uneven
         # Where no face is in the way, the reference never stops.
         self._longest_drift = max(problem.safety.horizon, problem.campaign.duration)
         self._legs, self._leg_start, self._looked = 0, 0.0, 0.0
         self._seen = np.full(len(box), math.inf)
         self._leg_origin: Vector | None = None
 
-    @property
-    def finished(self) -> bool:
-        return self._legs >= self._most_legs
-
-    def wanted(self, t: float, state: Vector) -> list[float]:
+    def wanted(self, t: float, state: Vector) -> Wanted:
         if self._leg_origin is None:
             self._leg_origin = state
-        due = self._leg_start + self._longest_legs[self._legs % 2]
+        due = self._leg_start + self._segment.legs[self._legs % 2]
         if t >= due or self._has_stopped(t, state):
             # Counting from when the turn was due keeps a square wave at its frequency.
             self._legs, self._leg_start, self._looked = self._legs + 1, min(t, due), t
             self._leg_origin = state
+            self.ends = t if self._legs >= self._segment.count else math.inf
         return (self._neutral + (-1) ** self._legs * self._far).tolist()
 
     def _has_stopped(self, t: float, state: Vector) -> bool:
-        if t - self._looked < self._dwell:
+        if t - self._looked < self._segment.dwell:
             return False
         before, self._seen, self._looked = self._seen, np.array(state), t
         moves, elapsed = np.abs(self._seen - before) > self._still, t - self._leg_start
@@ -109,21 +110,20 @@ class Tour:
         return not (moves[self._bounded].any() or drifts or turns)
 
 
-class Visit:
-    """Steers the reference as near to a place as it gets, and keeps it there until `stay`."""
+class Steering:
+    """It has arrived once the reference stands still."""
 
-    def __init__(self, problem: Problem, place: Vector, dwell: float, stay: float) -> None:
-        """It looks `dwell` ahead, and has arrived once the reference stands still."""
-        self._problem, self._place, self._dwell, self._stay = problem, np.array(place), dwell, stay
+    def __init__(self, problem: Problem, segment: GoTo) -> None:
+        self._problem, self._place, self.ends = problem, np.array(segment.place), math.inf
+        self._dwell, self._stay = segment.dwell, segment.stay
         self._command = np.array(resting_command(problem, problem.reference.initial))
-        self._looked, self._seen = -math.inf, np.full(len(place), math.inf)
-        self.finished = False
+        self._looked, self._seen = -math.inf, np.full(len(self._place), math.inf)
 
-    def wanted(self, t: float, state: Vector) -> list[float]:
+    def wanted(self, t: float, state: Vector) -> Wanted:
         if t - self._looked >= self._dwell / 2:
             before, self._seen, self._looked = self._seen, np.array(state), t
             still = (np.abs(self._seen - before) <= _least_move(self._problem)).all()
-            self.finished = bool(still and t >= self._stay)
+            self.ends = t if still and t >= self._stay else math.inf
             self._aim(state)
         return self._command.tolist()
 
@@ -146,22 +146,6 @@ class Visit:
                 if np.linalg.norm(miss(command)) < (1 - 1e-9) * np.linalg.norm(now):
                     self._command = command
                     return
-
-
-class InTurn:
-    """Operators one after another. Each counts time from when it takes over."""
-
-    def __init__(self, operators: list[Tour | Visit]) -> None:
-        self._operators, self._took_over = operators, 0.0
-
-    @property
-    def finished(self) -> bool:
-        return self._operators[-1].finished
-
-    def wanted(self, t: float, state: Vector) -> list[float]:
-        if self._operators[0].finished and len(self._operators) > 1:
-            self._operators, self._took_over = self._operators[1:], t
-        return self._operators[0].wanted(t - self._took_over, state)
 
 
 def _least_move(problem: Problem) -> np.ndarray:

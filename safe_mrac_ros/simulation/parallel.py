@@ -51,37 +51,6 @@ def in_parallel(
 
 
 @contextmanager
-def in_background(task: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
-    """Gives a function that waits for the result. With one core, or if the other process fails,
-    that function runs the task here, so its errors are raised as ever."""
-    if available_cores() < 2 or not _CAN_FORK:
-        yield task
-        return
-    ours, theirs = multiprocessing.Pipe(duplex=False)
-
-    def work() -> None:
-        _become_a_worker()
-        ours.close()
-        with suppress(Exception):
-            theirs.send(task())
-
-    def result() -> Result:
-        with suppress(EOFError, OSError):
-            return cast(Result, ours.recv())
-        return task()
-
-    worker = multiprocessing.get_context("fork").Process(target=work, daemon=True)
-    with _forking(), theirs:
-        worker.start()
-    try:
-        yield result
-    finally:
-        worker.kill()
-        worker.join()
-        ours.close()
-
-
-@contextmanager
 def _forking() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # about threads that no worker uses

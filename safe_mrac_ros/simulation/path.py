@@ -1,5 +1,6 @@
 """The reference at each tick of a run, in pieces, so that a long run needs no more memory."""
 
+import bisect
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -46,6 +47,17 @@ def with_progress(pieces: Iterable[ReferencePath], duration: float) -> Iterator[
         for piece in pieces:
             yield piece
             simulating.reach(piece.times[-1])
+
+
+def up_to(pieces: Iterable[ReferencePath], end: float) -> Iterator[ReferencePath]:
+    for piece in pieces:
+        if piece.times[-1] < end:
+            yield piece
+            continue
+        rows = max(bisect.bisect_left(piece.times, end) + 1, 2)
+        misfit = piece.misfit_time if piece.misfit_time <= end else math.nan
+        yield ReferencePath._make([*(column[:rows] for column in piece[:-1]), misfit])
+        return
 
 
 def pieces_of(

@@ -19,6 +19,14 @@ def start_box(problem: Problem) -> np.ndarray:
     return np.where(np.isfinite(box), box, own[:, None] + np.outer(reach, (-1, 1)))
 
 
+def inner_box(problem: Problem) -> np.ndarray:
+    """Around the references whose tube fits."""
+    widths = _ROOM * constant_bound(problem) * np.nan_to_num(problem.lyapunov.reach, posinf=0.0)
+    if problem.lyapunov.P is None or np.array_equal(problem.safety.metric, np.eye(len(widths))):
+        widths = np.full(len(widths), _ROOM * constant_bound(problem))
+    return problem.safe_box + np.outer(widths, (1, -1))
+
+
 def is_a_rate(problem: Problem) -> np.ndarray:
     """For each state, whether it is the rate of another."""
     return np.array([x_r in problem.reference.dynamics for x_r in problem.names.x_r])

@@ -41,6 +41,8 @@ def rehearse(
         _Node(problem, conditions.gamma),
         Sensor(fault, encoders_of(problem, conditions)),
     )
+    if conditions.weights:
+        node.supervisor.replace_weights(conditions.weights)
     random, truth, ended = np.random.default_rng(conditions.seed), None, False
     pieces = map(PYTHON.convert, motion_pieces(problem, case.motion))
     for path in with_progress(pieces, case.motion.duration):

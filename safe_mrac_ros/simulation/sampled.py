@@ -112,9 +112,9 @@ class SampledLoop:
             velocity_filter(problem),
             encoders_of(problem, conditions),
         )
-        loop = backend.convert(
-            _Loop(law, new_memory(problem), rig, *sensing, measured, problem.ros.timeout)
-        )
+        memory = new_memory(problem)
+        memory.weights[:] = conditions.weights or memory.weights
+        loop = backend.convert(_Loop(law, memory, rig, *sensing, measured, problem.ros.timeout))
         random, progress, misfit_time = np.random.default_rng(conditions.seed), None, math.nan
         for path in pieces:
             if progress is None:

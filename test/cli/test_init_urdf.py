@@ -9,7 +9,7 @@ from support import ARM_URDF, cli, template, urdf_arm
 from urdfs import MOVING, crooked_tree
 
 from safe_mrac_ros import ProblemError, load_problem
-from safe_mrac_ros.check.report import check
+from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.problem.load import changed, parse_recorded_problem
 from safe_mrac_ros.simulation.sampled import simulate
 
@@ -190,4 +190,4 @@ def test_the_tube_of_a_light_arm_has_room_for_a_reversal_under_the_load():
         "safety.tolerance": {"q_waist": 0.034, "q_shoulder": 0.026, "q_elbow": 0.052}
     }
     narrow = load_problem(light, for_the_load_alone)
-    assert check(narrow, search_rate=False).counterexample.motion.towards
+    assert check(narrow, search_rate=False).counterexample.motion.segments

@@ -8,8 +8,8 @@ from scipy.linalg import expm
 from support import damped_arm, dotted, joint, template, vdp
 
 from safe_mrac_ros import Controller, build_problem
-from safe_mrac_ros.check.envelope import prove
-from safe_mrac_ros.check.report import check
+from safe_mrac_ros.checking.conditions.envelope import prove
+from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.control.corridor import BOUND, ESCAPED, REFERENCE, UNPROVED
 from safe_mrac_ros.problem.load import changed
 from safe_mrac_ros.simulation.campaign import replay_run, run_campaign

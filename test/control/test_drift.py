@@ -5,7 +5,7 @@ import pytest
 from support import cart, joint, spindle
 
 from safe_mrac_ros import Controller, build_problem
-from safe_mrac_ros.check.report import design_warnings
+from safe_mrac_ros.checking.report.check import design_warnings
 from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.path import reference_pieces
 from safe_mrac_ros.simulation.sampled import SampledLoop, simulate

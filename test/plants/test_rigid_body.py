@@ -5,7 +5,7 @@ import pytest
 from support import ARM_URDF, damped_arm, rigid_arm, urdf_arm
 from urdfs import MOVING, crooked_tree
 
-from safe_mrac_ros.check.report import check
+from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.plants.choice import make_plant
 from safe_mrac_ros.plants.interface import Variation
 from safe_mrac_ros.simulation.campaign import reference_paths, replay_run, run_campaign

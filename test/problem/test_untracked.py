@@ -5,7 +5,7 @@ import pytest
 from support import template
 
 from safe_mrac_ros import Controller, ProblemError
-from safe_mrac_ros.check.report import check, design_warnings
+from safe_mrac_ros.checking.report.check import check, design_warnings
 from safe_mrac_ros.plants.choice import make_plant
 from safe_mrac_ros.supervision.fields import offset_adder
 

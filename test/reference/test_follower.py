@@ -10,12 +10,14 @@ from support import damped_arm, template, urdf_arm
 from safe_mrac_ros import Controller, ProblemError
 from safe_mrac_ros.reference.bound import constant_bound
 from safe_mrac_ros.reference.generator import ReferenceGenerator
-from safe_mrac_ros.reference.trajectory import Plan
+from safe_mrac_ros.reference.trajectory import Trajectory
+from safe_mrac_ros.simulation.case import motion_pieces
+from safe_mrac_ros.simulation.motion import Motion, square_wave
 from safe_mrac_ros.simulation.operators import random_steps
-from safe_mrac_ros.simulation.planner import random_plans, shaking_plans
+from safe_mrac_ros.simulation.planner import random_plans
 
 SHAPE = [0.0, 0.0], [1.0, -0.6], [0.1, 0.3]
-CANCEL = Plan(np.empty(0), np.empty((0, 2)))
+CANCEL = Trajectory(np.empty(0), np.empty((0, 2)))
 
 
 def run(reference, seconds):
@@ -52,7 +54,7 @@ def test_between_few_points_it_is_the_spline_of_joint_trajectory_controller(deri
     values = np.random.default_rng(0).uniform(-0.3, 0.3, (4, 1 + derivatives, 2))
     values[0], values[-1, 1:] = 0, 0
     times, reference = np.array([0, 1.5, 3, 5.0]), resting(template("arm"))
-    reference.follow(Plan(times[1:], *values[1:].transpose(1, 0, 2)), reference.time + 0.004)
+    reference.follow(Trajectory(times[1:], *values[1:].transpose(1, 0, 2)), reference.time + 0.004)
     rows = run(reference, 4.9)
     spline = BPoly.from_derivatives(times + 0.004, values)
     np.testing.assert_allclose(rows[:, 1:3], spline(rows[:, 0]), atol=2e-5)
@@ -113,7 +115,7 @@ def test_a_plan_that_starts_at_the_measured_position_is_joined():
 
 def test_sharp_corners_without_velocities_are_not_cut():
     reference, corners = resting(template("arm")), np.array([[0, 0], [0.8, 0.1], [0.9, 0.9]])
-    reference.follow(Plan(np.array([2.0, 4.0]), corners[1:]), 0.0)
+    reference.follow(Trajectory(np.array([2.0, 4.0]), corners[1:]), 0.0)
     path = np.vstack([np.linspace(*ends, 5_000) for ends in (corners[:2], corners[1:])])
     assert KDTree(path).query(run(reference, 4)[:, 1:3])[0].max() < 1e-3
 
@@ -158,8 +160,8 @@ def test_nothing_takes_the_reference_past_a_limit(operator, seed, coupled):
 def test_a_planned_shake_keeps_its_pace_and_is_as_hard_as_the_limits_allow(torque, least, most):
     """The weak joints give 0.7 * 1.5 / 0.5 rad/s^2, of the 4.9 that the file allows."""
     problem = template("arm", controller__input_limits={"torque_$j": [-torque, torque]})
-    reference = ReferenceGenerator(problem, source=shaking_plans(problem, 0.012, 1.2))
-    speeds = run(reference, 1.2)[:, 4]
+    shake = Motion(1.2, (square_wave((1, 1), 0.012, 1.2),), planned=True)
+    speeds = next(motion_pieces(problem, shake)).states[1:, 3]
     accelerations = np.diff(speeds) / problem.loop.period / problem.reference.rate_limits[-1]
     assert least < np.abs(accelerations).max() < most * 1.03
     spectrum = np.abs(np.fft.rfft(speeds))
@@ -183,7 +185,9 @@ def test_a_reference_that_cannot_follow_is_refused(overrides, words):
 @pytest.mark.parametrize(("seconds", "speed"), [(0.15, 0.0), (2.0, 0.3)])
 def test_a_short_plan_and_one_that_ends_at_speed_both_stop_at_their_last_point(seconds, speed):
     reference, points = resting(template("arm")), np.array([[0.003, 0], [0.005 + speed, 0]])
-    reference.follow(Plan(np.array([0, seconds]), points, np.array([[0, 0], [speed, 0]])), 0.0)
+    reference.follow(
+        Trajectory(np.array([0, seconds]), points, np.array([[0, 0], [speed, 0]])), 0.0
+    )
     rows = run(reference, 3)
     assert rows[-1, 1:5] == pytest.approx([*points[1], 0, 0], abs=1e-6)
     assert np.abs(rows[:, 7:]).max() <= 6
@@ -207,7 +211,7 @@ def test_steps_in_a_plans_acceleration_are_smoothed_without_slowing_it():
     positions = np.where(early, times**2, 0.08 - (0.4 - times) ** 2) * np.ones(3)
     speeds = np.where(early, 2 * times, 2 * (0.4 - times)) * np.ones(3)
     reference = resting(urdf_arm())
-    reference.follow(Plan(times[:, 0], positions, speeds), 0.0)
+    reference.follow(Trajectory(times[:, 0], positions, speeds), 0.0)
     assert not reference.intervening
     rows = run(reference, 0.6)
     assert np.abs(np.diff(rows[:, 4:7], 2, axis=0)).max() / 0.002**2 < 102

@@ -8,7 +8,7 @@ from plans import message
 from safe_mrac_ros.errors import NotForUs, Unusable
 from safe_mrac_ros.problem.syntax.entry import Entry
 from safe_mrac_ros.problem.syntax.field_path import read_path
-from safe_mrac_ros.reference.trajectory import Trajectory, read_plan
+from safe_mrac_ros.reference.trajectory import TrailingCommands, read_plan
 
 
 def trajectory(names, *points):
@@ -16,7 +16,7 @@ def trajectory(names, *points):
     paths = [
         read_path(Entry(text, "test")) for text in ("positions[a]", "velocities[a]", "positions[b]")
     ]
-    return Trajectory(
+    return TrailingCommands(
         read_plan(message(names, *points), ["a", "a", "b"]), paths, [1.0, 0.0, 5.0], 0.0
     )
 

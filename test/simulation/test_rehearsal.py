@@ -8,8 +8,9 @@ from safe_mrac_ros.plants.choice import make_plant
 from safe_mrac_ros.plants.faults import with_brakes
 from safe_mrac_ros.problem.settings import Fault
 from safe_mrac_ros.simulation.campaign import run_campaign
-from safe_mrac_ros.simulation.case import Case, Motion
+from safe_mrac_ros.simulation.case import Case
 from safe_mrac_ros.simulation.conditions import declared_conditions
+from safe_mrac_ros.simulation.motion import Motion
 from safe_mrac_ros.simulation.path import reference_pieces
 from safe_mrac_ros.simulation.rehearsal import rehearse
 from safe_mrac_ros.simulation.sampled import SampledLoop, simulate

@@ -13,7 +13,7 @@ from ...problem.problem import Problem
 _TRIALS, _SECONDS = 6, 2.0  # for each arm
 _SLOWEST_SHAKE, _QUICKEST_SHAKE = 0.4, 6.0  # Hz
 _NOISE_PEAK = 4.0  # standard deviations
-_SPARE = 1.0
+_SPARE = 1.4
 _LEAST_TOLERANCE, _LEAST_SPEED_SHARE = 0.005, 0.1  # narrower is of no use, and crowds the others
 _MOST_TRAVEL_SHARE, _MOST_SPEED_SHARE = 0.2, 0.75  # the reference has the rest
 _PACES = 1.0, 0.7, 0.5, 0.35  # of the briskest accelerations

@@ -7,7 +7,7 @@ from typing import TypeVar
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.node import Node
 
-from ...check.report import design_warnings
+from ...checking.report.check import design_warnings
 from ...errors import ProblemError, SafeMracError
 from ...problem.load import changed, load_problem, parse_overrides
 from ...problem.problem import Problem

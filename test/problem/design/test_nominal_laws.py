@@ -5,7 +5,7 @@ import pytest
 from support import ROOT, two_inputs, vdp
 
 from safe_mrac_ros import Controller, ProblemError, load_problem
-from safe_mrac_ros.check.report import check
+from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.problem.load import parse_problem
 from safe_mrac_ros.simulation.sampled import simulate
 from safe_mrac_ros.supervision.telemetry import Layout

@@ -9,7 +9,7 @@ import pytest
 from support import cli
 
 from safe_mrac_ros import ProblemError, build_problem, load_problem
-from safe_mrac_ros.check.report import check
+from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.problem.design import sum_of_squares
 from safe_mrac_ros.symbolic.algebra import dot
 from safe_mrac_ros.symbolic.codegen import on_arrays

@@ -7,8 +7,8 @@ import pytest
 from support import ARM_URDF, damped_arm, urdf_arm
 
 from safe_mrac_ros import Controller
-from safe_mrac_ros.check.margins import loop_findings
-from safe_mrac_ros.check.report import design_warnings
+from safe_mrac_ros.checking.margins.loop import loop_findings
+from safe_mrac_ros.checking.report.check import design_warnings
 from safe_mrac_ros.problem.load import changed, parse_recorded_problem
 from safe_mrac_ros.problem.loop import margins
 from safe_mrac_ros.problem.loop.linear import Sampled, with_integral

@@ -1,0 +1,1 @@
+"""The conditions of the theorem and of the proof, by algebra or at sample points."""

@@ -1,0 +1,1 @@
+"""Whether the linearised loop is stable, and by how much."""

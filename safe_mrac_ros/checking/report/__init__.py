@@ -1,0 +1,1 @@
+"""The findings together, with the verdict and what it covers."""

@@ -1,0 +1,158 @@
+"""All findings together."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ...errors import UnsafeReferenceError
+from ...problem.problem import Problem
+from ...progress import stage
+from ...simulation.case import Case
+from ...simulation.path import reference_pieces
+from ...symbolic.backend import PYTHON
+from ...verdict import Verdict
+from ..conditions import actuators, geometry, stability, uncertainty
+from ..conditions.envelope import Proved, containment, prove
+from ..conditions.tube import Tube, joined
+from ..finding import Evidence, Finding
+from ..margins import loop as margins
+from ..search.durations import durations_of
+from ..search.repeats import safety_factor
+from ..search.search import Search
+from . import coverage, runs
+
+_SAMPLES = 4_000
+_QUICK_SAMPLES = 300
+_QUICK_TICKS = 4_000
+
+
+@dataclass(frozen=True)
+class CheckReport:
+    problem: Problem
+    findings: tuple[Finding, ...]
+    horizon: float  # s that the verdict covers
+    missing: tuple[str, ...] = ()  # evidence without which nothing is certified
+    caveats: tuple[str, ...] = ()  # what a user might take to be covered, and is not
+    epsilon_min: float | None = None
+    lowest_rate: float | None = None
+    near_miss: bool = False  # no run inside the ranges fails, but too little is to spare
+    half_widths: dict[str, float] | None = None  # of the tube, by state
+    proved: Proved = Proved()  # noqa: RUF009
+    safety_factor: float | None = None  # by which the worst run's error could grow
+
+    @property
+    def verdict(self) -> Verdict:
+        if not all(finding.passed for finding in self.findings):
+            return Verdict.NOT_CERTIFIED
+        return Verdict.INCOMPLETE if self.missing else Verdict.CERTIFIED
+
+    @property
+    def counterexample(self) -> Case | None:
+        return next((finding.case for finding in self.findings if finding.case), None)
+
+    def summary(self) -> str:
+        """The verdict, with what it covers."""
+        if self.verdict is Verdict.NOT_CERTIFIED:
+            failed = sum(not finding.passed for finding in self.findings)
+            scope = [f"{failed} of {len(self.findings)} findings fail, over {self.horizon:g} s"]
+        elif self.missing:
+            scope = [*self.missing, f"what could be tested holds for {self.horizon:g} s"]
+        else:
+            declared = "for the plant, the ranges and the latency that the file declares"
+            scope = [f"for {self.horizon:g} s, by simulation, and only {declared}"]
+            scope.append(runs.to_spare(self.problem, self.safety_factor))
+        return (
+            f"{self.verdict}: {'; '.join(filter(None, [*scope, self.proved.words, *self.caveats]))}"
+        )
+
+    def to_json(self) -> dict[str, object]:
+        lyapunov = self.problem.lyapunov
+        return {
+            "verdict": self.verdict,
+            "summary": self.summary(),
+            "horizon": self.horizon,
+            "P": lyapunov.P,
+            "A_e": lyapunov.error_matrix,
+            "k0": lyapunov.k0,
+            "k1": lyapunov.k1,
+            "k2": lyapunov.k2,
+            "epsilon_min": self.epsilon_min,
+            "proved": self.proved.holds,
+            "proved_rate": self.proved.rate,
+            "proved_uncertainty": self.proved.factor,
+            "safety_factor": self.safety_factor,
+            "half_widths": self.half_widths,
+            "lowest_rate": self.lowest_rate,
+            "findings": [finding.to_json() for finding in self.findings],
+        }
+
+
+@stage("checking")
+def check(problem: Problem, search_rate: bool = True) -> CheckReport:
+    """With `search_rate`, it also looks for the lowest rate that would pass."""
+    durations, of_the_loop = (
+        durations_of(problem),
+        list(margins.loop_findings(problem, margins.ARMS)),
+    )
+    if not all(finding.passed for finding in of_the_loop):
+        return CheckReport(problem, tuple(of_the_loop), durations.horizon)
+    try:
+        own = joined(reference_pieces(problem, PYTHON, durations.horizon))
+        search = Search(problem, durations)
+        tube = Tube.of(problem, [own, *search.courses()[1:]])
+        contained = list(containment(tube, _SAMPLES))
+        findings = [*_theorem(tube, _SAMPLES), *of_the_loop, *contained]
+        proved, result = prove(problem, all(f.passed for f in contained)), search.run()
+        find_rate = search_rate and all(f.passed or f.name == geometry.FIT for f in findings)
+        simulated, lowest = runs.search_findings(problem, durations, result, find_rate)
+    except UnsafeReferenceError as error:
+        finding = Finding(geometry.FIT, Evidence.SAMPLED, False, error.reason, error.advice)
+        caveats = (margins.RIGID_ARM,) * margins.is_a_rigid_arm(problem)
+        return CheckReport(problem, (finding,), durations.horizon, caveats=caveats)
+    return CheckReport(
+        problem=problem,
+        findings=(*findings, *proved.findings, *simulated, *coverage.declared(problem)),
+        horizon=durations.horizon,
+        missing=tuple(coverage.missing(problem, durations)),
+        caveats=tuple(coverage.caveats(problem, durations, result)),
+        epsilon_min=tube.courses[0].epsilons.min(),
+        lowest_rate=lowest,
+        near_miss=result.near_miss is not None and result.worst.outcome.held,
+        half_widths=geometry.half_widths(tube),
+        proved=proved,
+        safety_factor=safety_factor(result.worst),
+    )
+
+
+@stage("the quick checks")
+def design_warnings(problem: Problem) -> list[str]:
+    """The failures among the quick checks, which see less than `check` and take far less time."""
+    try:
+        horizon = min(problem.safety.horizon, _QUICK_TICKS * problem.loop.period)
+        tube = Tube.of(problem, [joined(reference_pieces(problem, PYTHON, horizon))])
+        findings = [*_theorem(tube, _QUICK_SAMPLES), *runs.quick_findings(problem)]
+    except UnsafeReferenceError as error:
+        return [f"not certified: {error}"]
+    findings += margins.loop_findings(problem, margins.QUICK_ARMS)
+    warnings = [f"not certified: {finding}" for finding in findings if not finding.passed]
+    return warnings + [margins.RIGID_ARM] * margins.is_a_rigid_arm(problem)
+
+
+def _theorem(tube: Tube, samples: int) -> Iterator[Finding]:
+    problem = tube.problem
+    if problem.model.inputs.body and problem.adaptation.law == "feedforward":
+        detail = "it does not cover this law: the margins and the runs take its place"
+        yield Finding("The paper's theorem", Evidence.ASSUMED, True, detail)
+        yield from (geometry.start(tube), *geometry.fit(tube), actuators.input_limits(tube))
+        return
+    form, box = uncertainty.true_weights(tube, samples)
+    yield form
+    yield uncertainty.effectiveness(tube, samples)
+    yield stability.nominal_stability(tube, samples)
+    yield stability.bound_rate(problem)
+    yield geometry.start(tube)
+    yield from geometry.fit(tube)
+    yield box
+    yield actuators.input_limits(tube)
+    if problem.adaptation.law == "nominal":
+        detail = "the nominal law does not adapt, so the theorem does not apply"
+        yield Finding("Adaptive law", Evidence.PROVED, False, detail, "Use adaptation.law: damped")

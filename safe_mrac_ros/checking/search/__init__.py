@@ -1,0 +1,1 @@
+"""The search for a run that does not hold. `table.py` has its motions."""

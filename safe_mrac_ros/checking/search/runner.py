@@ -1,0 +1,109 @@
+"""Makes the runs of the search, and keeps the references that several of them share."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...problem.problem import Problem
+from ...simulation.case import Case, motion_pieces
+from ...simulation.motion import Hold, Motion
+from ...simulation.outcome import Dip, Outcome
+from ...simulation.path import ReferencePath, up_to
+from ...simulation.sampled import SampledLoop, backend_for
+from .durations import Durations
+from .space import Space
+
+_RUNS_IN_A_SEARCH, _LONG_RUNS = 150, 6  # roughly, to choose the back end
+
+
+class SearchCase(NamedTuple):
+    """A run, as the search varies it."""
+
+    kind: str  # in the table
+    motion: Motion
+    point: np.ndarray  # in the Space
+    brief: bool = False
+    seed: int = 0
+    burst: tuple[float, ...] = ()
+
+
+class Trial(NamedTuple):
+    searched: SearchCase
+    case: Case
+    outcome: Outcome
+    dips: list[Dip]  # those that its motion is to blame for; the deepest first
+
+    @property
+    def badness(self) -> tuple[bool, bool, float]:
+        return (False, False, -self.dips[0].share) if self.outcome.held else self.outcome.badness
+
+
+def until_failure(trials: Iterable[Trial]) -> Iterator[Trial]:
+    for trial in trials:
+        yield trial
+        if not trial.outcome.held:
+            break
+
+
+class Runner:
+    def __init__(self, problem: Problem, durations: Durations) -> None:
+        self.problem, self.durations, self.space = problem, durations, Space(problem)
+        seconds = _RUNS_IN_A_SEARCH * durations.horizon + _LONG_RUNS * durations.hold
+        self.backend = backend_for(problem, seconds)
+        window = max(durations.settling / 4, durations.horizon / 100)
+        self._loop = SampledLoop(problem, self.backend, window)
+        self._kept: dict[Motion, list[ReferencePath]] = {}
+        self._recent: dict[Motion, list[ReferencePath]] = {}
+
+    def keep(self, motion: Motion, pieces: Iterable[ReferencePath]) -> None:
+        """For all processes that are forked later."""
+        self._kept[motion] = list(map(self.backend.convert, pieces))
+
+    def case_of(self, searched: SearchCase) -> Case:
+        conditions = self.space.conditions(searched.point, searched.seed)
+        if searched.burst:  # no other sample is lost, so that the burst is no longer than it says
+            conditions = replace(conditions, burst=searched.burst, dropped=0.0)
+        return Case(searched.motion, conditions)
+
+    def trial(
+        self, searched: SearchCase, until: float = math.inf, case: Case | None = None
+    ) -> Trial:
+        case, problem = case or self.case_of(searched), self.problem
+        if searched.burst:
+            until = searched.burst[0] + 2 * self.durations.settling
+        outcome = self.outcome(case, until)
+        dips = [dip for dip in outcome.dips if dip.time >= case.motion.sets_off] or [Dip(1.0, 0.0)]
+        is_off = problem.plant.initial != problem.simulated_reference_start
+        # Brief runs try the start, so a longer one counts from its recovery.
+        if not searched.brief and (
+            is_off or any(case.conditions.initial_error) or case.conditions.weights
+        ):
+            while len(dips) > 1 and dips[1] > dips[0]:
+                del dips[0]
+        return Trial(searched, case, outcome, sorted(dips))
+
+    def outcome(self, case: Case, until: float = math.inf) -> Outcome:
+        outcome = self._loop.run(
+            up_to(self._pieces(case.motion), until), case.conditions, stop_at_violation=True
+        )
+        if self._is_long(case.motion) and outcome.misfit_time > self.durations.horizon:
+            return replace(outcome, misfit_time=math.nan)  # the verdict does not reach so far
+        return outcome
+
+    def _is_long(self, motion: Motion) -> bool:
+        """Whether it is a run for drift."""
+        parts = [s.seconds for s in motion.segments if isinstance(s, Hold)]
+        length = max(parts, default=0.0) if motion.segments else motion.duration
+        return length >= self.durations.hold > self.durations.horizon
+
+    def _pieces(self, motion: Motion) -> Iterable[ReferencePath]:
+        if known := self._kept.get(motion) or self._recent.get(motion):
+            return known
+        pieces = map(self.backend.convert, motion_pieces(self.problem, motion))
+        if self._is_long(motion):
+            return pieces
+        self._recent = dict(list(self._recent.items())[-7:]) | {motion: list(pieces)}
+        return self._recent[motion]
