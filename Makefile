@@ -7,7 +7,7 @@ PYTEST = $(BIN)/python -m pytest -n 2 --dist worksteal
 ifdef ROS_DISTRO
 VENV_FLAGS = --system-site-packages
 DEMO_NEEDS = -e .
-TEST_NEEDS = -e '.[analysis,test]' pytest-xdist ruff mypy types-PyYAML types-tqdm \
+TEST_NEEDS = -e '.[analysis,test]' pytest-xdist control ruff mypy types-PyYAML types-tqdm \
 	"numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
 else
 DEMO_NEEDS = -e '.[ros]'

@@ -17,7 +17,16 @@ ARM = ["mujoco>=3.3", "dm-control"]
 # dm-control needs labmaze, which has no wheel for Python 3.13.
 DEV_ARM = [f"{name}; python_version < '3.13'" for name in ARM]
 ROBOTS = ["example-robot-data", "mujoco>=3.3"]  # real URDFs, and a second engine to run them
-TOOLS = ["pytest", "pytest-xdist", "hypothesis", "ruff", "mypy", "types-PyYAML", "types-tqdm"]
+TOOLS = [
+    "pytest",
+    "pytest-xdist",
+    "pytest-timeout",
+    "hypothesis",
+    "ruff",
+    "mypy",
+    "types-PyYAML",
+    "types-tqdm",
+]
 NODES = ["controller", "plant", "reference", "recorder", "jaco", "viewer"]
 SCRIPTS = {"safe-mrac": "cli.main:main"} | {
     f"mrac_{n}": f"nodes.executables:mrac_{n}" for n in NODES
@@ -61,8 +70,18 @@ setup(
         "urdf": URDF,
         "design": DESIGN,
         "cluster": CLUSTER,
-        "test": ["pytest", "hypothesis"],  # colcon picks its test runner from this extra
-        "dev": ROS + ANALYSIS + FAST + DEV_ARM + URDF + DESIGN + CLUSTER + ROBOTS + TOOLS,
+        # colcon picks its test runner from this extra.
+        "test": ["pytest", "pytest-timeout", "hypothesis"],
+        "dev": ROS
+        + ANALYSIS
+        + FAST
+        + DEV_ARM
+        + URDF
+        + DESIGN
+        + CLUSTER
+        + ROBOTS
+        + TOOLS
+        + ["control"],
     },
     entry_points={"console_scripts": [f"{name} = {NAME}.{to}" for name, to in SCRIPTS.items()]},
 )

@@ -1,6 +1,7 @@
 """Files from `init arm --urdf`, against MuJoCo loading the same URDF, with gears and friction.
 
-The first argument is `hold`, `track`, `hour`, `step`, `pace` or `check`. Any others name arms.
+The first argument is `hold`, `track`, `hour`, `step`, `pace` or `check`, or several with commas
+between them. Any others name arms.
 """
 
 import itertools
@@ -23,22 +24,24 @@ from geared_runs import (
     unedited,
 )
 from pid import Pid, tuned_pid
+from size import sized
 
 from safe_mrac_ros import Controller, Problem
+from safe_mrac_ros.checking.conditions.tube import joined
 from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.problem.load import changed
 from safe_mrac_ros.problem.loop.margins import DESIGNED
 from safe_mrac_ros.reference.generator import CommandSource, ReferenceGenerator
 from safe_mrac_ros.reference.trajectory import Trajectory
-from safe_mrac_ros.checking.conditions.tube import joined
 from safe_mrac_ros.simulation.case import motion_pieces
 from safe_mrac_ros.simulation.motion import GoTo, Motion, square_wave
 from safe_mrac_ros.simulation.parallel import in_parallel
 from safe_mrac_ros.simulation.planner import random_plans
 from safe_mrac_ros.simulation.poses import random_start, start_box
 
-SECONDS, LEARNING, LEARNED, HOUR = 6.0, 20.0, 10.0, 3600.0
-TUNING_RUNS, TRACKING_RUNS = range(1_000, 1_002), range(12)
+SECONDS, LEARNING, LEARNED, HOUR = sized((6.0, 20.0, 10.0, 3600.0), (0.1, 0.1, 0.1, 0.0))
+RUNS = sized(200, 2)
+TUNING_RUNS, TRACKING_RUNS = range(1_000, 1_002), range(sized(12, 1))
 
 
 def ours(problem: Problem) -> Law:
@@ -77,13 +80,13 @@ def hold(arm: str) -> Iterator[str]:
             np.abs(trace.give / problem.safety.give).max(),
         )
 
-    for given in True, False:
+    for given in sized((True, False), (True,)):
         problem = unedited(arm, given)
-        rows = in_parallel(lambda run, problem=problem: one_run(problem, run), 200, None)
+        rows = in_parallel(lambda run, problem=problem: one_run(problem, run), RUNS, None)
         shares, errors, give = np.transpose(list(rows))
         widest = problem.safety.tolerance[: len(problem.names.inputs)].max()
         yield (
-            f"stiffness {'given' if given else 'unknown'}: {(shares <= 0).sum()} of 200 runs lose "
+            f"stiffness {'given' if given else 'unknown'}: {(shares <= 0).sum()} of {RUNS} runs lose "
             f"h > 0; its least share is {shares.min():.2f}; "
             f"the largest error {errors.max() * 1e3:.1f} mrad, the widest tolerance "
             f"{widest * 1e3:.0f}; links use {give.max():.0%} of their give"
@@ -137,7 +140,11 @@ def hour(arm: str) -> Iterator[str]:
     problem, size = unedited(arm), len(unedited(arm).names.inputs)
     home = problem.reference.initial
     goals = far_goals(problem, np.random.default_rng(SEED))
-    move = list(reference_points(problem, home, lambda t: goals(t) if t < 4 else home[:size], 15.0))
+    move = list(
+        reference_points(
+            problem, home, lambda t: goals(t) if t < 4 else home[:size], sized(15.0, 0.1)
+        )
+    )
 
     def around(leg: float) -> str:
         random, law, clock = np.random.default_rng(SEED), ours(problem), itertools.count()
@@ -153,12 +160,19 @@ def hour(arm: str) -> Iterator[str]:
 
         minute = [move[0]._replace(c=home[:size])] * round(60 * problem.loop.rate)
         if leg:
-            shake = Motion(60.0, (square_wave([1] * size, leg, 58.0), GoTo(home, 1.0)), planned=True)
+            shake = Motion(
+                60.0,
+                (square_wave([1] * size, leg, sized(58.0, 1.0)), GoTo(home, 1.0)),
+                planned=True,
+            )
             course = joined(motion_pieces(problem, shake))
             minute = list(map(Point, *(column[1:] for column in course[:3])))
+        minute = minute[: sized(None, 10)]
         errors_along(minute[:1] * 1_000)  # so that the first move does not count the engaging
         first = errors_along(move)
-        least = min(least_share(problem, errors_along(minute)) for _ in range(round(HOUR / 60)))
+        least = min(
+            least_share(problem, errors_along(minute)) for _ in range(max(round(HOUR / 60), 1))
+        )
         before, after = (np.abs(e[:, :size]).max() * 1e3 for e in (first, errors_along(move)))
         what = f"reversing every {leg:g} s" if leg else "holding still"
         return (
@@ -220,8 +234,8 @@ TASKS = {
 }
 
 
-def main(task: str = "hold", *arms: str) -> None:
-    for arm in arms or list(ARMS)[:4]:
+def main(tasks: str = "hold", *arms: str) -> None:
+    for arm, task in itertools.product(arms or list(ARMS)[:4], tasks.split(",")):
         for line in TASKS[task](arm):
             print(f"{arm}: {line}", flush=True)
 

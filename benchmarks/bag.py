@@ -6,6 +6,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from processes import python, safe_mrac
+from size import sized
 
 READ = """
 import sys, pathlib, rosbags.highlevel
@@ -16,14 +17,14 @@ with rosbags.highlevel.AnyReader([pathlib.Path(sys.argv[1])]) as reader:
 """
 
 
-def write_bag(folder: Path, minutes: int) -> None:
+def write_bag(folder: Path, minutes: float) -> None:
     """A simulated run of the example, with all five topics of each tick."""
     import numpy as np
     from rosbags.typesys import Stores, get_typestore
 
     from safe_mrac_ros import load_problem
     from safe_mrac_ros.analysis.bags.writer import BagWriter
-    from safe_mrac_ros.simulation.sampled import simulate
+    from safe_mrac_ros.simulation.sampled import simulate_sampled
     from safe_mrac_ros.supervision.telemetry import LAW_TIME, H, Layout
 
     problem = load_problem("vdp", {"controller.rate": 1000, "controller.latency": 0.001})
@@ -63,12 +64,12 @@ def write_bag(folder: Path, minutes: int) -> None:
 
     flat = make("std_msgs/MultiArrayLayout", [], 0)
     put("/problem", epoch, make("std_msgs/String", problem.to_yaml()))
-    simulate(problem, 60.0 * minutes, record)
+    simulate_sampled(problem, 60.0 * minutes, record)
     writer.close()
 
 
 def main(folder: Path) -> None:
-    for minutes in 6, 60:
+    for minutes in sized((6, 60), (0.02,)):
         bag, report = folder / f"minutes_{minutes}", folder / "report.html"
         if not bag.exists():  # in a process of its own, since children inherit our peak of memory
             writer = get_context("spawn").Process(target=write_bag, args=(bag, minutes))

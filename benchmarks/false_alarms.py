@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 from designs import from_template
+from size import sized
 
 from safe_mrac_ros import Problem, load_problem
 from safe_mrac_ros.plants.choice import make_plant
@@ -32,7 +33,7 @@ from safe_mrac_ros.symbolic.codegen import compile_function
 from safe_mrac_ros.symbolic.expressions import TIME, Vector
 from safe_mrac_ros.symbolic.functions import call
 
-SECONDS = 20.0
+RUNS, SECONDS = sized((1_000, 20.0), (1, 0.5))
 COUNT, SPEED_COUNT = math.tau / 4096, 0.024  # rad and rad/s, as a common 12-bit servo reports them
 NOISE = 0.005  # of the tube's half-width, for a file that declares none
 SENSORS = "noisy", "encoder", "exact"
@@ -102,7 +103,7 @@ def try_file(load: Callable[[dict[str, object]], Problem], runs: int, seed: int)
     if not any(problem.campaign.noise):
         noise = tuple((NOISE * widths).tolist())
         problem = replace(problem, campaign=replace(problem.campaign, noise=noise))
-    backend, formulas = backend_for(problem), rough_formulas(problem)
+    backend, formulas = backend_for(problem, runs * SECONDS), rough_formulas(problem)
     moving = reference_paths(problem, backend, SECONDS, seed)
     still = reference_paths(load(holding_still(problem)), backend, SECONDS, seed)[0]
     # A rate that the nominal law alone would answer with an error of about the tube's size.
@@ -119,7 +120,7 @@ def try_file(load: Callable[[dict[str, object]], Problem], runs: int, seed: int)
         plant = RoughPlant(
             make_plant(problem, conditions.variation),
             *formulas,
-            load_time=random.uniform(1, SECONDS - 5),
+            load_time=random.uniform(0.05 * SECONDS, 0.75 * SECONDS),
             load=(tube_inputs * random.uniform(-1, 1, len(tube_inputs))).tolist(),
             friction=(tube_rates * random.uniform(0, 0.3) * bool(sticks)).tolist(),
             counts=counts if sensor == "encoder" else [1e-12] * len(counts),
@@ -133,11 +134,11 @@ def try_file(load: Callable[[dict[str, object]], Problem], runs: int, seed: int)
         results["runs with a skipped sample"] += outcome.skipped > 0
         results["runs that lose h > 0"] += outcome.violated
         if outcome.fallback_reason:
-            print(f"run {run}: {outcome.summary()}", file=sys.stderr)
+            print(f"run {run}: {outcome.summary}", file=sys.stderr)
     return results
 
 
-def main(runs: int = 1_000, seed: int = 5) -> None:
+def main(runs: int = RUNS, seed: int = 5) -> None:
     files = {name: partial(from_template, name) for name in TEMPLATES}
     for name, load in (files | {name: partial(load_problem, name) for name in EXAMPLES}).items():
         results = ", ".join(f"{count} {what}" for what, count in try_file(load, runs, seed).items())

@@ -6,17 +6,18 @@ from functools import partial
 
 import numpy as np
 from designs import from_template
+from size import sized
 
 from safe_mrac_ros import Problem
 from safe_mrac_ros.problem.settings import Fault
 from safe_mrac_ros.simulation.case import Case
-from safe_mrac_ros.simulation.motion import Motion
 from safe_mrac_ros.simulation.conditions import drawn_conditions
+from safe_mrac_ros.simulation.motion import Motion
 from safe_mrac_ros.simulation.outcome import Outcome
 from safe_mrac_ros.simulation.parallel import in_parallel
 from safe_mrac_ros.simulation.rehearsal import rehearse
 
-AFTER = 3.0  # s that a run goes on after its fault
+RUNS, AFTER = sized(200, 1), sized(3.0, 0.2)  # s that a run goes on after its fault
 # Both robots set off near a face of the safe set, towards it, so that there is little room to err.
 ROBOTS = {
     "arm": from_template(
@@ -35,7 +36,7 @@ def with_fault(problem: Problem, kind: str, seed: int, run: int) -> tuple[float,
     return start, rehearse(problem, fault, case, stop_at_fallback=True)
 
 
-def main(runs: int = 200, seed: int = 11) -> None:
+def main(runs: int = RUNS, seed: int = 11) -> None:
     for name, problem in ROBOTS.items():
         for kind in "freeze", "jump", "spike", "brakes":
             results = list(in_parallel(partial(with_fault, problem, kind, seed), runs, None))

@@ -1,6 +1,7 @@
 """Random steps of a live command through the governor: does the plant ever leave the safe set?"""
 
 import numpy as np
+from size import sized
 
 from safe_mrac_ros import load_problem
 from safe_mrac_ros.simulation.conditions import drawn_conditions
@@ -9,7 +10,7 @@ from safe_mrac_ros.simulation.parallel import in_parallel
 from safe_mrac_ros.simulation.path import reference_pieces
 from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for
 
-SEQUENCES, SECONDS = 1_000, 12.0
+SEQUENCES, SECONDS = sized((1_000, 12.0), (2, 1.0))
 OVERRIDES = {
     "reference.rest": "hold",
     "plant.uncertainty": ["-sin(q) - 0.2*v"],
@@ -19,7 +20,7 @@ OVERRIDES = {
 
 def main() -> None:
     problem = load_problem("joint", OVERRIDES)
-    backend, safety = backend_for(problem), problem.safety
+    backend, safety = backend_for(problem, SEQUENCES * SECONDS), problem.safety
     loop, distance = SampledLoop(problem, backend), safety.largest_bound
 
     def one_run(seed: int) -> tuple[bool, bool, float]:

@@ -1,13 +1,14 @@
 """The arm template holds a pose for an hour, with and without `adaptation.anti_drift`."""
 
 from designs import from_template
+from size import sized
 
-from safe_mrac_ros.simulation.campaign import run_campaign
+from safe_mrac_ros.simulation.campaign import campaign
 
 HOLD = {
     "reference.commands": {"goal_$j": "0.5 - 1.5*$i"},
     "ros.live_commands": None,
-    "campaign.duration": 3600,
+    "campaign.duration": sized(3600, 1),
 }
 CASES = {
     "the template's ranges": (200, {}),
@@ -19,9 +20,9 @@ CASES = {
 }
 
 for name, (runs, overrides) in CASES.items():
-    campaign = run_campaign(from_template("arm", HOLD | overrides), runs)
+    done = campaign(from_template("arm", HOLD | overrides), sized(runs, 1))
     print(
-        f"{name}: {campaign.violations} of {runs} runs lose h > 0; the least h is "
-        f"{campaign.worst.least_share:.2f} of its maximum",
+        f"{name}: {done.violations} of {runs} runs lose h > 0; the least h is "
+        f"{done.worst.least_share:.2f} of its maximum",
         flush=True,
     )

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from size import sized
 
 from safe_mrac_ros import Controller, Problem, load_problem
 from safe_mrac_ros.plants.jaco import PERIOD, SteppedJaco
 from safe_mrac_ros.reference.generator import ReferenceGenerator
 
-DURATION, LOAD, LOAD_TIME = 20.0, 1.5, 10.0
-GAMMAS = (0.01, 0.1, 1, 10)
+DURATION, LOAD, LOAD_TIME = sized(20.0, 0.02), 1.5, 10.0
+GAMMAS = sized((0.01, 0.1, 1, 10), (1,))
 Law = Callable[[float, list[float], Sequence[float], Sequence[float]], Sequence[float]]
 
 

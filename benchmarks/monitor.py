@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import rclpy
 from sensor_msgs.msg import JointState
+from size import sized
 
 from safe_mrac_ros import Problem, load_problem
 from safe_mrac_ros.nodes.controller import ControllerNode
@@ -14,7 +15,7 @@ from safe_mrac_ros.nodes.demo import isolated_environment
 from safe_mrac_ros.nodes.listener import reference_names
 from safe_mrac_ros.nodes.runtime.messages import MessageWriter, set_stamp
 
-TICKS = 3_000
+TICKS = sized(3_000, 100)
 
 
 def tick_times(problem: Problem, name: str) -> Iterator[float]:

@@ -16,17 +16,18 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from arms import unedited
+from size import sized
 
 from safe_mrac_ros import load_problem
 from safe_mrac_ros.nodes.demo import isolated_environment
 from safe_mrac_ros.problem.load import changed
 from safe_mrac_ros.reference.governor import resting_command
 
-ROUNDS, SECONDS = 5, 10
+ROUNDS, SECONDS = sized((5, 10), (1, 1))
 PEERS = [sys.executable, str(Path(__file__).with_name("node_peers.py"))]
 # With next to no learning, u stays the nominal one, and tells which state it answers.
 OVERRIDES = {"controller.rate": 1000, "adaptation.gamma": 1e-12, "ros.timeout": 5}
-SPINS = 0.0, 0.0003, 0.001  # s
+SPINS = sized((0.0, 0.0003, 0.001), (0.0,))  # s
 BURSTS = """
 import random, time
 while True:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from geared_runs import Law
+from size import sized
 
 from safe_mrac_ros import Problem
 from safe_mrac_ros.problem.body.arm import make_arm
@@ -13,8 +14,9 @@ from safe_mrac_ros.problem.loop.margins import REQUIRED, Margins, has_margins
 from safe_mrac_ros.problem.loop.tuning import most_damping, motor_gains, on_each_motor
 from safe_mrac_ros.simulation.parallel import in_parallel
 
-_WORTHS = 0.1, 0.2, 0.4, 0.8, 1.6  # of the integral, against kp: where the search starts
-_ROUNDS, _TRIES, _STEP = 20, 200, 0.25
+# Of the integral, against kp: where the search starts.
+_WORTHS = sized((0.1, 0.2, 0.4, 0.8, 1.6), (0.22,))
+_ROUNDS, _TRIES, _STEP = sized(20, 1), 200, 0.25
 
 
 class Pid(NamedTuple):

@@ -1,4 +1,4 @@
-"""Times whole commands, of this checkout or of the first release."""
+"""Times whole commands, of this checkout or of another commit."""
 
 import os
 import subprocess
@@ -10,8 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from size import sized
+
 CHECKOUT = Path(__file__).resolve().parent.parent
-RELEASE = "6fddedd"
 
 
 class Cost(NamedTuple):
@@ -33,9 +34,9 @@ def safe_mrac(*arguments: object, source: Path = CHECKOUT) -> Cost:
 
 
 @contextmanager
-def first_release() -> Iterator[Path]:
+def checkout_of(commit: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CHECKOUT)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=CHECKOUT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(folder)
 
@@ -44,5 +45,5 @@ def first_release() -> Iterator[Path]:
 def empty_cache() -> Iterator[Path]:
     """For the processes that are started meanwhile."""
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["XDG_CACHE_HOME"] = folder
+        os.environ.update(sized({"XDG_CACHE_HOME": folder}, {}))
         yield Path(folder, "safe_mrac_ros")

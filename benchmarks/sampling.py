@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+from size import sized
+
 from safe_mrac_ros import Problem, load_problem
 from safe_mrac_ros.checking.report.runs import retimed
 from safe_mrac_ros.simulation.campaign import reference_paths
@@ -11,7 +13,7 @@ from safe_mrac_ros.simulation.outcome import Outcome
 from safe_mrac_ros.simulation.parallel import in_parallel
 from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for
 
-RUNS = 1_000
+RUNS, SECONDS = sized((1_000, 60), (2, 1))
 # With the default factors, Lambda is 0.5 to 1.5 and the uncertainty x0 to x1.5.
 RANGES = {"safety.bound": 1.3, "campaign": {"gamma": [0.05, 5], "noise": 0.002}}
 
@@ -24,10 +26,10 @@ def one_run(problem: Problem, loop: SampledLoop, path: list, run: int) -> Outcom
 def main() -> None:
     for law in "damped", "paper":
         base = load_problem("vdp", RANGES | {"adaptation.law": law})
-        backend = backend_for(base)
+        backend = backend_for(base, RUNS * SECONDS)
         for rate in 200, 100, 50:
             problem = retimed(base, rate, 200 / rate)
-            (path,) = reference_paths(problem, backend, 60, 0)
+            (path,) = reference_paths(problem, backend, SECONDS, 0)
             task = partial(one_run, problem, SampledLoop(problem, backend), path)
             outcomes = list(in_parallel(task, RUNS, None))
             lost, left = sum(o.h_min <= 0 for o in outcomes), sum(o.left_safe_set for o in outcomes)

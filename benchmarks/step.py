@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 from plain_numpy import OVERRIDES, PlainController
+from size import sized
 
 from safe_mrac_ros import Controller, Problem, load_problem
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 from safe_mrac_ros.supervision.telemetry import LAW_TIME, Layout
 
-ROUNDS = 15
+ROUNDS = sized(15, 1)
 
 
 def samples(problem: Problem, seconds: float) -> list[tuple[Any, ...]]:
     pieces, layout = [], Layout(problem)
-    simulate(problem, seconds, pieces.append)
+    simulate_sampled(problem, seconds, pieces.append)
     return [
         (float(r[LAW_TIME]), r[layout.x], r[layout.x_r], r[layout.c]) for r in np.vstack(pieces)
     ]
@@ -50,7 +51,7 @@ def main() -> None:
         "example, constant bound": (partial(Controller, fixed), inputs),
         "example, preview bound": (partial(Controller, load_problem("vdp")), inputs),
     }
-    for joints in 1, 6, 25, 50:
+    for joints in sized((1, 6, 25, 50), (1,)):
         problem = arm(joints)
         cases[f"arm, {2 * joints} states"] = partial(Controller, problem), samples(problem, 0.5)
     rounds = np.array([[seconds_per_step(*case) for case in cases.values()] for _ in range(ROUNDS)])

@@ -6,20 +6,31 @@ from typing import TYPE_CHECKING
 from .errors import ProblemError, SafeMracError
 
 if TYPE_CHECKING:
+    from .checking.report.check import CheckReport, check
     from .control.controller import Controller, Output
     from .control.status import Status
     from .problem.load import build_problem, load_problem
     from .problem.problem import Problem
+    from .simulation.campaign import Campaign, campaign
+    from .simulation.run import Run, simulate
+    from .verdict import Verdict
 
 __all__ = [
+    "Campaign",
+    "CheckReport",
     "Controller",
     "Output",
     "Problem",
     "ProblemError",
+    "Run",
     "SafeMracError",
     "Status",
+    "Verdict",
     "build_problem",
+    "campaign",
+    "check",
     "load_problem",
+    "simulate",
 ]
 
 # Loaded on first use, so that `safe-mrac --help` does not wait for NumPy and SymPy.
@@ -30,6 +41,10 @@ _HOMES = {
     "Problem": ".problem.problem",
     "build_problem": ".problem.load",
     "load_problem": ".problem.load",
+    "Verdict": ".verdict",
+    **dict.fromkeys(("Run", "simulate"), ".simulation.run"),
+    **dict.fromkeys(("Campaign", "campaign"), ".simulation.campaign"),
+    **dict.fromkeys(("CheckReport", "check"), ".checking.report.check"),
 }
 
 

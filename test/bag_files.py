@@ -4,7 +4,7 @@ import numpy as np
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 from safe_mrac_ros.supervision.telemetry import FIRST_STEP, LAW_TIME, STEP, Layout
 
 TYPES = get_typestore(Stores.ROS2_HUMBLE)
@@ -25,7 +25,7 @@ def joint_state(stamp, names, position, velocity=EMPTY):
 
 def simulated_rows(problem, seconds=2):
     pieces = []
-    simulate(problem, seconds, pieces.append)
+    simulate_sampled(problem, seconds, pieces.append)
     pieces[0][0, STEP] = FIRST_STEP
     return np.vstack(pieces)
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..control.guards import Guards
 from ..control.law import Law
 from ..control.laws import REVISIONS, choose_law
 from ..control.memory import new_memory
@@ -75,8 +76,8 @@ class Replay:
         # A bag replays with the law that wrote it, whatever the problem's defaults are today.
         if row.gamma != self._law.gamma:
             self._law = self._law._replace(gamma=row.gamma)
-        if isinstance(self._law, Law) and row.anti_drift != self._law.anti_drift:
-            self._law = self._law._replace(anti_drift=bool(row.anti_drift))
+        if isinstance(law := self._law, Law) and isinstance(law.guards, Guards):
+            self._law = law._replace(guards=law.guards._replace(anti_drift=bool(row.anti_drift)))
         self._law.step(memory, row.t, row.x, row.x_r, row.c, row.epsilon)
         if self._in_step and row.step != STEP_FROM_NEW_WEIGHTS:
             difference = max(abs(ours - theirs) for ours, theirs in zip(memory.u, row.u))

@@ -1,6 +1,5 @@
 """`safe-mrac campaign`."""
 
-import shlex
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,7 @@ from ..errors import SafeMracError, require_extra
 from ..problem.load import load_problem, parse_overrides
 from ..problem.problem import Problem
 from ..progress import stage
-from ..simulation.campaign import CONFIDENCE, Campaign, replay_run, run_campaign
+from ..simulation.campaign import CONFIDENCE, Campaign, campaign, replay_run
 from ..simulation.conditions import drawn_conditions
 from .output import conclude, warn
 from .run_files import RunFiles, check_target
@@ -30,7 +29,7 @@ def run(arguments: Namespace) -> int:
         outcome = files.around(problem, partial(replay_run, problem, seed, arguments.replay))
         drawn = drawn_conditions(problem, seed, arguments.replay)
         result = outcome.to_json() | {"runs": 1, "violations": int(outcome.violated)}
-        return conclude(arguments, result, f"run {arguments.replay}: {drawn}\n{outcome.summary()}")
+        return conclude(arguments, result, f"run {arguments.replay}: {drawn}\n{outcome.summary}")
     if arguments.plot:
         require_extra("analysis", "matplotlib")
         check_target(arguments.plot, *_PICTURES)
@@ -38,23 +37,26 @@ def run(arguments: Namespace) -> int:
             raise SafeMracError(
                 f"{arguments.plot}: the name must end in one of {', '.join(_PICTURES)}"
             )
+    if arguments.table:
+        check_target(arguments.table, ".csv")
     if not problem.plant.declared:
         warn("the problem has no plant section, so the simulated plant has no uncertainty")
-    campaign = _campaign(problem, arguments)
+    done = _campaign(problem, arguments)
     if arguments.plot:
-        _plot(problem, campaign, arguments.plot)
+        _plot(problem, done, arguments.plot)
     if files.wanted:
-        files.around(problem, partial(replay_run, problem, seed, campaign.worst_run))
+        files.around(problem, partial(replay_run, problem, seed, done.worst_run))
     options = [word for assignment in assignments for word in ("--set", assignment)]
-    options += ["--seed", str(seed), "--replay", str(campaign.worst_run)]
-    replay = shlex.join(["safe-mrac", "campaign", arguments.problem, *options])
-    result = campaign.to_json() | {"replay": replay}
-    return conclude(arguments, result, _text(problem, campaign, replay))
+    replay = done.replay_command([arguments.problem, *options])
+    result = done.to_json() | {"replay": replay}
+    return conclude(arguments, result, _text(problem, done, replay))
 
 
 def _campaign(problem: Problem, arguments: Namespace) -> Campaign:
     if arguments.dask is None:
-        return run_campaign(problem, arguments.runs, arguments.seed, arguments.jobs)
+        return campaign(
+            problem, arguments.runs, arguments.seed, arguments.jobs, table=arguments.table
+        )
     if arguments.jobs:
         raise SafeMracError("--jobs counts processes on this machine, so it cannot go with --dask")
     if not arguments.dask.strip():  # Dask would start a cluster of its own
@@ -62,11 +64,11 @@ def _campaign(problem: Problem, arguments: Namespace) -> Campaign:
     require_extra("cluster", "distributed")
     from ..simulation.cluster import run_on_cluster
 
-    return run_on_cluster(problem, arguments.runs, arguments.seed, arguments.dask)
+    return run_on_cluster(problem, arguments.runs, arguments.seed, arguments.dask, arguments.table)
 
 
-def _text(problem: Problem, campaign: Campaign, replay: str) -> str:
-    shares = campaign.least_shares
+def _text(problem: Problem, done: Campaign, replay: str) -> str:
+    shares = done.least_shares
     tenths, _ = np.histogram(shares[shares > 0], np.linspace(0, 1 + 1e-9, 11))
     counts = [*tenths[::-1], (shares <= 0).sum()]
     labels = [f"{low}-{low + 10}%" for low in range(90, -1, -10)] + ["h <= 0"]
@@ -79,24 +81,24 @@ def _text(problem: Problem, campaign: Campaign, replay: str) -> str:
             "Runs by their smallest margin, as a share of its maximum, k1 epsilon^2",
             *bars,
             "",
-            f"Worst run: {campaign.worst_conditions}",
-            f"  {campaign.worst.summary()}",
+            f"Worst run: {done.worst_conditions}",
+            f"  {done.worst.summary}",
             f"  {replay}",
             "",
-            f"{problem.name}: {campaign.verdict}: {campaign.violations} of {campaign.runs} "
-            f"runs violated, and {campaign.left_safe_set} left the safe set. With {CONFIDENCE:.0%} "
-            f"confidence, the violation rate over these ranges is below {campaign.rate_bound:.2%}",
+            f"{problem.name}: {done.verdict}: {done.violations} of {done.runs} "
+            f"runs violated, and {done.left_safe_set} left the safe set. With {CONFIDENCE:.0%} "
+            f"confidence, the violation rate over these ranges is below {done.rate_bound:.2%}",
         ]
     )
 
 
 @stage("drawing")
-def _plot(problem: Problem, campaign: Campaign, path: Path) -> None:
+def _plot(problem: Problem, done: Campaign, path: Path) -> None:
     from ..analysis.drawing import DANGER, STATE, canvas
 
-    shown = np.argsort(campaign.least_shares)[:5_000]
-    draws = [drawn_conditions(problem, campaign.seed, int(run)) for run in shown]
-    shares = np.maximum(campaign.least_shares[shown], -0.1)
+    shown = np.argsort(done.least_shares)[:5_000]
+    draws = [drawn_conditions(problem, done.seed, int(run)) for run in shown]
+    shares = np.maximum(done.least_shares[shown], -0.1)
     causes = {
         "least effectiveness factor": [min(draw.effectiveness) for draw in draws],
         "uncertainty factor": [np.max(draw.uncertainty) for draw in draws],
@@ -112,5 +114,5 @@ def _plot(problem: Problem, campaign: Campaign, path: Path) -> None:
             axes.set(xlabel=label, ylim=(-0.15, 1.05))
         all_axes[0].figure.supylabel("smallest h / (k1 epsilon^2)")
         all_axes[0].figure.suptitle(
-            f"{problem.name}: {campaign.violations} of {campaign.runs} runs violated"
+            f"{problem.name}: {done.violations} of {done.runs} runs violated"
         )

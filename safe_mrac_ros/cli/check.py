@@ -1,13 +1,11 @@
 """`safe-mrac check`."""
 
-import shlex
 import textwrap
 from argparse import Namespace
 
 from ..checking.finding import Evidence, Finding
 from ..checking.report.check import CheckReport, check
 from ..problem.load import load_problem, parse_overrides
-from ..simulation.case_text import case_text
 from .output import conclude
 
 _HEADINGS = {
@@ -20,11 +18,8 @@ _HEADINGS = {
 
 def run(arguments: Namespace) -> int:
     report = check(load_problem(arguments.problem, parse_overrides(arguments.set)))
-    replay = None
-    if case := report.counterexample:
-        options = [word for assignment in arguments.set for word in ("--set", assignment)]
-        options += ["--case", case_text(report.problem, case)]
-        replay = shlex.join(["safe-mrac", "simulate", arguments.problem, *options])
+    options = [word for assignment in arguments.set for word in ("--set", assignment)]
+    replay = report.replay_command([arguments.problem, *options])
     return conclude(arguments, report.to_json() | {"replay": replay}, _table(report, replay))
 
 
@@ -43,7 +38,7 @@ def _table(report: CheckReport, replay: str | None) -> str:
             f"  {replay}",
             "",
         ]
-    return "\n".join([*lines, f"{report.problem.name}: {report.summary()}"])
+    return "\n".join([*lines, f"{report.problem.name}: {report.summary}"])
 
 
 def _row(finding: Finding) -> str:

@@ -126,6 +126,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--duration", type=_seconds, metavar="S", help="of each run; default: campaign.duration")
     add("--jobs", type=_whole(1, 1024), metavar="N", help="processes; default: one for each core")
     add("--dask", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    add("--table", type=Path, metavar="FILE", help="write a row of CSV for each run")
     add("--plot", type=Path, metavar="FILE", help="draw each run's margin, as PNG, SVG or PDF")
     add("--replay", type=_whole(0, 10**8), metavar="RUN", help="repeat one run, as for --report")
 

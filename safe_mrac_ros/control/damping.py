@@ -2,7 +2,7 @@
 
 The error and the weights oscillate together, with the squared frequency rate |sigma|^2 b. Near the
 edge of the tube that outgrows any loop. So the rate is capped, the oscillation is damped, and h and
-the lever are predicted over the delay. docs/guarantee.md gives the formulas in one place.
+the lever are predicted over the delay. docs/laws.md gives the formulas in one place.
 """
 
 import math

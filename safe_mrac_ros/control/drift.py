@@ -4,7 +4,7 @@ The same noise, or the same vibration, enters both the regressor and the lever. 
 has a mean, and the update law integrates it into ever more feedback gain, until the loop bursts.
 A standing error does the same without noise, where the nominal input outweighs the basis. So do
 commands that shake the robot, as the delay makes it lag behind them.
-docs/guarantee.md gives the formulas, and what they do to the paper's energy function.
+docs/laws.md gives the formulas, and what they do to the paper's energy function.
 """
 
 import numpy as np

@@ -2,7 +2,7 @@
 
 More gain always lessens the error of a vibration, so the update law would raise it until the loop
 bursts. Any weight can serve as such a gain, so the limit is on their sum: on how strongly the
-learned part of the command answers the error. docs/guarantee.md gives the formulas.
+learned part of the command answers the error. docs/laws.md gives the formulas.
 """
 
 import math

@@ -16,7 +16,7 @@ from ..problem.problem import Problem
 from ..reference.goal import STOPPED, SUCCESSFUL, Ending, Goal
 from ..timestamps import nanoseconds
 from .live_commands import LiveCommands
-from .plans import Client, Plans
+from .plans import Client, PlanReceiver
 from .runtime.loop import MainLoop
 from .runtime.messages import set_stamp
 
@@ -31,7 +31,7 @@ class TrajectoryAction:
         loop: MainLoop,
         problem: Problem,
         live: LiveCommands,
-        plans: Plans,
+        plans: PlanReceiver,
         fault: Callable[[], str],
     ) -> None:
         """`fault` says why no controller holds the bound; it is empty if one does."""

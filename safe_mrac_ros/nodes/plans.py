@@ -32,7 +32,7 @@ class _Request(NamedTuple):
     client: Client | None
 
 
-class Plans:
+class PlanReceiver:
     def __init__(
         self, node: Node, problem: Problem, playback: Playback, now: Callable[[], int]
     ) -> None:

@@ -19,7 +19,7 @@ from ..supervision.inputs import Inputs
 from ..symbolic.expressions import TIME
 from .listener import reference_names, state_listeners
 from .live_commands import LiveCommands
-from .plans import Plans
+from .plans import PlanReceiver
 from .runtime import parameters, qos
 from .runtime.loop import LoopCallbacks, MainLoop
 from .runtime.messages import set_stamp
@@ -64,7 +64,7 @@ class ReferenceNode(Node, LoopCallbacks):
         self._controllers = Controllers(self._playback.controller)
         loop.subscribe(String, "heartbeat", self._hear_heartbeat, qos.RECENT)
         loop.subscribe(String, "status", self._hear_status, qos.RECENT)
-        self._plans: Plans | None = None
+        self._plans: PlanReceiver | None = None
         self._action: TrajectoryAction | None = None
         self._controllers_reason = ""
         if self._live and self._live.joints and problem.reference.joints:
@@ -130,7 +130,7 @@ class ReferenceNode(Node, LoopCallbacks):
             self._plans.drop(self._fault() or "the clock jumped back")
 
     def _take_plans(self, live: LiveCommands) -> None:
-        self._plans = Plans(self, self._problem, self._playback, self._loop.now)
+        self._plans = PlanReceiver(self, self._problem, self._playback, self._loop.now)
         live.on_plan = self._plans.submit
         if find_spec("control_msgs") is None:
             self.get_logger().info("without control_msgs there is no action, only the topic")

@@ -20,7 +20,7 @@ class Structure(Enum):
 
 @dataclass(frozen=True)
 class Variation:
-    """How one run's plant differs from the file's. All are factors, but the offset and the times."""
+    """How one run's plant differs from the file's: by factors, but for the offset and times."""
 
     effectiveness: Vector | float = 1.0  # one for each input, or one for all
     uncertainty: Vector | float = 1.0

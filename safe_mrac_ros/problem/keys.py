@@ -57,10 +57,13 @@ RIGID_BODY = {
     "gravity": Key(_XYZ, "[0, 0, -9.81]", "In the frame of the URDF's root link"),
     "gravity_compensated": Key(FLAG, "false", "The robot itself adds what holds its own weight"),
 }
-_NO_BODY = Described("required without `rigid_body`")
+_NO_BODY = Described("required without `A` or `rigid_body`")
 MODEL = {
-    "states": Key(NAMES, REQUIRED, "The state x"),
-    "inputs": Key(NAMES, REQUIRED, "The input u, which goes to the robot"),
+    "states": Key(NAMES, Described("required; with `A`, x1, x2 and so on"), "The state x"),
+    "inputs": Key(NAMES, Described("required; with `A`, u, or u1, u2 and so on"),
+        "The input u, which goes to the robot"),
+    "A": Key(Type("matrix"), NONE, "A linear model, ẋ = Ax + Bu, in place of F and D"),
+    "B": Key(Type("matrix"), Described("required with `A`"), "With a row for each state"),
     "drift": Key(FORMULAS, _NO_BODY, "F(x): the rate of each state with no input"),
     "input_matrix": Key(Type("matrix"), _NO_BODY, "D: constant, with a row for each state"),
     "input_gain": Key(Type("matrix of formulas"), IDENTITY, "H(x): square and invertible"),

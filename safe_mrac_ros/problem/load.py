@@ -12,7 +12,7 @@ from ..errors import ProblemError
 from ..progress import stage
 from . import keys, settings
 from .examples import find_problem
-from .model import read_model
+from .model import read_model, with_default_names
 from .names import read_names
 from .nominal import read_design
 from .problem import Problem
@@ -79,7 +79,7 @@ def _read(source: Entry, overrides: Overrides) -> Problem:
         raise source.error("not a problem file: expected keys such as version and model")
     source = document.with_values(source, overrides or {})
     _check_outline(source)
-    root = expand_joints(source)
+    root = with_default_names(expand_joints(source))
     try:
         if root["nominal"]["sos"]:
             plain, decay = design_by_sos(root)

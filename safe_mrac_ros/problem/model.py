@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
+from ..symbolic.algebra import times
 from ..symbolic.expressions import TIME, Expressions
 from ..symbolic.functions import call
 from .body.section import read_body
@@ -14,6 +15,7 @@ from .keys import RADIAL
 from .names import Names
 from .syntax import limits
 from .syntax.commas import DigitComma, omits_spaces
+from .syntax.document import with_values
 from .syntax.entry import Entry
 from .syntax.scope import Scope, matrix_cells
 from .syntax.section import Section
@@ -52,8 +54,12 @@ def read_model(section: Section, names: Names, joints: list[str]) -> Model:
     if section["rigid_body"]:
         drift, inputs = _in_accelerations(section, names, joints)
     else:
-        drift = section.formulas("drift", scope, names.states, "state")
-        input_matrix = _input_matrix(section["input_matrix"], names, scope)
+        is_linear = _is_linear(section)
+        if is_linear:
+            drift = times(section.scope.matrix(section["A"], names.states, names.states), names.x)
+        else:
+            drift = section.formulas("drift", scope, names.states, "state")
+        input_matrix = _input_matrix(section["B" if is_linear else "input_matrix"], names, scope)
         inputs = InputGeometry(input_matrix, _input_gain(section["input_gain"], names, scope))
     basis = section["basis"]
     if basis.is_mapping:
@@ -75,12 +81,43 @@ def read_model(section: Section, names: Names, joints: list[str]) -> Model:
     return model
 
 
+def with_default_names(root: Entry) -> Entry:
+    """A linear model may leave its states and inputs without names. B says how many there are."""
+    model = root["model"]
+    if not (model.is_mapping and (model["A"] or model["B"])) or (
+        model["states"] and model["inputs"]
+    ):
+        return root
+    if not (model["B"].is_list and (rows := model["B"].items())):
+        raise model["B"].error(
+            "expected a list of rows, or else give model.states and model.inputs"
+        )
+    size = len(rows[0].items()) if rows[0].is_list else 1
+    names = {
+        "states": [f"x{i + 1}" for i in range(len(rows))],
+        "inputs": [f"u{j + 1}" for j in range(size)] if size > 1 else ["u"],
+    }
+    return with_values(root, {f"model.{key}": names[key] for key in names if not model[key]})
+
+
+def _is_linear(section: Section) -> bool:
+    if not (section["A"] or section["B"]):
+        return False
+    for key in "A", "B":
+        if not section[key]:
+            raise section[key].error("missing: a linear model has both A and B")
+    for key in "drift", "input_matrix":
+        if section[key]:
+            raise section[key].error("cannot be given beside model.A and model.B")
+    return True
+
+
 def _in_accelerations(
     section: Section, names: Names, joints: list[str]
 ) -> tuple[Expressions, InputGeometry]:
     """An arm's inverse dynamics make a double integrator of each joint."""
     size = len(joints)
-    for key in ("drift", "input_matrix", "input_gain", "untracked"):
+    for key in ("A", "B", "drift", "input_matrix", "input_gain", "untracked"):
         if section[key]:
             raise section[key].error("cannot be given beside model.rigid_body")
     if (len(names.states), len(names.inputs)) != (2 * size, size):

@@ -31,7 +31,7 @@ _model_of = lru_cache(maxsize=4)(_Model)
 
 
 class RequiredInput:
-    """u = H^-1 (by_the_model + uncertainty * for_the_load) / effectiveness, a row for each point."""
+    """u = H^-1 (by_the_model + uncertainty * for_the_load) / effectiveness, at each point."""
 
     def __init__(self, problem: Problem, points: Sequence[Point], standing: bool = False) -> None:
         """With `standing`, the robot is to stay at each state, whatever the commands ask."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import ProblemError, UnsafeReferenceError
 from ..problem.problem import Problem
@@ -35,7 +36,7 @@ def constant_bound(problem: Problem) -> float:
     """The file's number, or else the least distance to the edge over `safety.horizon`."""
     bound = problem.safety.bound
     if not isinstance(bound, float):
-        bound = float(Clearance(problem).over(problem.safety.horizon).min())
+        bound = float(EdgeDistances(problem).over(problem.safety.horizon).min())
         bound = min(bound, problem.safety.widest_bound)
     if reason := too_wide(problem, bound):
         advice = f"Set safety.bound to a number below {problem.bound_limit:.4g}"
@@ -58,27 +59,36 @@ def too_wide(problem: Problem, epsilon: float) -> str:
     )
 
 
+def clearance(
+    problem: Problem, references: ArrayLike, epsilon: ArrayLike | None = None
+) -> np.ndarray:
+    """Of each reference from the edge, in bounds: its tube fits from 1 on. Whatever keeps a
+    reference inside the safe set, or tests that it is, goes by this."""
+    bound = constant_bound(problem) if epsilon is None else epsilon
+    return problem.safety.largest_bound(np.asarray(references)) / bound
+
+
 def tube_fits(problem: Problem, x_r: Vector, epsilon: float) -> bool:
     """Without the exception that `required_clearance` makes."""
-    return bool(problem.safety.largest_bound(np.array([x_r]))[0] >= _FIT_TOLERANCE * epsilon)
+    return bool(clearance(problem, [x_r], epsilon)[0] >= _FIT_TOLERANCE)
 
 
 def required_clearance(problem: Problem, epsilon: float) -> float:
-    """The distance from the reference to the edge below which the tube is no longer trusted.
+    """Below it, the tube is no longer trusted.
 
-    That is epsilon, with one exception. A file may give a number that its own reference has no
+    That is about 1, with one exception. A file may give a number that its own reference has no
     space for, as the paper's example does. `check` and the nodes report that from the start, and
     it is tolerated for as long as the fit gets no worse.
     """
-    return _FIT_TOLERANCE * min(epsilon, _own_clearance(problem))
+    return _FIT_TOLERANCE * min(1.0, _own_distance(problem) / epsilon)
 
 
 @lru_cache(maxsize=4)
-def _own_clearance(problem: Problem) -> float:
+def _own_distance(problem: Problem) -> float:
     if problem.reference.rest or not isinstance(problem.safety.bound, float):
         return math.inf
     try:
-        least = float(Clearance(problem).over(problem.safety.horizon).min())
+        least = float(EdgeDistances(problem).over(problem.safety.horizon).min())
     except UnsafeReferenceError:
         return math.inf
     return least if least < problem.safety.bound else math.inf
@@ -86,11 +96,9 @@ def _own_clearance(problem: Problem) -> float:
 
 def first_misfit(problem: Problem, states: np.ndarray, epsilons: np.ndarray) -> int | None:
     """The first of these references whose tube is no longer trusted to lie in the safe set."""
-    distances = problem.safety.largest_bound(states)
-    suspects = np.flatnonzero(distances < _FIT_TOLERANCE * epsilons).tolist()
-    return next(
-        (i for i in suspects if distances[i] < required_clearance(problem, epsilons[i])), None
-    )
+    found = clearance(problem, states, epsilons)
+    suspects = np.flatnonzero(found < _FIT_TOLERANCE).tolist()
+    return next((i for i in suspects if found[i] < required_clearance(problem, epsilons[i])), None)
 
 
 def bound_off_the_clock(problem: Problem, x_r: Vector) -> float:
@@ -127,7 +135,7 @@ def lower_between_samples(distances: np.ndarray) -> np.ndarray:
     return distances - np.maximum(np.maximum(bends[:-2], bends[1:-1]), bends[2:]) / 8
 
 
-class Clearance:
+class EdgeDistances:
     """d(t): the distance from the file's reference to the edge of the safe set, as a stream."""
 
     def __init__(self, problem: Problem) -> None:
@@ -191,8 +199,8 @@ class Preview:
         return math.exp(before + (position + _BLOCK - index) * (after - before))
 
     def _rewind(self) -> None:
-        self._clearance = Clearance(self._problem)
-        self._spacing = self._clearance.spacing
+        self._distances = EdgeDistances(self._problem)
+        self._spacing = self._distances.spacing
         self._first = 0
         self._ahead = np.empty(0)  # log d, from the point `_first` on
         # log epsilon, for a block on each side of `_first`: solvers step back a little.
@@ -211,7 +219,7 @@ class Preview:
     def _compute_block(self) -> None:
         growth = self._rate * self._spacing
         self._look_ahead(_BLOCK + 1)
-        floor = math.log(self._clearance.floor)
+        floor = math.log(self._distances.floor)
         needed = (self._ahead[: _BLOCK + 1].max() - floor) / growth
         self._look_ahead(_BLOCK + 3 + int(min(needed, 2 * _LONGEST_PREVIEW / self._spacing)))
         allowance = growth * np.arange(len(self._ahead))
@@ -222,7 +230,7 @@ class Preview:
 
     def _look_ahead(self, points: int) -> None:
         if len(self._ahead) < points:
-            more = self._clearance.take(max(points - len(self._ahead), _BLOCK))
+            more = self._distances.take(max(points - len(self._ahead), _BLOCK))
             widest = min(
                 _FIT_TOLERANCE * self._problem.bound_limit, self._problem.safety.widest_bound
             )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import PPoly
 
+from .spline import hermite
 from .trajectory import Trajectory
 
 _BLEND = 0.3  # s in which the reference joins a plan that starts a little beside it
@@ -116,13 +117,13 @@ def through(
     )
     if plan.velocities is None:
         speeds[1:-1] = _passing_velocities(times, positions)
-    path = _hermite(
+    path = hermite(
         times, positions, speeds, None if rates is None else np.vstack([0 * position, rates])
     )
     joined = Curve((path,)).at(np.zeros(1))
     gaps = np.array([position - joined.positions[0], velocity - joined.velocities[0]])
     closing = np.stack([gaps, 0 * gaps], axis=1)
-    blend = _hermite(np.array([0.0, _BLEND * stretch]), closing[0], closing[1], None)
+    blend = hermite(np.array([0.0, _BLEND * stretch]), closing[0], closing[1])
     return Curve((path, blend))
 
 
@@ -139,22 +140,3 @@ def _passing_velocities(times: np.ndarray, positions: np.ndarray) -> np.ndarray:
         # A cubic strays by 4/27 of this from each of its two ends.
         passing *= 8 / 27 * span * np.linalg.norm(sideways, axis=1, keepdims=True) <= _CORNER
     return passing
-
-
-def _hermite(
-    times: np.ndarray, positions: np.ndarray, speeds: np.ndarray, rates: np.ndarray | None
-) -> PPoly:
-    """SciPy's own quintic takes a millisecond for each piece, which a running loop cannot spare."""
-    span, first, last = np.diff(times)[:, None], speeds[:-1], speeds[1:]
-    slope = np.diff(positions, axis=0) / span
-    if rates is None:
-        higher = [(first + last - 2 * slope) / span**2, (3 * slope - 2 * first - last) / span]
-    else:
-        leaving, arriving = rates[:-1] * span / 2, rates[1:] * span / 2
-        higher = [
-            (6 * slope - 3 * first - 3 * last - leaving + arriving) / span**4,
-            (-15 * slope + 8 * first + 7 * last + 3 * leaving - 2 * arriving) / span**3,
-            (10 * slope - 6 * first - 4 * last - 3 * leaving + arriving) / span**2,
-            rates[:-1] / 2,
-        ]
-    return PPoly(np.array([*higher, first, positions[:-1]]), times)

@@ -17,11 +17,17 @@ from ..problem.culprit import culprits, naming
 from ..problem.problem import Problem
 from ..symbolic.algebra import linear_part
 from ..symbolic.expressions import Vector
-from .bound import constant_bound, lower_between_samples, reference_jacobian, reference_substeps
+from .bound import (
+    clearance,
+    constant_bound,
+    lower_between_samples,
+    reference_jacobian,
+    reference_substeps,
+)
 from .reserve import input_reserve
 
 _INTERVAL = 0.02  # s between decisions, or one period if that is longer
-_SAFETY_FACTOR = 1.01  # on epsilon, for what the grid and the finite horizon cannot see
+_CLEARANCE = 1.01  # more than 1, for what the grid and the finite horizon cannot see
 _TIME_CONSTANTS = 16  # of the slowest mode, in the horizon
 _STEPS_PER_TIME_CONSTANT = 6  # of the fastest mode
 _MAX_STEPS = 5_000
@@ -53,9 +59,8 @@ class Governor:
     def __init__(self, problem: Problem, start: Vector) -> None:
         """Raises UnsafeReferenceError if the tube around `start` cannot be kept inside."""
         self._forecast = _forecast(problem)
-        self._distance = problem.safety.largest_bound
+        self._problem = problem
         self._bounded = bool(problem.safety.safe_set.parts)
-        self._required = _SAFETY_FACTOR * constant_bound(problem)
         self._limits = np.transpose(problem.reference.limits)
         rate_limits = np.array(problem.reference.rate_limits)
         self._rate_limits = rate_limits if np.isfinite(rate_limits).any() else None
@@ -63,9 +68,9 @@ class Governor:
         self._resting = np.array(resting_command(problem, start))
         self.intervening = False
         self._turn = 0
-        inside = self._distance(np.array([start]))[0] >= self._required
+        inside = clearance(problem, [start])[0] >= _CLEARANCE
         if not (inside and self._allows(start, self._resting)):
-            state = culprits(problem).outside(start, self._required)
+            state = culprits(problem).outside(start, _CLEARANCE * constant_bound(problem))
             where = naming(state, problem.names.states, ", in")
             raise UnsafeReferenceError(
                 "the reference would start too near the edge of the safe set for its tube to fit"
@@ -136,11 +141,11 @@ class Governor:
         if not self._bounded:
             return bool(np.isfinite(path).all())
         with np.errstate(all="ignore"):
-            distances = self._distance(path)
+            distances = clearance(self._problem, path)
             # A path that is still moving outwards at the end must stay inside for as long again.
             drift = min(distances[-1] - distances[-2], 0.0) * len(distances)
             nearest = np.minimum(lower_between_samples(distances).min(), distances[-1] + drift)
-        return bool(nearest >= self._required)
+        return bool(nearest >= _CLEARANCE)
 
 
 class _Forecast:

@@ -15,7 +15,7 @@ from ..errors import Unusable
 from ..problem.culprit import culprits, naming
 from ..problem.problem import Problem
 from ..symbolic.algebra import linear_part
-from .bound import constant_bound
+from .bound import clearance, constant_bound
 from .curve import AT_REST, Curve, Motions, through
 from .reserve import input_reserve
 from .smoothing import ahead_of, averaged, longest_window, shortest_window
@@ -122,11 +122,11 @@ class Pacer:
         times = times[times >= 0]
         positions, velocities, _ = curve.at(times)
         poses = self.states(positions, 0 * velocities)
-        clearance = self._problem.safety.largest_bound(poses) / self._epsilon
+        room = clearance(self._problem, poses)
         beyond = (positions < np.minimum(self._limits[0], positions[0]) - 1e-9) | (
             positions > np.maximum(self._limits[1], positions[0]) + 1e-9
         )
-        barred = ~(clearance >= min(_CLEARANCE, clearance[0] - 1e-9)) | beyond.any(axis=1)
+        barred = ~(room >= min(_CLEARANCE, room[0] - 1e-9)) | beyond.any(axis=1)
         stop, obstacle = float(curve.parts[0].x[-1]), ""
         if barred.any():
             first = int(barred.argmax())
@@ -140,7 +140,7 @@ class Pacer:
                     "it leaves reference.limits",
                 )
             obstacle += naming(state, self._problem.names.states)
-            clear = np.flatnonzero(clearance[:first] >= min(_STOP_CLEARANCE, clearance[0]))
+            clear = np.flatnonzero(room[:first] >= min(_STOP_CLEARANCE, room[0]))
             stop = float(times[clear[-1]]) if len(clear) else 0.0
         elif np.abs(curve.final_velocities).max() <= AT_REST:
             return curve, ""
@@ -165,17 +165,17 @@ class Pacer:
         return float(factor if not factor <= 1 else self._for_the_inputs(motions))
 
     def _for_the_safe_set(self, motions: Motions) -> float:
-        def clearance(factor: float) -> float:
+        def least(factor: float) -> float:
             states = self.states(motions.positions, motions.velocities / factor)
-            return float(self._problem.safety.largest_bound(states).min())
+            return float(clearance(self._problem, states).min())
 
-        required = min(_CLEARANCE * self._epsilon, (1 - 1e-6) * clearance(math.inf))
-        if clearance(1.0) >= required:
+        required = min(_CLEARANCE, (1 - 1e-6) * least(math.inf))
+        if least(1.0) >= required:
             return 0.0
         low, high = 1.0, 1e3
         while high > 1.01 * low:
             middle = math.sqrt(low * high)
-            low, high = (low, middle) if clearance(middle) >= required else (middle, high)
+            low, high = (low, middle) if least(middle) >= required else (middle, high)
         return high
 
     def _for_the_inputs(self, motions: Motions) -> float:

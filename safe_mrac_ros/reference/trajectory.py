@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, PPoly
+from scipy.interpolate import PPoly
 
 from ..errors import NotForUs, Unusable, which_are
 from ..message_type import Message
@@ -13,6 +13,7 @@ from ..problem.problem import Problem
 from ..problem.syntax.field_path import FieldPath
 from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND
+from .spline import hermite
 
 TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
 _DERIVATIVES = ("positions", "velocities", "accelerations")
@@ -105,7 +106,7 @@ class TrailingCommands:
             positions = np.vstack([start, positions])
             speeds = np.vstack([[now.get((joint, 1), 0.0) for joint in joints], speeds])
         if smooth:
-            self._curve = CubicHermiteSpline(times, positions, speeds)
+            self._curve = hermite(times, positions, speeds)
         else:
             slopes = np.diff(positions, axis=0) / np.diff(times)[:, None]
             self._curve = PPoly(np.array([slopes, positions[:-1]]), times)

@@ -1,15 +1,21 @@
 """Seeded Monte Carlo over what is unknown about the plant and the loop."""
 
-from collections.abc import Iterable
+import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
 
 import numpy as np
 from scipy.special import betaincinv
 
+from ..errors import SafeMracError
 from ..problem.problem import Problem
 from ..progress import counted
 from ..reference.generator import ReferenceGenerator
+from ..result import Result
 from ..symbolic.backend import PYTHON, Backend
 from ..verdict import Verdict
 from .conditions import Conditions, drawn_conditions
@@ -19,14 +25,15 @@ from .parallel import in_parallel
 from .path import ReferencePath, pieces_of, with_progress
 from .planner import random_plans
 from .poses import random_start
+from .run_table import Outcomes, written_to
 from .sampled import Recorder, SampledLoop, backend_for
 
 CONFIDENCE = 0.95
 COMMAND_SEQUENCES = 4  # where commands are live, the runs take turns among so many
 
 
-@dataclass(frozen=True)
-class Campaign:
+@dataclass(frozen=True, repr=False, eq=False)
+class Campaign(Result):
     seed: int
     least_shares: np.ndarray  # of each run: its least h over k1 epsilon^2
     violations: int  # runs that lost h > 0 or left the safe set
@@ -36,6 +43,16 @@ class Campaign:
     worst_run: int
     worst: Outcome
     worst_conditions: Conditions
+    rms_error: dict[str, float]  # over all runs, of each tracked state
+    effort: dict[str, float]  # likewise, the RMS of each input
+
+    def __repr__(self) -> str:
+        return f"<Campaign: {self.verdict}: {self.violations} of {self.runs} runs violated>"
+
+    def replay_command(self, problem: Sequence[str] = ("PROBLEM",)) -> str:
+        """For the worst run, with these words for the problem."""
+        options = "--seed", str(self.seed), "--replay", str(self.worst_run)
+        return shlex.join(["safe-mrac", "campaign", *problem, *options])
 
     @property
     def runs(self) -> int:
@@ -64,6 +81,9 @@ class Campaign:
             "confidence": CONFIDENCE,
             "seed": self.seed,
             "h_min": self.h_min,
+            "rms_error": self.rms_error,
+            "effort": self.effort,
+            "replay": self.replay_command(),
             "worst": {"run": self.worst_run, **vars(self.worst_conditions), **self.worst.to_json()},
         }
 
@@ -121,35 +141,54 @@ def _path(problem: Problem, duration: float, seed: int, turn: int) -> list[Refer
     return list(pieces_of(problem, ReferenceGenerator(problem, start, source), duration))
 
 
-def run_campaign(
+def campaign(
     problem: Problem,
-    runs: int,
+    runs: int = 200,
     seed: int = 0,
     jobs: int | None = None,
+    *,
+    table: str | PathLike[str] | None = None,
     backend: Backend | None = None,
 ) -> Campaign:
+    """Runs with plants drawn from the problem's ranges. `table` gets a row of CSV for each."""
+    for name, value, least in ("runs", runs, 1), ("seed", seed, 0):
+        if not isinstance(value, Integral) or value < least:
+            raise SafeMracError(f"{name}: expected a whole number from {least}, found {value!r}")
     each = Runs(problem, seed, backend or backend_for(problem, runs * problem.campaign.duration))
     each.prepare(runs, jobs)
-    return summarize(problem, runs, seed, enumerate(in_parallel(each.outcome, runs, jobs)))
+    return summarize(problem, runs, seed, enumerate(in_parallel(each.outcome, runs, jobs)), table)
 
 
 def summarize(
-    problem: Problem, runs: int, seed: int, outcomes: Iterable[tuple[int, Outcome]]
+    problem: Problem,
+    runs: int,
+    seed: int,
+    outcomes: Outcomes,
+    table: str | PathLike[str] | None = None,
 ) -> Campaign:
     """Of each run's number and outcome, in any order."""
     shares, violations, left, fallbacks, h_min = np.empty(runs), 0, 0, 0, np.inf
     worst: tuple[int, Outcome] | None = None
+    errors, efforts = np.zeros(len(problem.names.tracked)), np.zeros(len(problem.names.u))
+    outcomes = outcomes if table is None else written_to(Path(table), problem, seed, outcomes)
     for run, outcome in counted(f"{runs} runs", outcomes, runs):
+        errors += np.square(list(outcome.rms_error.values())) / runs
+        efforts += np.square(list(outcome.effort.values())) / runs
         shares[run], h_min = outcome.least_share, min(h_min, outcome.h_min)
         violations += outcome.violated
         left += outcome.left_safe_set
         fallbacks += outcome.fell_back and not outcome.violated
         if worst is None or (outcome.badness, -run) > (worst[1].badness, -worst[0]):
             worst = run, outcome
-    if worst is None:
-        raise ValueError("a campaign needs at least one run")
+    assert worst is not None
     conditions = drawn_conditions(problem, seed, worst[0])
-    return Campaign(seed, shares, violations, left, fallbacks, h_min, *worst, conditions)
+    means = _roots(problem.names.tracked_states, errors), _roots(problem.names.inputs, efforts)
+    return Campaign(seed, shares, violations, left, fallbacks, h_min, *worst, conditions, *means)
+
+
+def _roots(names: Sequence[str], squares: np.ndarray) -> dict[str, float]:
+    """Rounded, so that the order of the runs does not show."""
+    return {name: float(f"{square**0.5:.6g}") for name, square in zip(names, squares)}
 
 
 def replay_run(problem: Problem, seed: int, run: int, record: Recorder | None = None) -> Outcome:

@@ -7,6 +7,7 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from functools import lru_cache
 from importlib import import_module
+from pathlib import Path
 
 import distributed
 
@@ -28,7 +29,9 @@ _one_run_at_a_time = threading.Lock()  # a worker's threads share one set of buf
 Results = list[tuple[int, Outcome]]
 
 
-def run_on_cluster(problem: Problem, runs: int, seed: int, address: str) -> Campaign:
+def run_on_cluster(
+    problem: Problem, runs: int, seed: int, address: str, table: Path | None = None
+) -> Campaign:
     """Workers compile if this machine would, since compiled code rounds differently."""
     compiled = backend_for(problem, runs * problem.campaign.duration) is not PYTHON
     work = _remote_work(source_fingerprint(), problem.to_yaml(), seed, compiled)
@@ -39,7 +42,9 @@ def run_on_cluster(problem: Problem, runs: int, seed: int, address: str) -> Camp
         raise SafeMracError(f"--dask: cannot reach a scheduler at {address}: {error}") from None
     with client:
         try:
-            return summarize(problem, runs, seed, _outcomes(client, work, _batches(problem, runs)))
+            return summarize(
+                problem, runs, seed, _outcomes(client, work, _batches(problem, runs)), table
+            )
         except ImportError as error:
             raise SafeMracError(f"--dask: a worker lacks a package: {error}") from None
         except (distributed.KilledWorker, CancelledError, OSError) as error:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..problem.culprit import naming
@@ -34,6 +34,8 @@ class Outcome:
     cut_short: str = ""  # why the run ended early, if not for a violation
     dips: tuple[Dip, ...] = ()  # the least in each window of the run
     load: float | None = None  # kg, as learned at the end
+    rms_error: dict[str, float] = field(default_factory=dict)  # of each tracked state
+    effort: dict[str, float] = field(default_factory=dict)  # the RMS of each input
 
     @property
     def h_min(self) -> float:
@@ -80,6 +82,7 @@ class Outcome:
             return Verdict.VIOLATED
         return Verdict.INCOMPLETE if self.cut_short or self.fell_back else Verdict.HELD
 
+    @property
     def summary(self) -> str:
         events = [
             f"{what} at t = {time:.3f} s"
@@ -120,8 +123,10 @@ class Outcome:
             "fallback_reason": self.fallback_reason,
             "skipped_samples": self.skipped,
             "load": self.load,
+            "rms_error": self.rms_error,
+            "effort": self.effort,
             "duration": self.time,
-            "summary": self.summary(),
+            "summary": self.summary,
             "final": {"x": self.x, "x_r": self.x_r}
             | ({"weights": self.weights} if self.weights else {}),
         }

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import UnsafeReferenceError
 from ..problem.problem import Problem
-from ..reference.bound import constant_bound
+from ..reference.bound import clearance, constant_bound
 from ..reference.generator import ReferenceGenerator
 
 _ATTEMPTS = 200
@@ -34,7 +34,7 @@ def is_a_rate(problem: Problem) -> np.ndarray:
 
 def spare_room(problem: Problem, references: np.ndarray) -> np.ndarray:
     """Negative for those whose tube is too near the edge."""
-    return problem.safety.largest_bound(references) - _ROOM * constant_bound(problem)
+    return clearance(problem, references) - _ROOM
 
 
 def engages(problem: Problem, start: tuple[float, ...]) -> bool:

@@ -23,6 +23,7 @@ from .outcome import Outcome, floats
 from .path import ReferencePath, with_progress
 from .rig import make_rig
 from .sampled import Recorder, draw_disturbances, true_start
+from .scoring import new_squares, root_means
 
 
 def rehearse(
@@ -44,6 +45,7 @@ def rehearse(
     if conditions.weights:
         node.supervisor.replace_weights(conditions.weights)
     random, truth, ended = np.random.default_rng(conditions.seed), None, False
+    squares = new_squares(problem)
     pieces = map(PYTHON.convert, motion_pieces(problem, case.motion))
     for path in with_progress(pieces, case.motion.duration):
         truth = truth or rig.start(true_start(problem, path, conditions), path)
@@ -53,6 +55,7 @@ def rehearse(
             x = sensor.read(t, floats(np.add(plant.measure(truth.state), noise[k])))
             if u := node.tick(_reference_at(path, k), None if lost else x):
                 rig.commands.send(u, t + (conditions.latency if lost else latency))
+            squares.add(plant.measure(truth.state), path.states[k], u or ())
             truth = rig.advance(truth, path, k)
             ended = not math.isnan(truth.score.escaped)
             if ended := ended or (stop_at_fallback and bool(node.fallback_reason)):
@@ -63,7 +66,10 @@ def rehearse(
         if ended:
             break
     assert truth is not None
+    rms_error, effort = root_means(problem, squares)
     return Outcome(
+        rms_error=rms_error,
+        effort=effort,
         score=truth.score,
         time=path.times[k + 1],
         x=floats(plant.measure(truth.state)),

@@ -24,9 +24,10 @@ from ..symbolic.expressions import Vector
 from .case import Case, motion_pieces
 from .conditions import Conditions, declared_conditions, encoders_of
 from .outcome import Dip, Outcome, floats
+from .own_controller import OwnController, OwnLaw, own_law
 from .path import ReferencePath, reference_pieces, with_progress
 from .rig import Rig, Truth, make_rig
-from .scoring import Score, first_time
+from .scoring import Score, Squares, first_time, new_squares, root_means
 
 # Receives the telemetry rows of a piece of the run, with the true state in place of the measured.
 Recorder = Callable[[np.ndarray], None]
@@ -38,7 +39,7 @@ _PLAUSIBLE = Finding(NO_CAUSE, -1)
 
 
 class _Loop(NamedTuple):
-    law: AnyLaw
+    law: AnyLaw | OwnLaw
     memory: Memory
     rig: Rig
     monitor: Monitor
@@ -46,6 +47,7 @@ class _Loop(NamedTuple):
     encoders: Encoders
     measured: Buffer
     timeout: float  # s without a sample, after which a node would fall back
+    squares: Squares
 
 
 class Disturbances(NamedTuple):
@@ -66,16 +68,23 @@ class _Progress(NamedTuple):
     tick: int = 0  # the next one, counted within the piece
 
 
-def simulate(problem: Problem, duration: float, record: Recorder | None = None) -> Outcome:
+def simulate_sampled(
+    problem: Problem,
+    duration: float,
+    record: Recorder | None = None,
+    own: OwnController | None = None,
+) -> Outcome:
     """One run of the file's plant, with the declared latency."""
     pieces = with_progress(reference_pieces(problem, PYTHON, duration), duration)
-    return SampledLoop(problem, PYTHON).run(pieces, declared_conditions(problem), record)
+    return SampledLoop(problem, PYTHON, own=own).run(pieces, declared_conditions(problem), record)
 
 
-def simulate_case(problem: Problem, case: Case, record: Recorder | None = None) -> Outcome:
+def simulate_case(
+    problem: Problem, case: Case, record: Recorder | None = None, own: OwnController | None = None
+) -> Outcome:
     pieces = map(PYTHON.convert, motion_pieces(problem, case.motion))
     shown = with_progress(pieces, case.motion.duration)
-    return SampledLoop(problem, PYTHON).run(shown, case.conditions, record)
+    return SampledLoop(problem, PYTHON, own=own).run(shown, case.conditions, record)
 
 
 def backend_for(problem: Problem, simulated_seconds: float = math.inf) -> Backend:
@@ -89,10 +98,17 @@ def backend_for(problem: Problem, simulated_seconds: float = math.inf) -> Backen
 class SampledLoop:
     """A problem's loop, for any number of runs. The pieces of a run come from the same back end."""
 
-    def __init__(self, problem: Problem, backend: Backend, window: float = math.inf) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        backend: Backend,
+        window: float = math.inf,
+        own: OwnController | None = None,
+    ) -> None:
         """Each `window` of a run, in s, gets an entry in the outcome's `dips`."""
         self._window = window
-        self._problem, self._backend, self._law = problem, backend, choose_law(problem)
+        self._problem, self._backend, self._is_ours = problem, backend, own is None
+        self._law = choose_law(problem) if own is None else own_law(problem, own)
 
     def run(
         self,
@@ -107,14 +123,17 @@ class SampledLoop:
         plant = plant or make_plant(problem, conditions.variation)
         rig = make_rig(problem, plant, conditions.latency + conditions.jitter, self._window)
         law, measured = self._law._replace(gamma=conditions.gamma), [0.0] * len(problem.names.x)
+        monitor = make_monitor(problem)  # it is the node's, and so only runs beside our laws
         sensing = (
-            make_monitor(problem),
+            monitor if self._is_ours else monitor._replace(looseness=math.inf),
             velocity_filter(problem),
             encoders_of(problem, conditions),
         )
         memory = new_memory(problem)
         memory.weights[:] = conditions.weights or memory.weights
-        loop = backend.convert(_Loop(law, memory, rig, *sensing, measured, problem.ros.timeout))
+        loop = backend.convert(
+            _Loop(law, memory, rig, *sensing, measured, problem.ros.timeout, new_squares(problem))
+        )
         random, progress, misfit_time = np.random.default_rng(conditions.seed), None, math.nan
         for path in pieces:
             if progress is None:
@@ -134,13 +153,17 @@ class SampledLoop:
                 break
         assert progress is not None
         dips = zip(floats(loop.rig.scorer.dips.shares), floats(loop.rig.scorer.dips.instants))
+        rms_error, effort = root_means(problem, loop.squares)
+        weights = floats(loop.memory.weights) if self._is_ours else ()
         return Outcome(
+            rms_error=rms_error,
+            effort=effort,
             score=Score(*floats(score)),
             time=float(path.times[progress.tick]),
             x=floats(plant.measure(progress.truth.state)),
             x_r=floats(path.states[progress.tick]),
-            weights=floats(loop.memory.weights),
-            load=learned_load(problem.weights, loop.memory.weights),
+            weights=weights,
+            load=learned_load(problem.weights, weights),
             states=problem.names.states,
             saturated=progress.saturated_ticks * problem.loop.period,
             fallback_time=float(progress.fell_back),
@@ -197,6 +220,7 @@ def _tick(
         if finding.state < 0:
             result = loop.law.step(loop.memory, t, measured, x_r, c, epsilon)
             loop.rig.commands.send(loop.memory.u, t + disturbances.latency[k])
+    loop.squares.add(loop.rig.plant.measure(before.truth.state), path.states[k], loop.memory.u)
     # A node would hand over to its fallback here, and what follows would not happen.
     alarmed = finding.cause != NO_CAUSE
     falls_back = alarmed or math.isnan(result.effective_rate) or t - last_sample > loop.timeout

@@ -34,6 +34,38 @@ class Dips(NamedTuple):
     instants: Buffer
 
 
+class Squares(NamedTuple):
+    """Summed over the ticks."""
+
+    errors: Buffer
+    inputs: Buffer
+    ticks: Buffer  # one entry
+    turns: Buffer  # between the plant's angles and the reference's, which are no error
+
+    @compilable
+    def add(self, x: Vector, x_r: Vector, u: Vector) -> None:
+        self.ticks[0] += 1.0
+        for i, turns in enumerate(self.turns):
+            error = x[i] - x_r[i] - turns
+            self.errors[i] += error * error
+        for j, value in enumerate(u):
+            self.inputs[j] += value * value
+
+
+def new_squares(problem: Problem) -> Squares:
+    names = problem.names
+    return Squares([0.0] * len(names.x), [0.0] * len(names.u), [0.0], list(problem.turns_apart))
+
+
+def root_means(problem: Problem, squares: Squares) -> tuple[dict[str, float], dict[str, float]]:
+    """Of each tracked state's error, and of each input."""
+    names, ticks = problem.names, max(squares.ticks[0], 1.0)
+    return (
+        {names.states[i]: math.sqrt(squares.errors[i] / ticks) for i in names.tracked},
+        {name: math.sqrt(total / ticks) for name, total in zip(names.inputs, squares.inputs)},
+    )
+
+
 class Scorer(NamedTuple):
     margins: StateFunction[Margins]
     k1: float

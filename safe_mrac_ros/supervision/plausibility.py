@@ -25,7 +25,7 @@ _JUMP_WIDTHS = 0.4  # of the tube: a step that needs no explanation
 _STRONGEST = 3.0  # times the model's rate, for a plant that answers more strongly than the model
 _ROUGH_STEPS = 5.0  # times a state's mean step, for its noise and its resolution
 _ROUGHNESS_SAMPLES = 50.0
-_STUCK_WIDTHS = 0.4  # of the tube: motion that a state may owe while it repeats itself
+_STUCK_WIDTHS = 0.4  # of the tube: motion that may be missing while a state repeats itself
 _RESTING_WIDTHS = 1.2  # the same at rest, where static friction may take up the input
 _BRISK_WIDTHS = 0.4  # of the tube in a time constant: a rate that no friction swallows for long
 _UNDIMINISHED = 0.6  # of the last measured speed: an input that has not been taken back
@@ -52,10 +52,10 @@ class Track(NamedTuple):
     last_way: Buffer  # that step itself, for its sign
     changes: Buffer  # samples in a row that differed, up to the last change
     repeats: Buffer  # samples in a row that did not, since then
-    owed: Buffer  # the motion that the model expected during those, fading
+    missing_motion: Buffer  # the motion that the model expected during those, fading
     frozen_rate: Buffer  # the model's rate at the last repeat
     frozen_for: Buffer  # s for which that has not changed either
-    urged_for: Buffer  # s for which each repeat came with a brisk rate; -inf if one did not
+    driven_for: Buffer  # s for which each repeat came with a brisk rate; -inf if one did not
     unknown_rate: Buffer  # what the model lacks, as for gravity; zero if no input acts on the state
     moved: Buffer  # the motion that was measured, fading
     expected: Buffer  # and the model's
@@ -88,8 +88,10 @@ class Monitor(NamedTuple):
         track.refused[0] = track.refused[1] = 0.0
         for i in range(len(x)):
             track.peak_rate[i] = track.last_step[i] = track.changes[i] = track.repeats[i] = 0.0
-            track.owed[i] = track.unknown_rate[i] = track.moved[i] = track.expected[i] = 0.0
-            track.frozen_rate[i] = track.frozen_for[i] = track.urged_for[i] = 0.0
+            track.missing_motion[i] = track.unknown_rate[i] = track.moved[i] = track.expected[i] = (
+                0.0
+            )
+            track.frozen_rate[i] = track.frozen_for[i] = track.driven_for[i] = 0.0
 
     @compilable
     def inspect(
@@ -168,8 +170,8 @@ def _follow(
             track.last_way[i] = step
             roughness[i] += (size - roughness[i]) / _ROUGHNESS_SAMPLES
             if repeats[i]:
-                changes[i] = repeats[i] = track.owed[i] = 0.0
-                track.frozen_for[i] = track.urged_for[i] = 0.0
+                changes[i] = repeats[i] = track.missing_motion[i] = 0.0
+                track.frozen_for[i] = track.driven_for[i] = 0.0
             changes[i] += 1.0
             if is_driven[i]:
                 unknown[i] += (step - (rate + unknown[i]) * dt) * learning
@@ -200,11 +202,11 @@ def _is_stuck(
         rate = clip(rate, min(modelled, 0.0), max(modelled, 0.0))
     track.repeats[i] += 1.0
     track.roughness[i] -= track.roughness[i] / _ROUGHNESS_SAMPLES
-    track.owed[i] = monitor.fading_time * learning * (track.owed[i] + rate * dt)
+    track.missing_motion[i] = monitor.fading_time * learning * (track.missing_motion[i] + rate * dt)
     brisk = abs(rate) * monitor.fading_time > monitor.looseness * _BRISK_WIDTHS * width
     onwards = rate if track.last_way[i] > 0.0 else -rate
     undiminished = onwards * monitor.period > _UNDIMINISHED * track.last_step[i]
-    track.urged_for[i] = track.urged_for[i] + dt if brisk and undiminished else -math.inf
+    track.driven_for[i] = track.driven_for[i] + dt if brisk and undiminished else -math.inf
     if violated or not _may_be_steady(monitor, i, width):
         if _stopped_dead(monitor, i, epsilon):
             return True
@@ -216,7 +218,10 @@ def _is_stuck(
             if abs(track.last[i]) > _COUNTS * track.last_step[i] + _STUCK_WIDTHS * width:
                 return False  # a coarse speed in full motion; its position is the better witness
     allowed = max(allowed, _COUNTS * track.last_step[i]) + 2.0 * monitor.delay * abs(rate)
-    return track.repeats[i] >= LONGEST_RUN and abs(track.owed[i]) > monitor.looseness * allowed
+    return (
+        track.repeats[i] >= LONGEST_RUN
+        and abs(track.missing_motion[i]) > monitor.looseness * allowed
+    )
 
 
 @compilable
@@ -226,7 +231,7 @@ def _stopped_dead(monitor: Monitor, i: int, epsilon: float) -> bool:
     track, together, fastest = monitor.track, 0, 0.0
     if (
         track.repeats[i] < LONGEST_RUN
-        or track.urged_for[i] <= 2 * monitor.looseness * monitor.delay
+        or track.driven_for[i] <= 2 * monitor.looseness * monitor.delay
     ):
         return False
     for other in range(len(track.last)):

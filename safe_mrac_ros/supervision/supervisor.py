@@ -10,14 +10,12 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ..control.controller import Controller, Output
 from ..control.equations import largest_margin, margin
 from ..control.status import Status
 from ..problem.culprit import culprits, naming
 from ..problem.problem import Problem
-from ..reference.bound import constant_bound, required_clearance
+from ..reference.bound import clearance, constant_bound, required_clearance
 from ..symbolic.expressions import Vector
 from ..timestamps import nanoseconds
 from . import reasons
@@ -163,8 +161,8 @@ class Supervisor:
         return Assessment(h, Reason(_TOO_FAR, detail, reasons.VIOLATION, state))
 
     def tube_fits(self, x_r: Vector, epsilon: float, share: float = 1.0) -> bool:
-        distance = self._problem.safety.largest_bound(np.array([x_r]))[0]
-        return bool(distance >= share * required_clearance(self._problem, epsilon))
+        found = clearance(self._problem, [x_r], epsilon)[0]
+        return bool(found >= share * required_clearance(self._problem, epsilon))
 
     def _name_mistakes(self) -> None:
         """They often show only once the fallback has the arm."""

@@ -26,7 +26,8 @@ _Value = TypeVar("_Value")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Numba's reference counting would take longer than the arithmetic, and only allocations need it.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+# Nothing calls these functions from C, and wrappers for that take a quarter of the compiling.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
 _LONGEST_TUPLE = 1_000  # Numba's limit
 _compilable: dict[Callable[..., Any], dict[str, Any]] = dict.fromkeys(OWN_FUNCTIONS, _OPTIONS)
 
@@ -116,7 +117,7 @@ class _Numba(Backend):
 
     def _new_formulas(self, template: Template) -> Any:
         function = _named(template.define(), _unique_name("formulas", template))
-        return self._numba.njit(**_OPTIONS)(function)
+        return self._numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
 
     def _converted(self, value: Any) -> Any:
         if isinstance(value, float | int):

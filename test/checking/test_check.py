@@ -7,7 +7,7 @@ from support import VDP_K1, VDP_P, cli, joint, sets, vdp
 from safe_mrac_ros import load_problem
 from safe_mrac_ros.checking.margins.edge import growth_rate
 from safe_mrac_ros.checking.report.check import check
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 
 SHORT = {"campaign__duration": 3, "safety__horizon": 10}
 
@@ -90,7 +90,7 @@ def test_the_linearised_loop_predicts_the_loop_at_its_highest_gains(strength, st
         campaign__effectiveness=1,
     )
     assert (growth_rate(problem) < 0) == stable
-    assert (abs(simulate(problem, 3).x[1]) < 1e-9) == stable
+    assert (abs(simulate_sampled(problem, 3).x[1]) < 1e-9) == stable
 
 
 @pytest.mark.parametrize("plant", ["null", "{initial: [0, 0]}"])
@@ -109,8 +109,8 @@ def test_only_what_holds_for_all_time_is_proved():
     report = check(ramp, search_rate=False)
     proved = [f.name for f in report.findings if f.evidence == "proved"]
     assert proved == ["Assumption 3: nominal law", "Start: h(0) > 0"]
-    assert (report.to_json()["horizon"], "for 60 s" in report.summary()) == (60, True)
-    assert "past the horizon" in report.summary()
+    assert (report.to_json()["horizon"], "for 60 s" in report.summary) == (60, True)
+    assert "past the horizon" in report.summary
 
 
 @pytest.mark.parametrize("example", ["joint", "wing_rock", "mobile_base", "jaco"])
@@ -119,7 +119,7 @@ def test_each_example_is_certified_and_says_if_coupling_was_not_tested(example):
     problem = load_problem(example)
     report = check(problem, search_rate=False)
     assert report.verdict == "certified"
-    assert ("coupling" in report.summary()) == (len(problem.names.inputs) > 1)
+    assert ("coupling" in report.summary) == (len(problem.names.inputs) > 1)
 
 
 @pytest.mark.parametrize(

@@ -252,7 +252,7 @@ def test_the_verdict_says_that_a_hard_place_was_out_of_reach():
         "controller.input_limits": None,
         "plant.uncertainty": [f"-59*{RAMP}"],
     }
-    assert "could not steer to" in check(build_problem(TROLLEY, changes), False).summary()
+    assert "could not steer to" in check(build_problem(TROLLEY, changes), False).summary
 
 
 def test_cruises_go_both_ways():

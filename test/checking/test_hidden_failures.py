@@ -18,7 +18,12 @@ from safe_mrac_ros.simulation.case_text import case_text, parse_case
 from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.motion import Hold, Reverse
 from safe_mrac_ros.simulation.path import reference_pieces
-from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for, simulate, simulate_case
+from safe_mrac_ros.simulation.sampled import (
+    SampledLoop,
+    backend_for,
+    simulate_case,
+    simulate_sampled,
+)
 
 pytestmark = pytest.mark.long
 
@@ -243,7 +248,7 @@ def test_the_late_failure_is_found(sections, when):
     report = check(problem, search_rate=False)
     assert (report.verdict, report.near_miss) == ("not certified", False)
     assert when < simulate_case(problem, report.counterexample).first_violation < when + 0.5
-    assert simulate(problem, when + 1).held
+    assert simulate_sampled(problem, when + 1).held
 
 
 @pytest.mark.parametrize("latency", [0.038, 0.04])
@@ -266,7 +271,7 @@ def test_the_search_also_runs_with_less_noise_than_is_declared(monkeypatch):
     monkeypatch.setattr(Runner, "outcome", noting_the_noise)
     assert check(problem, search_rate=False).verdict == "certified"
     assert levels >= {0, 0.1, 0.3, 0.6, 1}
-    assert simulate(problem, 600).least_share > 0.3
+    assert simulate_sampled(problem, 600).least_share > 0.3
 
 
 def tracking_servo(changes):
@@ -420,7 +425,7 @@ def test_a_vibration_that_several_weights_answer_is_held_for_an_hour():
             },
         },
     )
-    assert simulate(problem, 3_600).held
+    assert simulate_sampled(problem, 3_600).held
 
 
 @pytest.mark.parametrize("seed", [0, 5])

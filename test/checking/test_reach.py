@@ -169,7 +169,7 @@ def test_losing_every_sample_is_refused():
 
 
 def test_the_verdict_names_live_commands_and_an_open_start():
-    summary = check(slide(LIVE | {"reference.start": "measured"}), search_rate=False).summary()
+    summary = check(slide(LIVE | {"reference.start": "measured"}), search_rate=False).summary
     assert summary.startswith("certified")
     assert "live commands were sampled" in summary
     assert "the start in x was not varied" in summary

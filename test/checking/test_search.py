@@ -106,7 +106,7 @@ def test_a_late_event(counterexample, load):
 
 def test_an_event_too_late_to_simulate_is_not_certified():
     report = check(cart(plant__uncertainty=["-12*step(t - 1e7)"]), search_rate=False)
-    assert (report.verdict, "t = 1e+07 s" in report.summary()) == ("incomplete", True)
+    assert (report.verdict, "t = 1e+07 s" in report.summary) == ("incomplete", True)
 
 
 def test_a_bad_start_of_a_slow_plant(counterexample):

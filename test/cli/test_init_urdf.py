@@ -11,7 +11,7 @@ from urdfs import MOVING, crooked_tree
 from safe_mrac_ros import ProblemError, load_problem
 from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.problem.load import changed, parse_recorded_problem
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 
 pytest.importorskip("pinocchio")
 TEXT = ARM_URDF.read_text()
@@ -76,7 +76,7 @@ def test_continuous_and_prismatic_joints_hold(tmp_path):
     problem = urdf_arm("--joints", ",".join(MOVING), "--payload", 0.5, urdf=urdf)
     assert [problem.names.states[i] for i in problem.model.angles] == ["q_turn"]
     assert problem.safety.box[MOVING.index("turn")] == (-np.inf, np.inf)
-    assert simulate(problem, 2).held
+    assert simulate_sampled(problem, 2).held
 
 
 def test_xacro_with_an_include_from_a_package(tmp_path, monkeypatch):
@@ -170,7 +170,7 @@ def test_a_load_that_is_too_heavy_is_said_to_stand_in_the_way():
 def test_an_arm_that_takes_velocities_holds(options):
     problem = template("arm", "--interface", "velocity", *options)
     assert (problem.names.states[-1], problem.names.inputs[-1]) == ("q_elbow", "velocity_elbow")
-    assert simulate(problem, 10).held
+    assert simulate_sampled(problem, 10).held
 
 
 def test_the_load_is_at_the_end_of_the_arm_in_whatever_order_the_joints_come(tmp_path):

@@ -4,7 +4,7 @@ import os
 import pty
 import re
 import subprocess
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 from support import SAFE_MRAC, cli
 
@@ -30,10 +30,22 @@ def test_the_estimate_leaves_out_the_first_item_and_ends_when_it_is_wrong(monkey
     ]
 
 
+@contextmanager
+def killing(process):
+    """Or else a test that has run out of time would wait for it."""
+    try:
+        yield
+    finally:
+        process.kill()
+
+
 def test_a_terminal_sees_progress_and_the_result_stays_clean():
     ours, theirs = pty.openpty()
     command = [*SAFE_MRAC, "simulate", "vdp", "--duration", "1e6", "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs) as process:
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=theirs) as process,
+        killing(process),
+    ):
         os.close(theirs)
         shown = b""
         with suppress(OSError):  # at the end of the process

@@ -12,8 +12,8 @@ from safe_mrac_ros.checking.conditions.envelope import prove
 from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.control.corridor import BOUND, ESCAPED, REFERENCE, UNPROVED
 from safe_mrac_ros.problem.load import changed
-from safe_mrac_ros.simulation.campaign import replay_run, run_campaign
-from safe_mrac_ros.simulation.sampled import backend_for, simulate
+from safe_mrac_ros.simulation.campaign import campaign, replay_run
+from safe_mrac_ros.simulation.sampled import backend_for, simulate_sampled
 from safe_mrac_ros.supervision.telemetry import Layout
 
 ENVELOPE = {"effectiveness": ["2/3", 2], "uncertainty": {"torque": 3}}
@@ -127,10 +127,10 @@ def test_check_reports_it_and_compiled_runs_have_the_corridor_too():
     )
     result = check(changed(problem, {"adaptation.law": "damped"}), search_rate=False).to_json()
     assert (result["verdict"], result["proved"], result["proved_rate"]) == ("certified", True, 447)
-    campaign, rows = run_campaign(problem, 4, backend=backend_for(problem)), []
-    assert replay_run(problem, 0, campaign.worst_run, rows.append).held
-    assert campaign.verdict == "held"
-    assert not simulate(changed(problem, {"envelope": None}), 2).held
+    done, rows = campaign(problem, 4, backend=backend_for(problem)), []
+    assert replay_run(problem, 0, done.worst_run, rows.append).held
+    assert done.verdict == "held"
+    assert not simulate_sampled(changed(problem, {"envelope": None}), 2).held
     assert np.vstack(rows)[:, Layout(problem).corridor][:, 0].any()
 
 
@@ -204,7 +204,7 @@ def test_the_uncertainty_that_a_rate_could_take_leaves_room_for_the_initial_erro
 
 def test_the_corridor_steers_when_the_law_has_no_number():
     problem = slide(model__basis=["sqrt(q)"], adaptation__gamma=1e-6, plant__uncertainty=[-1])
-    outcome = simulate(problem, 4)
+    outcome = simulate_sampled(problem, 4)
     assert (prove(problem).holds, outcome.violated, outcome.x[0] < 0) == (True, False, True)
     assert np.isfinite(outcome.weights).all()
 

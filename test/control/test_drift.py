@@ -8,7 +8,7 @@ from safe_mrac_ros import Controller, build_problem
 from safe_mrac_ros.checking.report.check import design_warnings
 from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.path import reference_pieces
-from safe_mrac_ros.simulation.sampled import SampledLoop, simulate
+from safe_mrac_ros.simulation.sampled import SampledLoop, simulate_sampled
 from safe_mrac_ros.symbolic.backend import PYTHON
 
 PERIOD, POSE = 0.005, 0.6
@@ -133,11 +133,13 @@ def test_one_noisy_sample_at_a_small_regressor_does_not_throw_the_weights():
 
 
 def test_a_standing_error_teaches_no_more_feedback_than_the_delay_carries():
-    assert simulate(spindle(adaptation__gamma=10, adaptation__anti_drift=False), 30).violated
-    outcome = simulate(spindle(adaptation__gamma=10, controller__lag=0.015), 30)
+    assert simulate_sampled(
+        spindle(adaptation__gamma=10, adaptation__anti_drift=False), 30
+    ).violated
+    outcome = simulate_sampled(spindle(adaptation__gamma=10, controller__lag=0.015), 30)
     assert outcome.held
     assert -0.5 / (4 * 0.03) <= outcome.weights[1] < -1
-    assert simulate(spindle(adaptation__gamma=10), 100).held
+    assert simulate_sampled(spindle(adaptation__gamma=10), 100).held
 
 
 def test_at_the_edge_the_weight_and_the_damping_share_what_the_delay_carries():
@@ -182,10 +184,10 @@ def cogging_wheel(rate, speed):
 @pytest.mark.parametrize("rate", [200, 500, 1000])
 @pytest.mark.parametrize("speed", [9, 12, 15])
 def test_cogging_too_fast_for_the_delay_is_not_learned_with_the_wrong_sign(rate, speed):
-    assert np.hypot(*simulate(cogging_wheel(rate, speed), 10).weights[1:3]) < 0.2
+    assert np.hypot(*simulate_sampled(cogging_wheel(rate, speed), 10).weights[1:3]) < 0.2
 
 
 @pytest.mark.parametrize("rate", [200, 1000])
 def test_slower_cogging_is_learned(rate):
-    weights = simulate(cogging_wheel(rate, 1.5), 10).weights
+    weights = simulate_sampled(cogging_wheel(rate, 1.5), 10).weights
     assert weights[1:3] == pytest.approx([-0.2, 0], abs=0.06)

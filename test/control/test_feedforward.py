@@ -9,7 +9,7 @@ from support import ARM_URDF, cli, damped_arm, joint, sets, urdf_arm
 from safe_mrac_ros import Controller, SafeMracError
 from safe_mrac_ros.control.weights_file import load_weights, save_weights
 from safe_mrac_ros.problem.load import changed
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 
 mujoco_arm = pytest.importorskip("mujoco_arm")
 JOINTS, POSE = ["waist", "shoulder", "elbow"], np.array([0.1, 0.5, -0.4, 0, 0, 0])
@@ -100,7 +100,7 @@ def test_saved_weights_come_back_and_only_under_their_law(tmp_path):
 def test_it_serves_a_model_of_formulas():
     """Without the law, this uncertainty would leave an error of 0.4 / kp."""
     problem = joint(adaptation__law="feedforward", plant={"uncertainty": [-0.4]})
-    learned = simulate(problem, 20)
-    fixed = simulate(changed(problem, {"feedback.learning_rate": 1e-9}), 20)
+    learned = simulate_sampled(problem, 20)
+    fixed = simulate_sampled(changed(problem, {"feedback.learning_rate": 1e-9}), 20)
     assert learned.held
     assert abs(learned.x[0] - learned.x_r[0]) < 0.05 * abs(fixed.x[0] - fixed.x_r[0])

@@ -10,7 +10,7 @@ from support import VDP_K1, VDP_P, joint, two_inputs, vdp
 
 from safe_mrac_ros import Controller
 from safe_mrac_ros.control.equations import project
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 from safe_mrac_ros.supervision.telemetry import LAW_TIME, STATUS, H, Layout
 
 LAWS = ["damped", "paper", "nominal"]
@@ -160,7 +160,7 @@ def test_the_weights_stand_still_at_a_limit_and_the_bound_is_regained():
         plant__uncertainty=["-3.5*step(t - 1)*step(1.5 - t)"],
     )
     pieces, layout = [], Layout(problem)
-    simulate(problem, 8, pieces.append)
+    simulate_sampled(problem, 8, pieces.append)
     rows = np.vstack(pieces)
     u, weights = rows[:, layout.u.start], rows[:, layout.weights]
     assert u.max() == 3

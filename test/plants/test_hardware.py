@@ -15,7 +15,7 @@ from safe_mrac_ros.simulation.conditions import declared_conditions, drawn_condi
 from safe_mrac_ros.simulation.driven import FreePlant
 from safe_mrac_ros.simulation.motion import Motion
 from safe_mrac_ros.simulation.rehearsal import rehearse
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 from safe_mrac_ros.supervision.inputs import Inputs
 from safe_mrac_ros.supervision.telemetry import Layout
 from safe_mrac_ros.timestamps import nanoseconds
@@ -79,14 +79,14 @@ def test_the_simulator_and_the_nodes_supervision_derive_the_same_velocities():
     never = Fault("spike", 99, 99, (0, 0))
     supervised = rehearse(problem, never, Case(Motion(3), declared_conditions(problem)))
     assert supervised.held
-    assert simulate(problem, 3).weights == pytest.approx(supervised.weights, abs=1e-6)
+    assert simulate_sampled(problem, 3).weights == pytest.approx(supervised.weights, abs=1e-6)
 
 
 def test_a_filter_calms_the_chatter_of_a_differenced_encoder():
     def chatter(seconds):
         options, rows = DERIVED | {"controller__velocity_filter": seconds}, []
         problem = joint(**options, plant={"resolution": {"q": COUNT}})
-        simulate(problem, 3, rows.append)
+        simulate_sampled(problem, 3, rows.append)
         return np.diff(np.vstack(rows)[:, Layout(problem).u], axis=0).std()
 
     assert chatter(0.02) < chatter(0) / 4

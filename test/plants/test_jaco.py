@@ -7,8 +7,8 @@ from support import cli, dotted, sets
 from safe_mrac_ros import Controller, load_problem
 from safe_mrac_ros.plants.jaco import SteppedJaco
 from safe_mrac_ros.reference.generator import ReferenceGenerator
-from safe_mrac_ros.simulation.campaign import run_campaign
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.campaign import campaign
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 from safe_mrac_ros.supervision.telemetry import H
 
 pytest.importorskip("mujoco")
@@ -63,14 +63,14 @@ SIMULATED = {"plant": {"simulator": "jaco", "load_time": 1}, "campaign.duration"
 def test_simulate_runs_the_arm_that_the_node_shows():
     problem = load_problem("jaco", SIMULATED | {"plant.load_time": 10})
     pieces = []
-    simulate(problem, 20, pieces.append)
+    simulate_sampled(problem, 20, pieces.append)
     np.testing.assert_allclose(np.vstack(pieces)[:, H], [out.h for out in run({})], atol=2e-5)
 
 
 def test_a_campaign_varies_its_motors_and_its_load():
     def least_shares(**ranges):
         varied = {"campaign.effectiveness": 1, "campaign.uncertainty": 1} | dotted(ranges)
-        return run_campaign(load_problem("jaco", SIMULATED | varied), 2, jobs=1).least_shares
+        return campaign(load_problem("jaco", SIMULATED | varied), 2, jobs=1).least_shares
 
     assert np.ptp(least_shares()) < 0.02  # the latency still varies
     assert least_shares(campaign__effectiveness=0.2).max() < 0

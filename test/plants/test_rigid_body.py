@@ -8,7 +8,7 @@ from urdfs import MOVING, crooked_tree
 from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.plants.choice import make_plant
 from safe_mrac_ros.plants.interface import Variation
-from safe_mrac_ros.simulation.campaign import reference_paths, replay_run, run_campaign
+from safe_mrac_ros.simulation.campaign import campaign, reference_paths, replay_run
 from safe_mrac_ros.simulation.sampled import backend_for
 from safe_mrac_ros.supervision.fallback import Fallback
 from safe_mrac_ros.symbolic.backend import PYTHON
@@ -60,10 +60,10 @@ def test_a_campaign_starts_all_over_the_safe_set_and_replays_in_plain_python():
     problem = urdf_arm("--payload", 1, campaign__duration=1, campaign__starts=16)
     starts = np.array([path[0].states[0] for path in reference_paths(problem, PYTHON, 0.01, 0)])
     assert (np.ptp(starts[:, :3], axis=0) > 0.6 * np.ptp(problem.safety.box[:3], axis=1)).all()
-    campaign = run_campaign(problem, 20, backend=backend_for(problem))
-    again = replay_run(problem, 0, campaign.worst_run)
-    assert campaign.verdict == "held"
-    assert again.h_min == pytest.approx(campaign.worst.h_min, rel=1e-6)
+    done = campaign(problem, 20, backend=backend_for(problem))
+    again = replay_run(problem, 0, done.worst_run)
+    assert done.verdict == "held"
+    assert again.h_min == pytest.approx(done.worst.h_min, rel=1e-6)
 
 
 @pytest.mark.long

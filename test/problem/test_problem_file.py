@@ -7,7 +7,7 @@ from support import VDP_K1, VDP_P, VDP_TEXT, cli, joint, vdp
 from safe_mrac_ros import Controller, ProblemError, build_problem, load_problem
 from safe_mrac_ros.problem.load import parse_overrides, parse_problem
 from safe_mrac_ros.problem.syntax import limits
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 
 
 def edited(old, new):
@@ -20,7 +20,7 @@ def line_of(text):
 
 
 def end_state(problem):
-    return simulate(problem, 0.2).x
+    return simulate_sampled(problem, 0.2).x
 
 
 def test_the_error_matrix_and_p_are_derived():
@@ -207,4 +207,6 @@ def test_python_functions_give_what_formulas_give():
     )
     twin = vdp(safety__bound=1, plant={"uncertainty": ["cos(t)*x1"]})
     np.testing.assert_allclose(problem.lyapunov.P, VDP_P, rtol=1e-7)
-    np.testing.assert_allclose(simulate(problem, 1).x, simulate(twin, 1).x, rtol=1e-7)
+    np.testing.assert_allclose(
+        simulate_sampled(problem, 1).x, simulate_sampled(twin, 1).x, rtol=1e-7
+    )

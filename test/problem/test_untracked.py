@@ -33,7 +33,7 @@ def test_a_weak_wheel_drives_a_circle():
 def test_the_template_is_certified_with_either_wheel_weak():
     report = check(drive(), search_rate=False)
     assert (report.verdict, list(report.half_widths)) == ("certified", ["x", "y"])
-    assert "simulated, not proved" in report.summary()
+    assert "simulated, not proved" in report.summary
 
 
 def test_check_sees_a_gain_that_is_singular_at_another_heading():

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import binom
 from support import cli, sets, two_inputs, vdp
 
-from safe_mrac_ros.simulation.campaign import run_campaign
+from safe_mrac_ros.simulation.campaign import campaign
 from safe_mrac_ros.simulation.sampled import backend_for
 from safe_mrac_ros.symbolic.backend import PYTHON
 
@@ -24,7 +24,7 @@ EVERYTHING = {
 def test_the_result_depends_on_the_seed_and_not_on_the_cores():
     problem = vdp(campaign=EVERYTHING)
     alone, shared, other = (
-        run_campaign(problem, 12, seed, jobs) for seed, jobs in ((3, 1), (3, 3), (4, 3))
+        campaign(problem, 12, seed, jobs) for seed, jobs in ((3, 1), (3, 3), (4, 3))
     )
     np.testing.assert_array_equal(alone.least_shares, shared.least_shares)
     assert not np.intersect1d(alone.least_shares, other.least_shares).size
@@ -46,16 +46,14 @@ def test_numba_gives_the_same_results(make):
     pytest.importorskip("numba")
     problem = make(campaign=EVERYTHING)
     assert backend_for(problem) is not PYTHON
-    plain, fast = (
-        run_campaign(problem, 6, backend=b, jobs=1) for b in (PYTHON, backend_for(problem))
-    )
+    plain, fast = (campaign(problem, 6, backend=b, jobs=1) for b in (PYTHON, backend_for(problem)))
     np.testing.assert_allclose(fast.least_shares, plain.least_shares, rtol=1e-9)
 
 
 @pytest.mark.parametrize("key", [key for key in EVERYTHING if key != "duration"])
 def test_each_range_has_an_effect(key):
     base, varied = (
-        run_campaign(vdp(campaign={"duration": 0.5} | more), 3, jobs=1)
+        campaign(vdp(campaign={"duration": 0.5} | more), 3, jobs=1)
         for more in ({}, {key: EVERYTHING[key]})
     )
     assert (base.least_shares != varied.least_shares).any()

@@ -1,4 +1,4 @@
-"""Work in the background gives what the same call here would."""
+"""Work on several cores gives what the same calls here would."""
 
 import multiprocessing
 import os
@@ -6,34 +6,27 @@ import time
 
 import pytest
 
-from safe_mrac_ros.simulation import parallel
-from safe_mrac_ros.simulation.parallel import in_background
+from safe_mrac_ros.simulation.parallel import in_parallel
 
 
-@pytest.fixture(autouse=True)
-def two_cores(monkeypatch):
-    monkeypatch.setattr(parallel, "available_cores", lambda: 2)
-
-
-def test_a_large_result_comes_from_another_process():
-    with in_background(lambda: (os.getpid(), bytes(1_000_000))) as result:
-        process, data = result()
-    assert (process != os.getpid(), len(data)) == (True, 1_000_000)
+def test_large_results_come_in_order_and_only_the_first_from_this_process():
+    results = list(in_parallel(lambda index: (index, os.getpid(), bytes(1_000_000)), 5, 2))
+    assert [(index, len(data)) for index, _, data in results] == [(k, 1_000_000) for k in range(5)]
+    assert [process == os.getpid() for _, process, _ in results] == [True] + [False] * 4
 
 
 def test_an_error_is_raised_here():
-    with in_background(lambda: 1 / 0) as result, pytest.raises(ZeroDivisionError):
-        result()
+    with pytest.raises(ZeroDivisionError):
+        list(in_parallel(lambda index: 1 / (index - 2), 4, 2))
 
 
-def test_the_work_of_a_killed_process_is_done_here():
-    here = os.getpid()
-    with in_background(lambda: os.getpid() == here or os._exit(9)) as result:
-        assert result() is True
+def test_a_killed_worker_is_an_error_and_no_endless_wait():
+    with pytest.raises(RuntimeError, match="was killed"):
+        list(in_parallel(lambda index: index and os._exit(9), 4, 2))
 
 
-def test_work_that_is_not_needed_is_ended():
-    before = set(multiprocessing.active_children())
-    with in_background(lambda: time.sleep(3_600)):
-        (worker,) = set(multiprocessing.active_children()) - before
-    assert not worker.is_alive()
+def test_work_that_is_no_longer_wanted_is_ended():
+    results = in_parallel(lambda index: time.sleep(3_600 * (index > 1)), 4, 2)
+    next(results), next(results)
+    results.close()
+    assert not multiprocessing.active_children()

@@ -7,13 +7,13 @@ from support import cli, joint, sets, template
 from safe_mrac_ros.plants.choice import make_plant
 from safe_mrac_ros.plants.faults import with_brakes
 from safe_mrac_ros.problem.settings import Fault
-from safe_mrac_ros.simulation.campaign import run_campaign
+from safe_mrac_ros.simulation.campaign import campaign
 from safe_mrac_ros.simulation.case import Case
 from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.motion import Motion
 from safe_mrac_ros.simulation.path import reference_pieces
 from safe_mrac_ros.simulation.rehearsal import rehearse
-from safe_mrac_ros.simulation.sampled import SampledLoop, simulate
+from safe_mrac_ros.simulation.sampled import SampledLoop, simulate_sampled
 from safe_mrac_ros.supervision.telemetry import Layout
 from safe_mrac_ros.symbolic.backend import PYTHON
 
@@ -25,7 +25,7 @@ def rehearsed(problem, seconds, record=None):
 
 def test_without_a_fault_it_is_the_plain_simulation():
     problem = joint(plant__uncertainty=["-sin(q)"])
-    supervised, plain = rehearsed(problem, 3), simulate(problem, 3)
+    supervised, plain = rehearsed(problem, 3), simulate_sampled(problem, 3)
     assert supervised.held
     assert supervised.x + supervised.weights == pytest.approx(plain.x + plain.weights, abs=1e-9)
 
@@ -90,7 +90,7 @@ def test_a_bad_fault_is_refused(fault, options, words):
 
 def test_a_campaign_ignores_the_fault():
     problem = joint(plant__fault={"kind": "jump", "time": 0.1}, campaign__duration=0.5)
-    assert run_campaign(problem, 2).verdict == "held"
+    assert campaign(problem, 2).verdict == "held"
 
 
 def test_an_ordinary_run_has_the_monitor_too():

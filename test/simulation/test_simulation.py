@@ -9,7 +9,7 @@ from support import VDP_K1, VDP_P, cli, sets, vdp
 
 from safe_mrac_ros import Controller
 from safe_mrac_ros.simulation.continuous import simulate_continuous
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 
 TIGHT = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-12}
 
@@ -86,7 +86,7 @@ def test_a_sampled_run_agrees_with_scipy_around_the_controller(latency):
             ).y.T
             z, e = path[-1], path[:, :2] - path[:, 2:]
             h_min = min(h_min, (VDP_K1 * 1.1**2 - np.sum(e @ VDP_P * e, axis=1)).min())
-    outcome = simulate(problem, 0.5)
+    outcome = simulate_sampled(problem, 0.5)
     assert [*outcome.x, *outcome.x_r] == pytest.approx(z, abs=1e-6)
     assert outcome.h_min == pytest.approx(h_min, abs=1e-5)
 
@@ -95,7 +95,7 @@ def test_a_violation_between_two_samples_is_seen():
     shake = ["300*sin(2*pi*50*t)"]  # its effect on the speed is gone again at each sample
     problem = vdp(controller__rate=50, plant={"uncertainty": shake}, safety__bound=1.1)
     pieces = []
-    assert simulate(problem, 0.04, pieces.append).verdict == "violated"
+    assert simulate_sampled(problem, 0.04, pieces.append).verdict == "violated"
     assert pieces[0][:, 0].min() > 0
 
 

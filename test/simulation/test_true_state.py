@@ -7,12 +7,12 @@ from support import cli, joint, sets
 
 from safe_mrac_ros import Controller, ProblemError
 from safe_mrac_ros.simulation.continuous import simulate_continuous
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 
 TURNING = {"model__angles": ["q"], "safety__box": {"q": [-6, 6]}}
 
 
-@pytest.mark.parametrize("run", [simulate, simulate_continuous])
+@pytest.mark.parametrize("run", [simulate_sampled, simulate_continuous])
 def test_an_angle_that_slips_whole_turns_leaves_its_box(run):
     strong = joint(**TURNING, adaptation__law="nominal", plant__uncertainty=[60])
     outcome = run(strong, 1)
@@ -27,7 +27,7 @@ def test_a_start_on_another_turn_is_no_error_but_the_box_sees_it(goal, verdict):
         plant__initial=[2 * math.pi, 0],
         reference__commands={"goal": goal},
     )
-    outcome = simulate(problem, 3)
+    outcome = simulate_sampled(problem, 3)
     assert (outcome.h_min > 0, outcome.verdict) == (True, verdict)
 
 
@@ -51,7 +51,7 @@ def test_a_run_stops_trusting_a_tube_that_no_longer_fits(bound):
     creeping = joint(
         reference__commands={"goal": "0.98*tanh(t/10)"}, safety__bound=bound, safety__horizon=5
     )
-    assert simulate(creeping, 5).verdict == "held"
-    outcome = simulate(creeping, 30)
+    assert simulate_sampled(creeping, 5).verdict == "held"
+    outcome = simulate_sampled(creeping, 30)
     assert (outcome.verdict, outcome.h_min > 0) == ("incomplete", True)
-    assert "the tube stops fitting" in outcome.summary()
+    assert "the tube stops fitting" in outcome.summary

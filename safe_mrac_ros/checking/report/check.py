@@ -1,12 +1,15 @@
 """All findings together."""
 
-from collections.abc import Iterator
+import shlex
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ...errors import UnsafeReferenceError
 from ...problem.problem import Problem
 from ...progress import stage
+from ...result import Result
 from ...simulation.case import Case
+from ...simulation.case_text import case_text
 from ...simulation.path import reference_pieces
 from ...symbolic.backend import PYTHON
 from ...verdict import Verdict
@@ -25,8 +28,8 @@ _QUICK_SAMPLES = 300
 _QUICK_TICKS = 4_000
 
 
-@dataclass(frozen=True)
-class CheckReport:
+@dataclass(frozen=True, repr=False, eq=False)
+class CheckReport(Result):
     problem: Problem
     findings: tuple[Finding, ...]
     horizon: float  # s that the verdict covers
@@ -36,7 +39,7 @@ class CheckReport:
     lowest_rate: float | None = None
     near_miss: bool = False  # no run inside the ranges fails, but too little is to spare
     half_widths: dict[str, float] | None = None  # of the tube, by state
-    proved: Proved = Proved()  # noqa: RUF009
+    proof: Proved = Proved()  # noqa: RUF009
     safety_factor: float | None = None  # by which the worst run's error could grow
 
     @property
@@ -49,6 +52,18 @@ class CheckReport:
     def counterexample(self) -> Case | None:
         return next((finding.case for finding in self.findings if finding.case), None)
 
+    def replay_command(self, problem: Sequence[str] = ("PROBLEM",)) -> str | None:
+        """For the counterexample, with these words for the problem."""
+        if not (case := self.counterexample):
+            return None
+        return shlex.join(
+            ["safe-mrac", "simulate", *problem, "--case", case_text(self.problem, case)]
+        )
+
+    def __repr__(self) -> str:
+        return f"<CheckReport: {self.summary}>"
+
+    @property
     def summary(self) -> str:
         """The verdict, with what it covers."""
         if self.verdict is Verdict.NOT_CERTIFIED:
@@ -61,14 +76,14 @@ class CheckReport:
             scope = [f"for {self.horizon:g} s, by simulation, and only {declared}"]
             scope.append(runs.to_spare(self.problem, self.safety_factor))
         return (
-            f"{self.verdict}: {'; '.join(filter(None, [*scope, self.proved.words, *self.caveats]))}"
+            f"{self.verdict}: {'; '.join(filter(None, [*scope, self.proof.words, *self.caveats]))}"
         )
 
     def to_json(self) -> dict[str, object]:
         lyapunov = self.problem.lyapunov
         return {
             "verdict": self.verdict,
-            "summary": self.summary(),
+            "summary": self.summary,
             "horizon": self.horizon,
             "P": lyapunov.P,
             "A_e": lyapunov.error_matrix,
@@ -76,12 +91,14 @@ class CheckReport:
             "k1": lyapunov.k1,
             "k2": lyapunov.k2,
             "epsilon_min": self.epsilon_min,
-            "proved": self.proved.holds,
-            "proved_rate": self.proved.rate,
-            "proved_uncertainty": self.proved.factor,
+            "proved": self.proof.holds,
+            "proved_rate": self.proof.rate,
+            "proved_uncertainty": self.proof.factor,
             "safety_factor": self.safety_factor,
             "half_widths": self.half_widths,
             "lowest_rate": self.lowest_rate,
+            "case": self.counterexample and case_text(self.problem, self.counterexample),
+            "replay": self.replay_command(),
             "findings": [finding.to_json() for finding in self.findings],
         }
 
@@ -118,7 +135,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         lowest_rate=lowest,
         near_miss=result.near_miss is not None and result.worst.outcome.held,
         half_widths=geometry.half_widths(tube),
-        proved=proved,
+        proof=proved,
         safety_factor=safety_factor(result.worst),
     )
 

@@ -114,7 +114,7 @@ def _failed(problem: Problem, case: Case, outcome: Outcome, advice: str) -> Find
         detail = f"the tube stops fitting the safe set at {when}"
         advice = "Turn on the governor with reference.rest, or lower safety.bound"
     else:
-        detail = f"with {case}: {outcome.summary()}"
+        detail = f"with {case}: {outcome.summary}"
         advice = "Make every formula finite in the tube, and ros.timeout longer than any gap"
     if outcome.violated and outcome.saturated:
         detail += f"; an input is at its limit for {outcome.saturated:.3g} s"

@@ -1,4 +1,4 @@
-"""Makes a run that held as bad as it can: a pattern search over the plant's numbers and the motion's."""
+"""Worsens a run that held: a pattern search over the plant's numbers and the motion's."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -55,7 +55,12 @@ def worsen(runner: Runner, scene: Scene, first: Trial) -> list[Trial]:
 
 
 def _moves(
-    runner: Runner, scene: Scene, worst: Trial, step: float, random: np.random.Generator, again: bool
+    runner: Runner,
+    scene: Scene,
+    worst: Trial,
+    step: float,
+    random: np.random.Generator,
+    again: bool,
 ) -> Iterator[Move]:
     motion, starts = worst.searched.motion, scene.starts
 
@@ -113,7 +118,9 @@ def _changed_segment(index: int, change: Callable, searched: SearchCase, step: f
 
 def _turned(group: np.ndarray, old: Reverse, step: float) -> Reverse:
     """Those commands go the other way; or they rest, which leaves more input to the others."""
-    return replace(old, towards=tuple((np.where(group, -1 if step > 0 else 0, 1) * old.towards + 0.0).tolist()))
+    return replace(
+        old, towards=tuple((np.where(group, -1 if step > 0 else 0, 1) * old.towards + 0.0).tolist())
+    )
 
 
 def _scaled(values: tuple[float, ...], step: float) -> tuple:

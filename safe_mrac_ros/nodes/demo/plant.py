@@ -85,11 +85,11 @@ class PlantNode(Node, LoopCallbacks):
         self._loop.run(self, lambda: stopped() or self._finished())
         outcome = self._plant.outcome(self._gap if self._plant.t else "the loop never ran")
         note = "" if self._finished() else "; stopped before its end"
-        result = json_text(outcome.to_json() | {"summary": outcome.summary() + note})
+        result = json_text(outcome.to_json() | {"summary": outcome.summary + note})
         if self._summary_file:
             Path(self._summary_file).write_text(result)
         else:
-            self.get_logger().info(outcome.summary() + note)
+            self.get_logger().info(outcome.summary + note)
         self._summary.publish(String(data=result))
         self._summary.wait_for_all_acked(Duration(seconds=1))
         return outcome.verdict.exit_status if self._finished() else 0

@@ -195,11 +195,27 @@ def from_python(value: object, source: str, depth: int = 0) -> Entry:
         value = value.tolist()
     if isinstance(value, Entry):
         return value
+    if hasattr(value, "A") and hasattr(value, "B"):
+        value = _linear_model(value, source)
     if isinstance(value, Mapping):
         return Entry({str(k): from_python(v, source, depth + 1) for k, v in value.items()}, source)
     if isinstance(value, list | tuple):
         return Entry([from_python(item, source, depth + 1) for item in value], source)
     return Entry(value if value is None or callable(value) else str(value), source)
+
+
+def _linear_model(system: object, source: str) -> dict[str, object]:
+    """Such as a StateSpace of python-control or SciPy. It keeps its labels, if they are names."""
+    if getattr(system, "dt", None):
+        raise ProblemError(
+            "the system is in discrete time: give its continuous form", source, key="model"
+        )
+    model = {key: getattr(system, key) for key in ("A", "B")}
+    for key in "state", "input":
+        labels = getattr(system, f"{key}_labels", None)
+        if labels and all(str(label).isidentifier() for label in labels):
+            model[f"{key}s"] = list(labels)
+    return model
 
 
 def with_values(root: Entry, overrides: Mapping[str, object]) -> Entry:

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from support import SAFE_MRAC, cli, sets, vdp
 
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 from safe_mrac_ros.supervision.telemetry import Layout
 
 pytest.importorskip("rclpy")
@@ -39,7 +39,7 @@ def recorded(tmp_path_factory):
 def test_the_bound_holds_for_30_s_along_the_trajectory_of_simulate(recorded):
     status, result, folder = recorded
     pieces, layout = [], Layout(vdp())
-    outcome = simulate(vdp(), 30, pieces.append)
+    outcome = simulate_sampled(vdp(), 30, pieces.append)
     assert (status, result["verdict"], result["duration"]) == (0, "held", 30)
     assert 0 < result["h_min"] == pytest.approx(outcome.h_min, abs=1e-6)
     topics = {}

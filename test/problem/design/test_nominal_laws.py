@@ -7,7 +7,7 @@ from support import ROOT, two_inputs, vdp
 from safe_mrac_ros import Controller, ProblemError, load_problem
 from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.problem.load import parse_problem
-from safe_mrac_ros.simulation.sampled import simulate
+from safe_mrac_ros.simulation.sampled import simulate_sampled
 from safe_mrac_ros.supervision.telemetry import Layout
 
 A = np.array([[0, 1, 0], [1, -1, 1], [0, 0, 0.5]])
@@ -44,7 +44,7 @@ def test_lqr_refuses_a_nonlinear_model():
 
 def test_a_tracked_state_settles_at_its_command():
     problem = load_problem("wing_rock", {"reference.commands.bank": 0.3})
-    assert simulate(problem, 20).x_r == pytest.approx((0.3, 0), abs=1e-6)
+    assert simulate_sampled(problem, 20).x_r == pytest.approx((0.3, 0), abs=1e-6)
 
 
 def test_the_minimum_norm_law_is_the_least_correction_that_gives_the_decay():
@@ -71,7 +71,7 @@ def test_a_state_dependent_input_matrix_is_undone():
     sample = [0.3, 0.1, 0.5], [0.2, 0, 0.4], [1, 0]
     u, v = ([c.step(t, *sample).u for t in (0, 0.005)][1] for c in map(Controller, (gained, plain)))
     np.testing.assert_allclose(np.array([[2 + np.sin(0.3), 0.5], [0, 1]]) @ u, v)
-    assert simulate(gained, 5).verdict == "held"
+    assert simulate_sampled(gained, 5).verdict == "held"
 
 
 @pytest.mark.parametrize(
@@ -84,14 +84,14 @@ def test_the_constants_of_a_users_v_are_tested(change, complaint):
     (finding,) = (f for f in check(problem, False).findings if f.name.startswith("Assumption 3"))
     assert (finding.evidence, finding.passed) == ("sampled", complaint is None)
     assert complaint is None or f"lyapunov.{complaint}" in finding.detail
-    assert simulate(problem, 3).verdict == "held"
+    assert simulate_sampled(problem, 3).verdict == "held"
 
 
 def test_radial_functions_learn_an_uncertainty_of_unknown_form():
     def error(basis):
         problem = load_problem("joint", {"model.basis": basis, "plant.uncertainty": ["2*sin(4*q)"]})
         pieces, layout = [], Layout(problem)
-        assert simulate(problem, 30, pieces.append).verdict == "held"
+        assert simulate_sampled(problem, 30, pieces.append).verdict == "held"
         return np.abs(pieces[-1][:, layout.x] - pieces[-1][:, layout.x_r]).max()
 
     assert error([1, {"radial": {"q": [-1, 1]}, "centres": 9}]) < 0.3 * error([1])
