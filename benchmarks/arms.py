@@ -86,8 +86,8 @@ def hold(arm: str) -> Iterator[str]:
         shares, errors, give = np.transpose(list(rows))
         widest = problem.safety.tolerance[: len(problem.names.inputs)].max()
         yield (
-            f"stiffness {'given' if given else 'unknown'}: {(shares <= 0).sum()} of {RUNS} runs lose "
-            f"h > 0; its least share is {shares.min():.2f}; "
+            f"stiffness {'given' if given else 'unknown'}: {(shares <= 0).sum()} of {RUNS} runs "
+            f"lose h > 0; its least share is {shares.min():.2f}; "
             f"the largest error {errors.max() * 1e3:.1f} mrad, the widest tolerance "
             f"{widest * 1e3:.0f}; links use {give.max():.0%} of their give"
         )

@@ -42,7 +42,7 @@ def main() -> None:
             f"{name}: proved from {rate:g} Hz. At twice that, it cuts {np.mean(shares):.2%} "
             f"of the commands, and {max(shares):.2%} in the worst run; in the first {SECONDS} s, "
             f"{np.mean(early):.2%}. Simulation passes from "
-            f"{check(load_problem(name, sized({}, TINY))).lowest_rate:g} Hz, with the file's latency",
+            f"{check(load_problem(name, sized({}, TINY))).lowest_rate:g} Hz",
             flush=True,
         )
 

@@ -19,7 +19,7 @@ def _sigma(x: np.ndarray, x_r: np.ndarray, c: np.ndarray) -> np.ndarray:
 
 
 class PlainController:
-    """`damped`, from the formulas of docs/laws.md, while h > 0 and the weight on u_n is above -3."""
+    """`damped`, from docs/laws.md, while h > 0 and the weight on u_n is above -3."""
 
     def __init__(self) -> None:
         self.weights = INITIAL_WEIGHTS

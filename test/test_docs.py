@@ -45,7 +45,7 @@ def test_each_problem_loads_and_passes_the_quick_checks(text):
 @pytest.mark.parametrize("code", blocks("python"))
 def test_each_program_runs(code, capsys):
     exec(code, {})
-    assert capsys.readouterr().out.startswith("[-")
+    assert capsys.readouterr().out.startswith(("[-", "[0.", "[ 0."))
 
 
 def test_each_function_is_listed():

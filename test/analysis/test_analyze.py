@@ -127,6 +127,12 @@ def test_a_replay_finds_a_command_that_the_law_did_not_give(judge):
     assert (status, loop["replay"]["u_difference"]) == (3, pytest.approx(0.25))
 
 
+def test_a_replay_refuses_a_revision_of_the_law_that_it_does_not_have(judge):
+    status, loop = judge(edited(slice(None), telemetry.REVISION, 2), "--replay")
+    assert status == 3
+    assert "revision 2 of the law 'damped'" in " ".join(loop["missing"])
+
+
 def test_thinned_telemetry_has_no_gaps(judge):
     thinner = telemetry.Thinner(20)
     kept = [row.flat() for tick in ROWS.tolist() for _, row in thinner.add(0, LAYOUT.row(tick))]

@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import pytest
-from searching import segment
+from searching import motions_of, segment
 from support import cart, joint, spindle, template
 
 from safe_mrac_ros import build_problem
@@ -13,7 +13,7 @@ from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.checking.search.runner import Runner
 from safe_mrac_ros.checking.search.space import Space
 from safe_mrac_ros.simulation import parallel
-from safe_mrac_ros.simulation.case import Case
+from safe_mrac_ros.simulation.case import Case, motion_pieces
 from safe_mrac_ros.simulation.case_text import case_text, parse_case
 from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.motion import Hold, Reverse
@@ -24,6 +24,7 @@ from safe_mrac_ros.simulation.sampled import (
     simulate_case,
     simulate_sampled,
 )
+from safe_mrac_ros.symbolic.backend import PYTHON
 
 pytestmark = pytest.mark.long
 
@@ -257,7 +258,9 @@ def test_an_input_that_pushes_nowhere_is_no_instability(latency):
 
 
 def test_the_search_also_runs_with_less_noise_than_is_declared(monkeypatch):
-    """Noise unlearns gain, so it could hide a basis function that a standing error winds up."""
+    """Noise unlearns gain, so it could hide a basis function that a standing error winds up.
+    The law limits that gain, so no known design fails only without noise: this one holds at each
+    level, as the last line shows. So the test is on what the search tries."""
     problem = spindle(
         model__basis=[1, "4*(w - 100)"], plant__uncertainty=[-110], campaign__noise=0.7
     )
@@ -367,7 +370,9 @@ def test_a_move_after_noise_has_taught_gain_at_rest():
     assert simulate_case(problem, Case(sooner, case.conditions)).held
 
 
-def test_a_reversal_just_as_the_load_arrives():
+@pytest.mark.parametrize(("strongest", "at_the_load"), [(0.9, True), (1.2, False)])
+def test_a_reversal_just_as_the_load_arrives(strongest, at_the_load):
+    """A plant as strong as 1.2 also fails under a shake, so either may be its counterexample."""
     problem = build_problem(
         NOISY_LOAD,
         {
@@ -385,13 +390,15 @@ def test_a_reversal_just_as_the_load_arrives():
             "adaptation": {"gamma": 1, "weight_limit": 40},
             "controller": {"rate": 100, "latency": 0.01},
             "plant": {"uncertainty": ["-4*step(t - 5)"]},
-            "campaign": {"effectiveness": [0.6, 0.9], "uncertainty": [0, 1], "duration": 20},
+            "campaign": {"effectiveness": [0.6, strongest], "uncertainty": [0, 1], "duration": 20},
             "ros": {"live_commands": {"topic": "goal", "fields": {"goal": "position[q]"}}},
         },
     )
     report = check(problem, search_rate=False)
     assert (report.verdict, report.near_miss) == ("not certified", False)
-    assert 5 < simulate_case(problem, report.counterexample).first_violation < 5.3
+    again = simulate_case(problem, report.counterexample)
+    assert again.violated
+    assert 5 < again.first_violation < 5.3 or not at_the_load
 
 
 def shaken_joint(w, changes):
@@ -471,11 +478,35 @@ def test_a_drift_that_bursts_after_the_long_run():
 
 
 def test_commands_that_shake_the_loop_at_its_own_resonance():
+    """With half this lag, the law holds every shake, so a refusal would be wrong: see below."""
     problem = template("base", safety__horizon=20, controller__lag=0.08)
     case = check(problem, search_rate=False).counterexample
     assert segment(case.motion, Reverse).count > 20
     replayed = parse_case(problem, case_text(problem, case), 0.0)
     assert simulate_case(problem, replayed).first_violation < 20
+
+
+@pytest.mark.parametrize(
+    ("kind", "changes"),
+    [
+        (["base"], {"controller__lag": 0.04}),
+        (
+            ["arm", "--joints", "a"],
+            {
+                "controller__lag": 0.01,
+                "controller__velocity_filter": 0.01,
+                "reference__rate_limits": {"v_a": 4},
+                "campaign__effectiveness": [0.8, 1.25],
+            },
+        ),
+    ],
+)
+def test_the_law_holds_shakes_with_a_milder_lag(kind, changes):
+    problem = template(*kind, safety__horizon=20, **changes)
+    loop, space = SampledLoop(problem, PYTHON), Space(problem)
+    for motion in motions_of(problem, "shake")[:14:2]:
+        path = list(map(PYTHON.convert, motion_pieces(problem, motion)))
+        assert all(loop.run(path, space.conditions(point, 0)).held for point in space.corners(2))
 
 
 def test_a_plan_that_shakes_between_two_decisions_of_the_governor():

@@ -11,6 +11,7 @@ from safe_mrac_ros import build_problem
 from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.simulation.case_text import case_text, parse_case
 from safe_mrac_ros.simulation.motion import GoTo, Hold, Reverse, Script, Sweep
+from safe_mrac_ros.simulation.sampled import simulate_case
 
 pytestmark = pytest.mark.long
 
@@ -83,6 +84,13 @@ def counterexample(tmp_path):
 @pytest.mark.parametrize("changes", [{}, LIVE, LIVE | {"reference.start": "measured"}])
 def test_the_sound_design_behind_these_tests_is_certified(changes):
     assert check(cart(changes), search_rate=False).verdict == "certified"
+
+
+def test_without_its_rate_limit_the_live_cart_is_no_sound_design():
+    """So the other tests need that limit, to be sure that what they add is what fails."""
+    problem = cart(LIVE, reference__rate_limits=None)
+    case = check(problem, search_rate=False).counterexample
+    assert simulate_case(problem, case).violated
 
 
 def test_unequal_inputs(counterexample):

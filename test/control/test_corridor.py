@@ -8,13 +8,16 @@ from scipy.linalg import expm
 from support import damped_arm, dotted, joint, template, vdp
 
 from safe_mrac_ros import Controller, build_problem
-from safe_mrac_ros.checking.conditions.envelope import prove
+from safe_mrac_ros.checking.conditions.envelope import containment, prove
+from safe_mrac_ros.checking.conditions.tube import Tube, joined
 from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.control.corridor import BOUND, ESCAPED, REFERENCE, UNPROVED
 from safe_mrac_ros.problem.load import changed
 from safe_mrac_ros.simulation.campaign import campaign, replay_run
+from safe_mrac_ros.simulation.path import reference_pieces
 from safe_mrac_ros.simulation.sampled import backend_for, simulate_sampled
 from safe_mrac_ros.supervision.telemetry import Layout
+from safe_mrac_ros.symbolic.backend import PYTHON
 
 ENVELOPE = {"effectiveness": ["2/3", 2], "uncertainty": {"torque": 3}}
 LAWS = ["damped", "paper", "nominal"]
@@ -230,3 +233,23 @@ def test_the_noise_of_a_measured_start_counts_where_the_input_has_no_hold():
     noisy = {"model": model, "reference": reference, "envelope__noise": [1.1, 0]}
     assert prove(slide(**noisy)).holds
     assert not prove(slide(**noisy, reference__start="measured")).holds
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({}, ""),
+        ({"campaign__effectiveness": [0.5, 1]}, "effectiveness is 0.5 to 1"),
+        ({"plant__effectiveness": [2.5]}, "envelope.effectiveness"),
+        ({"plant__uncertainty": ["3.1*sin(3*t)"]}, "reaches 3.1"),
+        ({"campaign__uncertainty": [-4, 1]}, "reaches 4"),
+        ({"campaign__noise": {"v": 0.01}}, "'v' are off by 0.03"),
+    ],
+)
+def test_a_plant_outside_its_envelope_fails_and_is_not_proved(changes, words):
+    inside = {"plant": {"uncertainty": [1]}, "campaign": {"effectiveness": 1, "uncertainty": 1}}
+    problem = at_rate(joint(envelope=ENVELOPE, **inside | changes), 1_000)
+    tube = Tube.of(problem, [joined(reference_pieces(problem, PYTHON, 2))])
+    (finding,) = containment(tube, 100)
+    assert (finding.passed, words in finding.detail) == (not words, True)
+    assert prove(problem, finding.passed).holds == (not words)

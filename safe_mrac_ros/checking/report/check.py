@@ -115,10 +115,11 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
     try:
         own = joined(reference_pieces(problem, PYTHON, durations.horizon))
         search = Search(problem, durations)
-        tube = Tube.of(problem, [own, *search.courses()[1:]])
+        result = search.run()
+        tube = Tube.of(problem, [own, *search.scene.courses[1:]])
         contained = list(containment(tube, _SAMPLES))
         findings = [*_theorem(tube, _SAMPLES), *of_the_loop, *contained]
-        proved, result = prove(problem, all(f.passed for f in contained)), search.run()
+        proved = prove(problem, all(finding.passed for finding in contained))
         find_rate = search_rate and all(f.passed or f.name == geometry.FIT for f in findings)
         simulated, lowest = runs.search_findings(problem, durations, result, find_rate)
     except UnsafeReferenceError as error:

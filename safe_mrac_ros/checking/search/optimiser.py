@@ -38,7 +38,7 @@ def worsen(runner: Runner, scene: Scene, first: Trial) -> list[Trial]:
 
     worst = tried(_steady_where_it_dipped(first))
     for number, step in enumerate(_STEPS):
-        if step < 1 and worst.dips[0].share > _CALM:
+        if step < 1 and worst.dips[0].share > _CALM and worst.case.motion == first.case.motion:
             break
         for move in list(_moves(runner, scene, worst, step, random, number == 1)):
             for signed in step, -step:

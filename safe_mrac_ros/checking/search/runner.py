@@ -1,7 +1,7 @@
 """Makes the runs of the search, and keeps the references that several of them share."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from .durations import Durations
 from .space import Space
 
 _RUNS_IN_A_SEARCH, _LONG_RUNS = 150, 6  # roughly, to choose the back end
+_RECENT = 7  # references
 
 
 class SearchCase(NamedTuple):
@@ -35,6 +36,7 @@ class Trial(NamedTuple):
     case: Case
     outcome: Outcome
     dips: list[Dip]  # those that its motion is to blame for; the deepest first
+    pieces: Sequence[ReferencePath] = ()  # of its reference, on their way back from a worker
 
     @property
     def badness(self) -> tuple[bool, bool, float]:
@@ -61,6 +63,11 @@ class Runner:
     def keep(self, motion: Motion, pieces: Iterable[ReferencePath]) -> None:
         """For all processes that are forked later."""
         self._kept[motion] = list(map(self.backend.convert, pieces))
+
+    def remember(self, motion: Motion, pieces: Iterable[ReferencePath]) -> None:
+        """For the next runs of this process."""
+        self._recent = dict(list(self._recent.items())[-_RECENT:])
+        self._recent[motion] = list(map(self.backend.convert, pieces))
 
     def case_of(self, searched: SearchCase) -> Case:
         conditions = self.space.conditions(searched.point, searched.seed)
@@ -102,8 +109,7 @@ class Runner:
     def _pieces(self, motion: Motion) -> Iterable[ReferencePath]:
         if known := self._kept.get(motion) or self._recent.get(motion):
             return known
-        pieces = map(self.backend.convert, motion_pieces(self.problem, motion))
         if self._is_long(motion):
-            return pieces
-        self._recent = dict(list(self._recent.items())[-7:]) | {motion: list(pieces)}
+            return map(self.backend.convert, motion_pieces(self.problem, motion))
+        self.remember(motion, motion_pieces(self.problem, motion))
         return self._recent[motion]

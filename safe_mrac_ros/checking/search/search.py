@@ -14,12 +14,12 @@ from typing import TypeVar
 import numpy as np
 
 from ...problem.problem import Problem
-from ...progress import counted, stage
+from ...progress import stage
 from ...reference.bound import constant_bound
 from ...simulation.case import Case, motion_pieces
 from ...simulation.motion import GoTo, Motion
 from ...simulation.parallel import in_parallel
-from ...simulation.path import ReferencePath, with_progress
+from ...simulation.path import with_progress
 from ...simulation.rehearsal import rehearse
 from ...symbolic.backend import PYTHON
 from ..conditions.tube import Course, joined
@@ -32,7 +32,7 @@ from .scene import Scene
 from .table import TABLE, long_run
 
 _WORSENED, _REPEATED, _SUPERVISED = 6, 10, 2  # runs
-_RUNS_IN_A_JOB = 32
+_RUNS_IN_A_JOB = 48
 _MOST_KEPT_STATES, _MOST_KEPT_IN_LISTS = 2_000_000, 200_000  # about 70 MB, with their slopes
 _MOST_SUPERVISED_TICKS = 5_000
 _UNEASY_HOLD = 0.5  # of k1 epsilon^2: a long run that sinks below this may fail if it goes on
@@ -68,37 +68,9 @@ class Search:
     def scene(self) -> Scene:
         return Scene(self._problem, self._durations)
 
-    @cached_property
-    def motions(self) -> dict[Motion, str]:
-        """Each with its kind. It also fills in the scene's courses."""
-        motions: dict[Motion, str] = {}
-        for name, kind in TABLE.items():
-            if kind.laws in ("all", "feedforward" if self._any_weights else "others"):
-                if name == "visit":
-                    self._survey(motions)
-                motions |= {m: name for m in kind.motions(self.scene) if m not in motions}
-        self._survey(motions)
-        return motions
-
-    def courses(self) -> list[Course]:
-        """Of the motions that are not brief; the first follows the file's commands."""
-        return [self._courses[motion] for motion in self.motions if motion in self._courses]
-
-    def _survey(self, motions: dict[Motion, str]) -> None:
-        new = [m for m, kind in motions.items() if not (TABLE[kind].brief or m in self._courses)]
-
-        def generate(index: int) -> list[ReferencePath]:
-            return list(motion_pieces(self._problem, new[index]))
-
-        paths = in_parallel(generate, len(new), None, warm_up=False)
-        for motion, pieces in zip(new, list(counted("making the references", paths, len(new)))):
-            self._courses[motion] = joined(pieces)
-            self.runner.keep(motion, pieces)
-        self.scene.courses = list(self._courses.values())
-
     def run(self) -> SearchResult:
         runner = self.runner
-        self._each("trying the motions", self._run_all, list(self._samples()))
+        self._try_the_table()
         worst = self._worst(4, self._motion) if self._any_weights else self._worst(_WORSENED)
         self._each("worsening the worst runs", partial(worsen, runner, self.scene), worst)
         if not self._any_weights:
@@ -115,16 +87,34 @@ class Search:
         missed = len(set(self._missed_places())) if lowest.outcome.held else 0
         return SearchResult(self._runs, lowest, near_miss, hardest, min(ends, default=0), missed)
 
-    def _samples(self) -> Iterator[list[SearchCase]]:
+    def _try_the_table(self) -> None:
+        """Visits come last, as they build on the courses of all other motions."""
+        laws = "all", "feedforward" if self._any_weights else "others"
+        names = [name for name, kind in TABLE.items() if kind.laws in laws]
+        for some in names[:-1], names[-1:]:
+            motions: dict[Motion, str] = {}
+            for name in some if self._all_held() else ():
+                motions |= {m: name for m in TABLE[name].motions(self.scene) if m not in motions}
+            self._each("trying the motions", self._try_a_motion, list(self._jobs(motions)))
+            self.scene.courses = list(self._courses.values())
+
+    def _jobs(self, motions: dict[Motion, str]) -> Iterator[list[SearchCase]]:
         space = self.runner.space
-        for number, (motion, name) in enumerate(self.motions.items()):
+        for number, (motion, name) in enumerate(motions.items()):
             kind = TABLE[name]
             points = [*space.corners(kind.plants, number), *space.bad_starts(kind.bad_starts)]
             points += space.inside(number) if not (motion.segments or motion.start) else []
             cases = [SearchCase(name, motion, p, kind.brief, seed) for seed, p in enumerate(points)]
-            first = [cases.pop(0)] if number == 0 else []  # it is run before the others fork
+            first = [] if self._runs or number else [cases.pop(0)]  # it compiles for all workers
             jobs = math.ceil(len(cases) / _RUNS_IN_A_JOB)
             yield from filter(None, [first, *(cases[job::jobs] for job in range(jobs))])
+
+    def _try_a_motion(self, cases: list[SearchCase]) -> list[Trial]:
+        """The first run brings the course back from its worker."""
+        pieces = list(motion_pieces(self._problem, cases[0].motion))
+        self.runner.remember(cases[0].motion, pieces)
+        first, *others = self._run_all(cases)
+        return [first if cases[0].brief else first._replace(pieces=pieces), *others]
 
     def _long_runs(self) -> None:
         if not self._all_held():
@@ -147,7 +137,7 @@ class Search:
         runner, horizon = self.runner, self._durations.horizon
         # A weak plant's deep but steady dip must not hide a strong one that noise throws about.
         closest = self._worst(
-            _REPEATED, lambda t: (self._kind(t), runner.space.is_strong(t.searched.point))
+            _REPEATED, lambda t: (self._kind(t), *runner.space.family(t.searched.point))
         )
         for trial in self._trials if self._all_held() else ():
             late = [dip.share for dip in trial.dips if dip.time > horizon]
@@ -232,7 +222,10 @@ class Search:
         )
         with closing(results), stage(label, len(jobs)) as progress:
             for trials in results:
-                self._trials += trials
+                if trials and (pieces := trials[0].pieces):
+                    self._courses[trials[0].case.motion] = joined(pieces)
+                    self.runner.keep(trials[0].case.motion, pieces)
+                self._trials += [trial._replace(pieces=()) for trial in trials]
                 self._runs += len(trials)
                 progress.reach(progress.done + 1)
                 if not all(trial.outcome.held for trial in trials):

@@ -122,8 +122,10 @@ class Space:
                 point[place] = (value - low) / np.maximum(high - low, 1e-300)
         return point.clip(0, 1)
 
-    def is_strong(self, point: np.ndarray) -> bool:
-        return bool((point[self._places["effectiveness"]] > 0.5).all())
+    def family(self, point: np.ndarray) -> tuple[bool, bool]:
+        """Whether it is strong, and whether it is prompt too. Each family fails in its own way."""
+        is_strong = bool((point[self._places["effectiveness"]] > 0.5).all())
+        return is_strong, is_strong and point[self._places["latency"]][0] < 0.5
 
     def corner(
         self, strength: ArrayLike, uncertainty: ArrayLike = 1, gamma: float = 1

@@ -51,27 +51,24 @@ class Strain:
     def at(self, t: float, poses: np.ndarray) -> np.ndarray:
         times = np.full(len(poses), t)
         holding = self._holding(times, poses)
-        inputs = self._with_each_move(times, poses, holding).max(axis=0)
+        limits = np.transpose(self._problem.reference.limits)
+        moved = ((poses + speeds, np.clip(holding + c, *limits)) for speeds, c in self._moves)
+        inputs = np.max([self._inputs(times, *pair) for pair in moved], axis=0)
         return np.hstack([inputs, self._changes(times, poses, holding)])
 
     def uphill(self, t: float, pose: np.ndarray, column: int) -> Direction:
         """The signs of the commands that add the most to this column."""
         if not self.is_an_input(column):
             return (1.0,) * len(self._resting)
-        point = np.array([t]), pose[None]
-        inputs = self._with_each_move(*point, self._holding(*point))[:, 0, column]
-        return tuple(np.where(self._moves[inputs.argmax()][1] < 0, -1.0, 1.0).tolist())
+        point, commands = (np.array([t]), pose[None]), [c for _, c in self._moves]
+        inputs = [self._inputs(*point, self._holding(*point) + c)[0, column] for c in commands]
+        return tuple(np.where(commands[int(np.argmax(inputs))] < 0, -1.0, 1.0).tolist())
 
     def _holding(self, t: np.ndarray, poses: np.ndarray) -> np.ndarray:
         """One Newton step finds the command that holds a pose, if the commands act linearly."""
         resting, rate = self._resting.tolist(), self._problem.reference_rate
         rates = np.array([rate(*point, resting) for point in zip(t.tolist(), poses.tolist())])
         return self._resting - rates @ self._correction.T
-
-    def _with_each_move(self, t: np.ndarray, poses: np.ndarray, holding: np.ndarray) -> np.ndarray:
-        limits = np.transpose(self._problem.reference.limits)
-        moved = ((poses + speeds, np.clip(holding + c, *limits)) for speeds, c in self._moves)
-        return np.array([self._inputs(t, *pair) for pair in moved])
 
     def _inputs(self, *point: np.ndarray) -> np.ndarray:
         inputs = finite_or_zero(self._required(*point).inputs(self._factor))

@@ -201,7 +201,7 @@ class Kind(NamedTuple):
     laws: str = "all"  # or `feedforward`, which starts from any weights; or `others`
 
 
-# In this order: most designs that fail do so at once, and visits build on all before them.
+# In this order: most designs that fail do so at once.
 TABLE = {
     "beginning": Kind(_beginnings, 16, 96, brief=True),
     "beginning elsewhere": Kind(_beginnings_elsewhere, 6, 6, brief=True, laws="others"),
@@ -218,5 +218,5 @@ TABLE = {
     "shake": Kind(_shakes, 12, laws="others"),
     "cruise": Kind(_cruises, 12),
     "random": Kind(_random, 8),
-    "visit": Kind(_visits, 12),
+    "visit": Kind(_visits, 12),  # it has to be the last
 }
