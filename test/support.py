@@ -6,6 +6,7 @@ import json
 import os
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -132,10 +133,16 @@ def sets(*assignments):
     return [word for assignment in assignments for word in ("--set", assignment)]
 
 
+@cache
+def _written(*arguments):
+    return cli("init", *arguments).out
+
+
 def template(kind, *options, **overrides):
     """The file that `safe-mrac init` writes."""
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
-        file.write(cli("init", kind, *options).out)
+        is_fixed = "--urdf" not in options or ARM_URDF in options
+        file.write((_written if is_fixed else _written.__wrapped__)(kind, *options))
         file.flush()
         return load_problem(file.name, dotted(overrides))
 

@@ -127,6 +127,7 @@ def test_a_wrong_argument_is_bad_input(call):
         call(joint())
 
 
+@pytest.mark.long
 def test_the_example_compares_three_controllers_and_draws_them(tmp_path):
     pytest.importorskip("matplotlib")
     command = [sys.executable, ROOT / "examples" / "compare.py", tmp_path / "errors.png"]

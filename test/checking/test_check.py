@@ -12,6 +12,7 @@ from safe_mrac_ros.simulation.sampled import simulate_sampled
 SHORT = {"campaign__duration": 3, "safety__horizon": 10}
 
 
+@pytest.mark.long
 def test_the_example_passes():
     result = cli("check", "vdp", "--json")
     report = result.json
@@ -140,6 +141,7 @@ def test_a_minimum_norm_law_needs_a_control_lyapunov_function(change, passes):
     "options",
     [sets("model.basis=[1, sqrt(t - 0.001)]"), sets("ros.timeout=0.005", "campaign.dropped=0.2")],
 )
+@pytest.mark.long
 def test_a_run_in_which_a_node_would_fall_back_is_no_pass(options):
     short = sets("campaign.duration=1", "safety.horizon=1")
     assert cli("campaign", "joint", "--runs", 2, *short, *options).status == 3

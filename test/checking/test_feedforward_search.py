@@ -11,7 +11,7 @@ from safe_mrac_ros.checking.search.search import Search
 def under_feedforward(limit):
     changes = {"model.basis": [1], "adaptation.law": "feedforward", "safety.horizon": 3}
     changes |= {"plant.uncertainty": [0.1], "campaign": {"effectiveness": 1, "duration": 3}}
-    changes |= {"reference.commands.goal": 0, "controller.rate": 100}
+    changes |= {"reference.commands.goal": 0, "controller.rate": 100, "adaptation.gamma": 1}
     return joint(adaptation__weight_limit=limit, **changes)
 
 
@@ -37,9 +37,8 @@ def test_the_error_of_the_worst_weights_decides_and_the_verdict_states_the_facto
 
 @pytest.mark.long
 def test_an_arms_counterexample_has_wrong_weights_comes_as_plans_and_replays(tmp_path):
-    problem = urdf_arm(
-        "--payload", 1, "--tool", "hand", safety__tolerance={"q_$j": 0.02, "v_$j": 1}
-    )
+    tight = {"q_$j": 0.02, "v_$j": 1}
+    problem = urdf_arm("--payload", 1, "--tool", "hand", safety__tolerance=tight)
     report = check(problem)
     assert report.counterexample.conditions.weights
     (tmp_path / "arm.yaml").write_text(problem.to_yaml())

@@ -8,7 +8,7 @@ import pytest
 from support import cli, sets, template
 
 from safe_mrac_ros.problem.load import parse_problem
-from safe_mrac_ros.simulation.case import parse_case
+from safe_mrac_ros.simulation.case_text import parse_case
 from safe_mrac_ros.simulation.sampled import simulate_case
 
 

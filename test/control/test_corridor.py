@@ -122,6 +122,7 @@ def test_the_uncertainty_that_a_rate_could_take_is_its_limit():
         assert prove(at_rate(problem, 1_000)).holds is holds
 
 
+@pytest.mark.long
 def test_check_reports_it_and_compiled_runs_have_the_corridor_too():
     problem = at_rate(
         joint(envelope=ENVELOPE, plant={"uncertainty": ["2*sin(3*t)"]}),

@@ -33,6 +33,7 @@ def test_a_lag_is_the_solution_of_its_differential_equation():
     assert plant.measure(state)[1] == pytest.approx(2 * (0.1 - 0.05 * (1 - math.exp(-2))))
 
 
+@pytest.mark.long
 def test_check_finds_a_lag_at_the_end_of_its_range():
     report = check(vdp(campaign__lag=[0, 0.1]), search_rate=False)
     assert report.counterexample.conditions.lag == 0.1

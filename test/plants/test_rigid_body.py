@@ -56,6 +56,7 @@ def test_a_robot_that_holds_itself_floats_until_the_load_comes():
     assert after(plant, x, [0.0] * 3, 0.7)[1] < 0.35
 
 
+@pytest.mark.long
 def test_a_campaign_starts_all_over_the_safe_set_and_replays_in_plain_python():
     problem = urdf_arm("--payload", 1, campaign__duration=1, campaign__starts=16)
     starts = np.array([path[0].states[0] for path in reference_paths(problem, PYTHON, 0.01, 0)])

@@ -73,6 +73,8 @@ def sections_for(path):
         sections["lyapunov"] = {"V": "1.25*q_e^2 + 0.5*q_e*v_e + 0.25*v_e^2"}
     if path.startswith("plant.fault."):
         sections["plant"]["fault"] = {"kind": "jump", "time": 1}
+    if path in ("model.A", "model.B"):
+        sections["model"] = {"states": ["q", "v"], "inputs": ["f"], "A": [0, 0], "B": [0, 1]}
     if path == "ros.fallback":
         sections["ros"] = {}
     if OF_AN_ARM.match(path):

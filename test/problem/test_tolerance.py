@@ -48,6 +48,7 @@ def test_a_wider_bound_is_refused_in_the_file_and_from_outside():
     assert "tolerance of 'q'" in too_wide(problem, 1.01 * constant_bound(problem))
 
 
+@pytest.mark.long
 def test_check_prints_each_half_width():
     out = cli("check", "vdp", *sets("safety.bound=null", "safety.tolerance={x1: 0.001}")).out
     assert "\n  x1  0.001\n  x2  0.0024" in out

@@ -42,6 +42,7 @@ def test_the_result_depends_on_the_seed_and_not_on_the_cores():
         ),
     ],
 )
+@pytest.mark.long
 def test_numba_gives_the_same_results(make):
     pytest.importorskip("numba")
     problem = make(campaign=EVERYTHING)

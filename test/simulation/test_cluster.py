@@ -31,6 +31,7 @@ def campaign(*arguments):
     return cli("campaign", *arguments, "--seed", 7, "--json")
 
 
+@pytest.mark.long
 def test_an_arm_gives_the_same_result_without_its_files(workers, tmp_path, monkeypatch):
     pytest.importorskip("pinocchio")
     monkeypatch.chdir(tmp_path)
@@ -50,6 +51,7 @@ def test_an_arm_gives_the_same_result_without_its_files(workers, tmp_path, monke
     assert here.json["runs"] == 6
 
 
+@pytest.mark.long
 def test_no_run_is_lost_or_counted_twice_with_a_worker(workers, monkeypatch):
     arguments = "vdp", "--runs", 600, *sets("campaign.uncertainty=[0, 12]", "campaign.noise=0.01")
     here, seen, unfinished, summarize = campaign(*arguments), [], [], cluster.summarize

@@ -157,9 +157,10 @@ def design_warnings(problem: Problem) -> list[str]:
 
 def _theorem(tube: Tube, samples: int) -> Iterator[Finding]:
     problem = tube.problem
-    if problem.model.inputs.body and problem.adaptation.law == "feedforward":
+    if problem.adaptation.law == "feedforward":
         detail = "it does not cover this law: the margins and the runs take its place"
         yield Finding("The paper's theorem", Evidence.ASSUMED, True, detail)
+        yield from [uncertainty.effectiveness(tube, samples)] if problem.input_gain else []
         yield from (geometry.start(tube), *geometry.fit(tube), actuators.input_limits(tube))
         return
     form, box = uncertainty.true_weights(tube, samples)

@@ -53,7 +53,8 @@ def until_failure(trials: Iterable[Trial]) -> Iterator[Trial]:
 class Runner:
     def __init__(self, problem: Problem, durations: Durations) -> None:
         self.problem, self.durations, self.space = problem, durations, Space(problem)
-        seconds = _RUNS_IN_A_SEARCH * durations.horizon + _LONG_RUNS * durations.hold
+        long_runs = 0 if problem.adaptation.law == "feedforward" else _LONG_RUNS
+        seconds = _RUNS_IN_A_SEARCH * durations.horizon + long_runs * durations.hold
         self.backend = backend_for(problem, seconds)
         window = max(durations.settling / 4, durations.horizon / 100)
         self._loop = SampledLoop(problem, self.backend, window)

@@ -13,7 +13,8 @@ from ...problem.problem import Problem
 _TRIALS, _SECONDS = 6, 2.0  # for each arm
 _SLOWEST_SHAKE, _QUICKEST_SHAKE = 0.4, 6.0  # Hz
 _NOISE_PEAK = 4.0  # standard deviations
-_SPARE = 1.4
+_SPARE = 1.25  # for the safety factor of `check`, and for poses that are worse than these
+_HOPELESS = 1.15  # of the tube: these trials are harsher than the runs of `check`, but not by more
 _LEAST_TOLERANCE, _LEAST_SPEED_SHARE = 0.005, 0.1  # narrower is of no use, and crowds the others
 _MOST_TRAVEL_SHARE, _MOST_SPEED_SHARE = 0.2, 0.75  # the reference has the rest
 _PACES = 1.0, 0.7, 0.5, 0.35  # of the briskest accelerations
@@ -59,7 +60,7 @@ def size_tube(problem: Problem, speeds: np.ndarray, briskest: np.ndarray) -> Tub
 def _fitted(
     errors: np.ndarray, noise: np.ndarray, ends: tuple[np.ndarray, np.ndarray], correlation: float
 ) -> tuple[np.ndarray, bool]:
-    """The widths, and whether the errors fit. The joints share one tube, in which their errors
+    """The widths, and whether the errors may fit. The joints share one tube, in which their errors
     add up as squares. So where one has to stay narrow, the others grow wider."""
     peaks = np.abs(errors).max(axis=0) + noise
     errors = errors[(np.abs(errors) / peaks).max(axis=1) > 0.3]
@@ -68,8 +69,8 @@ def _fitted(
         q, v = np.split(errors / widths, 2, axis=1)
         values = (q * q + 2 * correlation * q * v + v * v).sum(axis=1) / (1 - correlation**2)
         if _SPARE * values.max() ** 0.5 + (noise / widths).max() <= 1:
-            return widths, True
-    return widths, False
+            break
+    return widths, bool(values.max() ** 0.5 < _HOPELESS)
 
 
 def _errors(problem: Problem, accelerations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -86,7 +87,7 @@ def _errors(problem: Problem, accelerations: np.ndarray) -> tuple[np.ndarray, np
         turns = frequency * np.maximum(times - random.uniform(0, 0.3, _TRIALS), 0.0)
         triangle = np.arcsin(np.sin(2 * np.pi * turns)) / (2 * np.pi * frequency)
         push = np.clip(2 * triangle / ramp, -1, 1)[:, None]
-        way = np.sign(np.sin(2 * np.pi * turns - np.pi / 2) * (turns > 0))[:, None]
+        way = np.sign(np.cos(2 * np.pi * turns))[:, None]
         steady = at_rest + way * by_the_way + (times < problem.loop.total_latency)[:, None] * unheld
         torques = np.concatenate([steady, push * by_acceleration], axis=2)
         rows.append(np.split(_response(problem, arm, torques), 2, axis=1))
@@ -113,18 +114,29 @@ def _trial(
     """Each weight is at one end of its range, and the truth at the other."""
     size, model = len(accelerations), loaded_arm(problem.arms.body)
     a = accelerations * random.choice([-1, 1], size)
+    # An arm may engage in motion, but no faster than it can stop within half of its travel.
+    v = np.sqrt(accelerations * np.ptp(problem.arms.travel, axis=1))
+    v = np.minimum(v, np.array(problem.safety.box)[size:, 1]) * random.uniform(-1, 1, size)
     resting, moving = new_terms(size), new_terms(size)
     for result, rates in (resting, 0 * a), (moving, a):
-        model.load_terms([*arm.pose, *0 * a], rates.tolist(), result)
+        model.load_terms([*arm.pose, *v], rates.tolist(), result)
     still, brisk = np.array(resting), np.subtract(moving, resting)
     wrong = np.array([2 * weight.limit for weight in problem.weights])
-    wrong *= random.choice([-1, 1], len(wrong))
-    load, (dry, _, armature, share, bias) = wrong[:LOAD_ROWS], wrong[LOAD_ROWS:].reshape(size, -1).T
-    load[1:] /= 3**0.5  # the truth lies in a ball, where the weights have a box
+    load, (dry, viscous, armature, share, bias) = (
+        wrong[:LOAD_ROWS],
+        wrong[LOAD_ROWS:].reshape(size, -1).T,
+    )
+    load[1:] *= (1 + 3**-0.5) / 2  # the truth lies in a ball, where the weights have a box
+    # The signs are those that add up on one joint, and each other joint's own follow its load.
+    load *= np.sign(still[:LOAD_ROWS, random.integers(size)]) * random.choice([-1, 1])
+    side = np.where(load @ still[:LOAD_ROWS] < 0, -1, 1)
+    share *= side * np.where(still[LINKS] < 0, -1, 1)
+    dry, armature = side * dry, random.choice([-1, 1], size) * armature
     none, links = 0 * a, brisk[LINKS]
+    at_rest = load @ still[:LOAD_ROWS] + share * still[LINKS] + side * (bias / 2 + viscous * abs(v))
     return _Trial(
         unheld=np.concatenate([still[HELD] - still[LINKS], none]),
-        at_rest=np.concatenate([load @ still[:LOAD_ROWS] + share * still[LINKS] + bias / 2, none]),
+        at_rest=np.concatenate([at_rest, none]),
         by_the_way=np.concatenate([dry, none]),
         by_acceleration=np.concatenate(
             [(1 + share) * links + load @ brisk[:LOAD_ROWS] + armature * a, -links]

@@ -93,7 +93,10 @@ def motor_gains(arms: Arms, worth_of_learning: float = _WORTH_OF_LEARNING) -> Ga
             ticks = np.where(weak, _LONGEST_SMOOTHING * loop.delay / loop.period, 1.0)
             search = search._replace(most=np.log([*cap, *corner * ones, *ticks, corner]))
             other, smooth = search.best(start(kd * np.where(weak, 2, 1), ticks))
-            logs = smooth if other > value + weak.sum() * math.log(_MUCH) else logs
+            if other > value + weak.sum() * math.log(_MUCH):
+                # Its worst arms lie inside the ranges, where a small sample misses them.
+                more = [arm.plant for arm in arms.drawn(4 * DESIGN_ARMS, seed=3)]
+                logs = search._replace(plants=[*plants, *more]).best(smooth)[1]
     gains = search.gains(logs)
     matrix = on_each_motor(*(map(_rounded, part) for part in gains.of_the_motors))
     return Gains(matrix, _rounded(gains.learning_rate), gains.smoothing.round(4))

@@ -78,6 +78,7 @@ def test_a_state_dependent_input_matrix_is_undone():
     ("change", "complaint"),
     [({}, None), ({"k1": 0.3}, "k1"), ({"k2": 1.25}, "k2"), ({"k0": 1.5}, "k0")],
 )
+@pytest.mark.long
 def test_the_constants_of_a_users_v_are_tested(change, complaint):
     own = {"V": QUARTIC, "k0": 1, "k1": 0.19, "k2": 2} | change
     problem = vdp(lyapunov=own, safety={"bound": 0.7, "horizon": 3}, campaign__duration=3)

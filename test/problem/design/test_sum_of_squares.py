@@ -67,6 +67,7 @@ def test_v_decays_as_asked_and_the_gains_are_no_higher_than_that_takes(drift, de
     assert decay <= least_decay(chain(drift, decay, box)) < 1.5 * decay
 
 
+@pytest.mark.long
 def test_the_example_is_certified_with_assumption_3_proved():
     report = check(load_problem("compressor"), search_rate=False)
     (finding,) = (f for f in report.findings if f.name.startswith("Assumption 3"))
