@@ -90,7 +90,10 @@ def test_a_wrong_linear_model_is_named(model, words):
         build_problem(LINEAR | {"model": model})
 
 
-@pytest.mark.parametrize(("load", "verdict"), [(0.3, "certified"), (8, "not certified")])
+@pytest.mark.parametrize(
+    ("load", "verdict"),
+    [pytest.param(0.3, "certified", marks=pytest.mark.long), (8, "not certified")],
+)
 def test_check_takes_python_functions(load, verdict):
     functions = {"model.basis": lambda x: [1], "plant.uncertainty": lambda t, x: [load]}
     problem = build_problem(LINEAR, functions | {"controller.rate": 40})

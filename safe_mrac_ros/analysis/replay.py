@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ..control.guards import Guards
 from ..control.law import Law
 from ..control.laws import REVISIONS, choose_law
 from ..control.memory import new_memory
@@ -76,7 +75,7 @@ class Replay:
         # A bag replays with the law that wrote it, whatever the problem's defaults are today.
         if row.gamma != self._law.gamma:
             self._law = self._law._replace(gamma=row.gamma)
-        if isinstance(law := self._law, Law) and isinstance(law.guards, Guards):
+        if isinstance(law := self._law, Law) and law.guards.damped:
             self._law = law._replace(guards=law.guards._replace(anti_drift=bool(row.anti_drift)))
         self._law.step(memory, row.t, row.x, row.x_r, row.c, row.epsilon)
         if self._in_step and row.step != STEP_FROM_NEW_WEIGHTS:

@@ -59,46 +59,12 @@ class Gains(NamedTuple):
     squared_frequency: float  # at which its weights and the error oscillate
 
 
-class NoGuards(NamedTuple):
-    """The paper's law as it stands."""
-
-    weight_limit: float
-
-    @compilable
-    def pace(self, memory: Memory, now: Instant, gamma: float) -> Pace:
-        return Pace(barrier_rate(gamma, now.h, now.largest), math.inf, 0.0, 0.0, False)
-
-    @compilable
-    def gains(self, memory: Memory, terms: LawTerms, pace: Pace, j: int) -> Gains:
-        return Gains(pace.rate, terms.lever[j], 0.0, 0.0)
-
-    @compilable
-    def add_weights(
-        self,
-        memory: Memory,
-        terms: LawTerms,
-        now: Instant,
-        pace: Pace,
-        gains: Gains,
-        j: int,
-        own: range,
-    ) -> None:
-        """`proposed_weights` holds the changes. A finite one can cross the face of the box."""
-        proposed, face = memory.proposed_weights, self.weight_limit
-        for i in own:
-            weight = memory.weights[i] + proposed[i]
-            proposed[i] = face if weight > face else -face if weight < -face else weight
-
-    @compilable
-    def after_step(
-        self, memory: Memory, terms: LawTerms, now: Instant, last_time: float, point: Point
-    ) -> None:
-        return
-
-
 class Guards(NamedTuple):
-    weight_limit: float
+    """Which of them act is data, so that all these laws share their compiled code."""
+
+    damped: bool  # without it, they leave the paper's step as it is
     anti_drift: bool
+    weight_limit: float
     feedback_limit: FeedbackLimit
     first_weights: tuple[int, ...]
     nominal_weights: tuple[int, ...]  # where each input's weight on its own nominal input is
@@ -110,6 +76,8 @@ class Guards(NamedTuple):
 
     @compilable
     def pace(self, memory: Memory, now: Instant, gamma: float) -> Pace:
+        if not self.damped:
+            return Pace(barrier_rate(gamma, now.h, now.largest), math.inf, 0.0, 0.0, False)
         # A slow or interrupted state stream is a slower loop, and gets that loop's gains.
         hold = self.period if now.interval < self.period else now.interval
         hold = hold if hold < _LONGEST_HOLD else _LONGEST_HOLD
@@ -221,14 +189,13 @@ def _confined(guards: Guards, i: int, weight: float, before: float, delay: float
     return face if weight > face else -face if weight < -face else weight
 
 
-def make_guards(problem: Problem, first_weights: tuple[int, ...]) -> Guards | NoGuards:
+def make_guards(problem: Problem, first_weights: tuple[int, ...]) -> Guards:
     adaptation, model = problem.adaptation, problem.model
-    if adaptation.law != "damped":
-        return NoGuards(adaptation.weight_limit)
-    feedback = nominal_feedback(problem)
+    feedback, damped = nominal_feedback(problem), adaptation.law == "damped"
     return Guards(
         weight_limit=adaptation.weight_limit,
-        anti_drift=adaptation.anti_drift,
+        damped=damped,
+        anti_drift=damped and adaptation.anti_drift,
         feedback_limit=feedback_limit(problem),
         first_weights=first_weights,
         nominal_weights=tuple(

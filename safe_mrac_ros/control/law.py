@@ -9,7 +9,7 @@ from ..symbolic.backend import compilable, copy_into
 from ..symbolic.expressions import Vector
 from .corridor import Corridor, NoCorridor, make_corridor
 from .equations import command, largest_margin, margin, weight_rate
-from .guards import Guards, Instant, NoGuards, make_guards
+from .guards import Guards, Instant, make_guards
 from .input_gain import InputGain, input_gain
 from .limiter import InputLimits, apply_limits, input_limits
 from .memory import Memory, StepResult, learning_time
@@ -21,7 +21,7 @@ class Law(NamedTuple):
 
     terms: StateFunction[LawTerms]
     gain: InputGain
-    guards: Guards | NoGuards
+    guards: Guards
     corridor: Corridor | NoCorridor
     limits: InputLimits
     first_weights: tuple[int, ...]  # where each input's weights begin, and where the last end

@@ -10,7 +10,10 @@ from safe_mrac_ros.checking.search.search import Search
 
 def under_feedforward(limit):
     changes = {"model.basis": [1], "adaptation.law": "feedforward", "safety.horizon": 3}
-    changes |= {"plant.uncertainty": [0.1], "campaign": {"effectiveness": 1, "duration": 3}}
+    changes |= {
+        "plant.uncertainty": [0.1],
+        "campaign": {"effectiveness": 1, "uncertainty": 1, "duration": 3},
+    }
     changes |= {"reference.commands.goal": 0, "controller.rate": 100, "adaptation.gamma": 1}
     return joint(adaptation__weight_limit=limit, **changes)
 
