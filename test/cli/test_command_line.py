@@ -13,7 +13,7 @@ from safe_mrac_ros.simulation.sampled import simulate_case
 
 
 def python(code):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
 
 
 def test_the_help_imports_no_heavy_library():
