@@ -210,8 +210,7 @@ def test_a_cruise_comes_close_to_a_rotors_critical_speed(critical):
         "safety": {"box": {"w": [-120, 120]}, "tolerance": {"w": 6}},
         "adaptation": {"gamma": 0.1, "weight_limit": 10},
         "controller": {"rate": 500, "latency": 0.002},
-        # So mild that no run fails, which would end the optimiser before it has got there.
-        "plant": {"uncertainty": ["-0.003*mount^2*y*sin(angle)"]},
+        "plant": {"uncertainty": ["-0.01*mount^2*y*sin(angle)"]},
         "ros": TROLLEY["ros"],
     }
     problem = build_problem(rotor)

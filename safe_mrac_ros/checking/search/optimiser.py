@@ -90,7 +90,7 @@ def _moves(
 def _changes(scene: Scene, segment: Segment, step: float, length: float) -> Iterator[Callable]:
     if isinstance(segment, Hold) and step >= 0.1:
         yield lambda old, by: Hold(round(max(old.seconds + by * scene.response, 0.0), 4))
-    if isinstance(segment, Sweep) and step < 1:
+    if isinstance(segment, Sweep) and step < 0.1:  # the table has the coarse steps
         yield lambda old, by: replace(old, commands=_scaled(old.commands, by))
     if isinstance(segment, Reverse) and segment.legs[0] < length:
         is_resonant = segment.count >= _RESONANT and step < 1

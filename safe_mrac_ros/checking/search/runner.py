@@ -9,7 +9,7 @@ import numpy as np
 
 from ...problem.problem import Problem
 from ...simulation.case import Case, motion_pieces
-from ...simulation.motion import Hold, Motion
+from ...simulation.motion import Hold, Motion, Sweep
 from ...simulation.outcome import Dip, Outcome
 from ...simulation.path import ReferencePath, up_to
 from ...simulation.sampled import SampledLoop, backend_for
@@ -85,6 +85,7 @@ class Runner:
         outcome = self.outcome(case, until)
         dips = [dip for dip in outcome.dips if dip.time >= case.motion.sets_off] or [Dip(1.0, 0.0)]
         is_off = problem.plant.initial != problem.simulated_reference_start
+        is_off |= any(isinstance(segment, Sweep) for segment in case.motion.segments)  # sets off
         # Brief runs try the start, so a longer one counts from its recovery.
         if not searched.brief and (
             is_off or any(case.conditions.initial_error) or case.conditions.weights

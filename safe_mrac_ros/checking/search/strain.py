@@ -60,7 +60,8 @@ class Strain:
         """The signs of the commands that add the most to this column."""
         if not self.is_an_input(column):
             return (1.0,) * len(self._resting)
-        point, commands = (np.array([t]), pose[None]), [c for _, c in self._moves]
+        point = np.array([t]), pose[None]
+        commands = [side * c for _, c in self._moves for side in (1, -1)]
         inputs = [self._inputs(*point, self._holding(*point) + c)[0, column] for c in commands]
         return tuple(np.where(commands[int(np.argmax(inputs))] < 0, -1.0, 1.0).tolist())
 
