@@ -25,6 +25,7 @@ def commands(page):
     "ROS_DISTRO" in os.environ, reason="this is the route for a machine without ROS"
 )
 @pytest.mark.long
+@pytest.mark.timeout(3_100)
 def test_the_pip_route(tmp_path):
     checkout = tmp_path / "checkout"
     left_out = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "test")
