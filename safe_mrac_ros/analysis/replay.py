@@ -75,8 +75,9 @@ class Replay:
         # A bag replays with the law that wrote it, whatever the problem's defaults are today.
         if row.gamma != self._law.gamma:
             self._law = self._law._replace(gamma=row.gamma)
-        if isinstance(law := self._law, Law) and law.guards.damped:
-            self._law = law._replace(guards=law.guards._replace(anti_drift=bool(row.anti_drift)))
+        law, anti_drift = self._law, bool(row.anti_drift)
+        if isinstance(law, Law) and law.guards.damped and law.guards.anti_drift != anti_drift:
+            self._law = law._replace(guards=law.guards._replace(anti_drift=anti_drift))
         self._law.step(memory, row.t, row.x, row.x_r, row.c, row.epsilon)
         if self._in_step and row.step != STEP_FROM_NEW_WEIGHTS:
             difference = max(abs(ours - theirs) for ours, theirs in zip(memory.u, row.u))
@@ -86,9 +87,7 @@ class Replay:
             self.compared += 1
         else:  # what came before is unknown, so take up the recording from here
             memory.weights[:], memory.u[:], self._in_step = row.weights, row.u, True
-            if not isinstance(self._law, Law) and any(
-                self._law.kept
-            ):  # u_n is u_ff and the filter's output
+            if not isinstance(law, Law) and any(law.kept):  # u_n is u_ff and the filter's output
                 memory.feedback[:] = (np.subtract(row.u_n, memory.u_n) + memory.feedback).tolist()
             memory.corridor[:] = row.corridor
             self.skipped += 1
