@@ -11,7 +11,8 @@ import pytest
 from support import ROOT
 
 pytest.importorskip("numba")
-from safe_mrac_ros.symbolic import code_cache
+from safe_mrac_ros import cache_files
+from safe_mrac_ros.cache_files import read_cached, write_cached
 
 # The law's margin stands for the whole loop, which takes far longer to compile.
 PROGRAM = """
@@ -80,24 +81,23 @@ def open_to_others(file):
 def rename(file):
     """As if another problem's code had been copied over it."""
     other = file.with_name("other.code")
-    code_cache._write(other, code_cache._read(file))
+    write_cached(other, read_cached(file))
     other.replace(file)
 
 
 @pytest.mark.parametrize("spoil", [cut_short, flip_a_bit, open_to_others, rename])
 def test_a_spoilt_file_is_not_read(cache, spoil):
     (file,) = cache.glob("*/*")
-    assert code_cache._read(file)
+    assert read_cached(file)
     spoil(file)
-    with pytest.raises((ValueError, PermissionError)):
-        code_cache._read(file)
+    assert read_cached(file) is None
 
 
 def test_a_spoilt_file_is_replaced(cache):
     (file,) = cache.glob("*/*")
     flip_a_bit(file)
     assert run(cache)[0] == 1
-    assert code_cache._read(file)
+    assert read_cached(file)
 
 
 def test_a_cache_that_cannot_be_written_only_costs_time():
@@ -112,9 +112,9 @@ def test_an_edit_to_a_function_in_another_file_takes_effect(cache, tmp_path):
 
 
 def test_the_files_unused_for_longest_go_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(code_cache, "_MOST_BYTES", 25)
+    monkeypatch.setattr(cache_files, "_MOST_BYTES", 25)
     for name, used in ("a.code", 3), ("b.code", 1), ("c.code", 2), ("notes.txt", 0):
         (tmp_path / name).write_bytes(bytes(10))
         os.utime(tmp_path / name, (used, used))
-    code_cache._prune(tmp_path)
+    cache_files._prune(tmp_path / "a.code")
     assert sorted(file.name for file in tmp_path.iterdir()) == ["a.code", "c.code", "notes.txt"]

@@ -1,5 +1,6 @@
 """The firmest feedback that keeps the margins, at every plant of a sample."""
 
+import json
 import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
+from ...cache_files import cache_path, read_cached, write_cached
 from ...progress import stage
 from .arms import Arms
 from .linear import Sampled, smoothed, with_integral
@@ -71,6 +73,17 @@ class _Search(NamedTuple):
 
 @lru_cache(maxsize=16)
 def motor_gains(arms: Arms, worth_of_learning: float = _WORTH_OF_LEARNING) -> Gains:
+    """A design takes seconds, and each node and each command needs it. So it is cached."""
+    path = cache_path("gains", arms, worth_of_learning)
+    if data := read_cached(path):
+        matrix, rate, smoothing = json.loads(data)
+        return Gains(np.array(matrix), rate, np.array(smoothing))
+    gains = _designed(arms, worth_of_learning)
+    write_cached(path, json.dumps(gains, default=np.ndarray.tolist).encode())
+    return gains
+
+
+def _designed(arms: Arms, worth_of_learning: float) -> Gains:
     """Where the ranges are too wide for any gains, the nearest miss. `check` then refuses it.
 
     Feedback damps a gear that rings slowly against the delay, and feeds one that rings faster.

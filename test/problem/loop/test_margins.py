@@ -1,6 +1,7 @@
 """Margins against a closed form, and against runs in MuJoCo."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from safe_mrac_ros import Controller
 from safe_mrac_ros.checking.margins.loop import loop_findings
 from safe_mrac_ros.checking.report.check import design_warnings
 from safe_mrac_ros.problem.load import changed, parse_recorded_problem
-from safe_mrac_ros.problem.loop import margins
+from safe_mrac_ros.problem.loop import margins, tuning
 from safe_mrac_ros.problem.loop.linear import Sampled, with_integral
 
 ONE_ARM = {
@@ -92,3 +93,16 @@ def test_the_safe_set_allows_for_the_give_and_too_little_of_it_fails():
     assert problem.safety.box[1] == pytest.approx((-1 + give, 2 - give), abs=1e-3)
     assert [f.passed for f in loop_findings(problem, 1)] == [True, True]
     assert [f.passed for f in loop_findings(urdf_arm(safety__give=0.03), 1)] == [True, False]
+
+
+def test_a_design_is_kept_for_the_next_process_and_only_for_the_same_arms(monkeypatch):
+    arms = urdf_arm().arms
+    first = tuning.motor_gains(arms)
+    monkeypatch.setattr(tuning, "_designed", lambda *_: first._replace(learning_rate=-1.0))
+    again = tuning.motor_gains.__wrapped__(arms)
+    assert (again.matrix.tolist(), again.learning_rate) == (
+        first.matrix.tolist(),
+        first.learning_rate,
+    )
+    later = replace(arms, loop=replace(arms.loop, latency=0.002000001))
+    assert tuning.motor_gains.__wrapped__(later).learning_rate == -1
