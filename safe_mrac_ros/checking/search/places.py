@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.problem import Problem
+from ...reference.bound import constant_bound
+from ...simulation.motion import GoTo, Motion
 from ...simulation.parallel import in_parallel
 from ...simulation.poses import is_a_rate
 from ..conditions.tube import Course
@@ -21,6 +23,7 @@ _PLACES_IN_A_ZOOM = 32
 _NEW = 0.02  # of the columns' size: a place must take so much more than the courses did
 _NEW_CHANGE = 0.2  # the same, for a change of the load
 _MOST_COLUMNS, _MOST_PLACES = 24, 6  # that get a closer look, and a visit
+_MISSED = 0.2  # of the way to a place
 
 
 class Place(NamedTuple):
@@ -66,6 +69,18 @@ def hard_places(scene: Scene) -> list[Place]:
             share = most / strain.limits[column] + 1e-3 * (most - met) / size
             found.append((share, Place(pose, t, strain.uphill(t, pose, column))))
     return [place for _, place in sorted(found, key=lambda pair: -pair[0])[:_MOST_PLACES]]
+
+
+def missed_places(problem: Problem, courses: dict[Motion, Course]) -> int:
+    """How many the steering did not reach."""
+    missed = set()
+    for motion, course in courses.items():
+        for place in (segment.place for segment in motion.segments if isinstance(segment, GoTo)):
+            offsets = np.vstack([problem.reference.initial, course.states]) - place
+            distances = np.linalg.norm(offsets[:, problem.names.tracked], axis=1)
+            if distances.min() > _MISSED * distances[0] + constant_bound(problem):
+                missed.add(place)
+    return len(missed)
 
 
 def _poses(problem: Problem, courses: list[Course]) -> np.ndarray:
