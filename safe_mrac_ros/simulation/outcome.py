@@ -10,7 +10,6 @@ from ..verdict import Verdict
 from .scoring import Score
 
 _MISFIT = "the tube stops fitting the safe set, so a node would fall back"
-_NO_COMMAND = "no finite command or no sample in time"
 
 
 class Dip(NamedTuple):
@@ -91,7 +90,7 @@ class Outcome:
                 ("left the safe set", self.score.left_safe_set),
                 ("escaped to infinity", self.score.escaped),
                 (
-                    f"{self.fallback_reason or _NO_COMMAND}, so a node would fall back",
+                    f"{self.fallback_reason}, so a node would fall back",
                     self.fallback_time,
                 ),
                 (_MISFIT, self.misfit_time),

@@ -15,10 +15,11 @@ from ..plants.faults import Encoders
 from ..plants.interface import Plant
 from ..problem.problem import Problem
 from ..problem.weights import learned_load
-from ..supervision.plausibility import Finding, Monitor, make_monitor
-from ..supervision.reasons import NO_CAUSE, reason_for
+from ..supervision.plausibility import Finding
+from ..supervision.reasons import LOST_INPUT, NO_CAUSE, reason_for
 from ..supervision.telemetry import NEXT_STEP, Row
 from ..supervision.velocity import VelocityFilter, velocity_filter
+from ..supervision.watchdog import Watchdog, asleep, make_watchdog
 from ..symbolic.backend import PYTHON, Backend, Buffer, compilable, fastest_backend
 from ..symbolic.expressions import Vector
 from .case import Case, motion_pieces
@@ -27,7 +28,7 @@ from .outcome import Dip, Outcome, floats
 from .own_controller import OwnController, OwnLaw, own_law
 from .path import ReferencePath, reference_pieces, with_progress
 from .rig import Rig, Truth, make_rig
-from .scoring import Score, Squares, first_time, new_squares, root_means
+from .scoring import Score, Squares, new_squares, root_means
 
 # Receives the telemetry rows of a piece of the run, with the true state in place of the measured.
 Recorder = Callable[[np.ndarray], None]
@@ -42,7 +43,7 @@ class _Loop(NamedTuple):
     law: AnyLaw | OwnLaw
     memory: Memory
     rig: Rig
-    monitor: Monitor
+    watchdog: Watchdog
     velocities: VelocityFilter
     encoders: Encoders
     measured: Buffer
@@ -62,7 +63,7 @@ class _Progress(NamedTuple):
     last_step: StepResult = StepResult(math.nan, 0.0, WAITING)
     last_sample: float = 0.0  # its time
     fell_back: float = math.nan  # the time at which a node would have
-    alarm: Finding = _PLAUSIBLE  # the monitor's, if that was why
+    alarm: Finding = _PLAUSIBLE  # why
     skipped: int = 0  # samples that were not plausible
     saturated_ticks: int = 0
     tick: int = 0  # the next one, counted within the piece
@@ -92,7 +93,7 @@ def backend_for(problem: Problem, simulated_seconds: float = math.inf) -> Backen
     size = len(problem.weight_labels) + 4 * len(problem.names.states)
     if simulated_seconds * max(problem.loop.rate, _PLANT_RATE) * size <= _WORK_WORTH_COMPILING:
         return PYTHON
-    return fastest_backend(choose_law(problem), make_monitor(problem), make_plant(problem))
+    return fastest_backend(choose_law(problem), make_watchdog(problem), make_plant(problem))
 
 
 class SampledLoop:
@@ -123,9 +124,9 @@ class SampledLoop:
         plant = plant or make_plant(problem, conditions.variation)
         rig = make_rig(problem, plant, conditions.latency + conditions.jitter, self._window)
         law, measured = self._law._replace(gamma=conditions.gamma), [0.0] * len(problem.names.x)
-        monitor = make_monitor(problem)  # it is the node's, and so only runs beside our laws
+        watchdog = make_watchdog(problem)
         sensing = (
-            monitor if self._is_ours else monitor._replace(looseness=math.inf),
+            watchdog if self._is_ours else asleep(watchdog),
             velocity_filter(problem),
             encoders_of(problem, conditions),
         )
@@ -206,45 +207,41 @@ def _tick(
     loop: _Loop, before: _Progress, path: ReferencePath, disturbances: Disturbances, k: int
 ) -> _Progress:
     t, result, last_sample = path.times[k], before.last_step, before.last_sample
-    finding = Finding(NO_CAUSE, -1)
+    # A run that has failed already goes on with the law alone, to show what that does.
+    failed = not (math.isnan(before.fell_back) and math.isnan(before.truth.score.first_violation))
+    finding = Finding(LOST_INPUT if t - last_sample > loop.timeout else NO_CAUSE, -1)
     if not math.isnan(disturbances.latency[k]):
         x, measured = loop.rig.plant.measure(before.truth.state), loop.measured
         for i in range(len(measured)):
             measured[i] = loop.encoders.reading(i, x[i] + disturbances.noise[k][i])
+        interval, last_sample, epsilon = t - last_sample, t, path.epsilons[k]
         if result.status == WAITING:  # a node's filter has run for a while before the law engages
             loop.velocities.begin(measured)
+            loop.watchdog.begin(measured)
         else:
-            loop.velocities.update(measured, t - last_sample)
-        x_r, c, epsilon = path.states[k], path.commands[k], path.epsilons[k]
-        finding, last_sample = _inspect(loop, before, t, epsilon), t
+            loop.velocities.update(measured, interval)
+        finding = Finding(NO_CAUSE, -1)
+        if not (failed or result.status == WAITING):
+            violated, v = result.status == VIOLATED, loop.memory.v
+            finding = loop.watchdog.before_a_step(t, interval, measured, v, epsilon, violated)
         if finding.state < 0:
+            x_r, c = path.states[k], path.commands[k]
             result = loop.law.step(loop.memory, t, measured, x_r, c, epsilon)
             loop.rig.commands.send(loop.memory.u, t + disturbances.latency[k])
+        if finding.state < 0 and finding.cause == NO_CAUSE:
+            finding = Finding(loop.watchdog.after_a_step(result.status, result.effective_rate), -1)
     loop.squares.add(loop.rig.plant.measure(before.truth.state), path.states[k], loop.memory.u)
-    # A node would hand over to its fallback here, and what follows would not happen.
-    alarmed = finding.cause != NO_CAUSE
-    falls_back = alarmed or math.isnan(result.effective_rate) or t - last_sample > loop.timeout
+    falls_back = finding.cause != NO_CAUSE and not failed
     return _Progress(
         loop.rig.advance(before.truth, path, k),
         result,
         last_sample,
-        first_time(before.fell_back, falls_back, t),
-        finding if alarmed else before.alarm,
-        before.skipped + (finding.state >= 0 and not alarmed),
+        t if falls_back else before.fell_back,
+        finding if falls_back else before.alarm,
+        before.skipped + (finding.state >= 0 and not falls_back),
         before.saturated_ticks + (result.status == SATURATED),
         k + 1,
     )
-
-
-@compilable
-def _inspect(loop: _Loop, before: _Progress, t: float, epsilon: float) -> Finding:
-    """A run that has failed already goes on with the law alone, to show what that does."""
-    failed = not (math.isnan(before.fell_back) and math.isnan(before.truth.score.first_violation))
-    if failed or before.last_step.status == WAITING:
-        loop.monitor.begin(loop.measured)
-        return Finding(NO_CAUSE, -1)
-    interval, violated = t - before.last_sample, before.last_step.status == VIOLATED
-    return loop.monitor.inspect(t, interval, loop.measured, loop.memory.v, epsilon, violated)
 
 
 def _run_piece(

@@ -12,6 +12,7 @@ from ..symbolic.expressions import Vector
 from ..symbolic.functions import clip
 from .drives import DriveWatch
 from .holding import learned_torques
+from .inputs import Sample
 
 _NEGLIGIBLE = 1e-4  # N m
 
@@ -72,9 +73,31 @@ class AgainstGravity:
 class Fallback:
     def __init__(self, problem: Problem) -> None:
         formulas, damping = problem.ros.fallback, problem.ros.fallback_damping
-        self.arm = None if damping is None else AgainstGravity(problem, damping)
-        self._formulas = compile_function([problem.names.x], formulas) if formulas else self.arm
+        self._arm = None if damping is None else AgainstGravity(problem, damping)
+        self._formulas = compile_function([problem.names.x], formulas) if formulas else self._arm
         self._limits = problem.loop.input_limits
+
+    @property
+    def finds_no_weight(self) -> bool:
+        """Whether something else seems to carry an arm."""
+        return bool(self._arm and self._arm.drives.holds_itself)
+
+    @property
+    def reversed_joint(self) -> int:
+        """The one whose motor was found to have the wrong sign; or -1."""
+        return self._arm.drives.wrong_sign if self._arm else -1
+
+    def watch(self, before: Sample, u: Vector, sample: Sample, epsilon: float, safe: bool) -> None:
+        """While the law is in control: what its command u did between these two samples."""
+        if self._arm:
+            self._arm.drives.sent(u, sample.seconds_since(before))
+            self._arm.drives.under_the_law(sample.x, sample.x_r, epsilon, safe)
+
+    def take_over(self, last: Sample, epsilon: float, safe: bool, weights: Vector) -> None:
+        """From the law's last step."""
+        if self._arm:
+            self._arm.drives.hand_over(last.x, last.x_r, epsilon, safe)
+            self._arm.take_over(weights)
 
     def __call__(self, x: Vector, last: list[float] | None) -> list[float]:
         """From the last usable state and command. Where there is no value, the input is zero."""

@@ -7,7 +7,7 @@ from ..problem.culprit import naming
 
 # Bags hold these numbers, so they never change.
 NO_CAUSE, JUMP, STUCK, MISMATCH, LOST_INPUT, VIOLATION, NO_RECOVERY, MISFIT = range(8)
-WRONG_SIGN = 8
+WRONG_SIGN, NO_COMMAND = 8, 9
 SENSOR_FAULTS = JUMP, STUCK, MISMATCH
 _WORDS = {
     JUMP: "'{}' jumped further than any input could move it",
@@ -18,6 +18,7 @@ _WORDS = {
     NO_RECOVERY: "the violation did not end within ros.recover_time",
     MISFIT: "the tube reaches outside the safe set{where}, so h > 0 does not keep the state inside",
     WRONG_SIGN: "'{}' grew against its torque, and fell with the opposite: check that motor's sign",
+    NO_COMMAND: "the law has no finite command for this state",
 }
 HOLDS_ITSELF = (
     "something else carries the arm's weight. If the robot does so itself, set "

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ..control.controller import Controller, Output
 from ..control.equations import largest_margin, margin
-from ..control.status import Status
+from ..control.status import CODES, Status
 from ..problem.culprit import culprits, naming
 from ..problem.problem import Problem
 from ..reference.bound import clearance, constant_bound, required_clearance
@@ -22,9 +22,9 @@ from . import reasons
 from .calm import CalmHistory, Moment
 from .fallback import Fallback
 from .inputs import MissingInput, Sample
-from .plausibility import make_monitor
 from .reasons import SENSOR_FAULTS, Reason, reason_for
 from .telemetry import FIRST_STEP, NEXT_STEP, NO_STEP, STEP_FROM_NEW_WEIGHTS
+from .watchdog import make_watchdog
 
 
 class Decision(NamedTuple):
@@ -58,14 +58,14 @@ class Supervisor:
         self.skipped, self.last_skipped = 0, _NO_REASON  # samples that were not plausible
         self._problem, self._k1 = problem, problem.lyapunov.k1
         self._fallback, self._margins = Fallback(problem), problem.margins
-        self._monitor, self._culprits = make_monitor(problem), culprits(problem)
+        self._watchdog, self._culprits = make_watchdog(problem), culprits(problem)
         self._history = CalmHistory(problem.lyapunov.time_constant)
         self._command: list[float] | None = None
         self._output: Output | None = None  # the last step; None unless the law is in control
         self._stepped = self._seen = Sample(0, math.nan, [], (), (), None, False)
         self._skipping = False  # whether the newest sample was skipped
         self._safe, self._weights_replaced, self._law_had_it = True, False, False
-        self._violated_for, self._fitted_at = 0.0, 0
+        self._fitted_at = 0
         required_clearance(problem, self.bound)  # the first call is too slow for a tick
 
     @property
@@ -80,8 +80,7 @@ class Supervisor:
     @property
     def warning(self) -> str:
         """Of a mistake in the file that the law may hide."""
-        arm = self._fallback.arm
-        return reasons.HOLDS_ITSELF if arm and arm.drives.holds_itself else ""
+        return reasons.HOLDS_ITSELF if self._fallback.finds_no_weight else ""
 
     def tick(self, sample: Sample | MissingInput, x: Vector) -> Decision:
         """x is the last usable state, from which the fallback is computed."""
@@ -132,10 +131,9 @@ class Supervisor:
     def fallback_command(self, x: Vector) -> list[float] | None:
         """What to send instead of the law's command; None if nothing has ever been sent."""
         if self._command is not None:
-            if (arm := self._fallback.arm) and self._law_had_it:
-                last = self._stepped
-                arm.drives.hand_over(last.x, last.x_r, last.epsilon or self.bound, self._safe)
-                arm.take_over(self.controller.weights.tolist())
+            if self._law_had_it:
+                last, weights = self._stepped, self.controller.weights.tolist()
+                self._fallback.take_over(last, last.epsilon or self.bound, self._safe, weights)
             self._law_had_it = False
             # A stuck state is no worse than the last plausible one, and it may come back.
             lies = self.reason.cause in (reasons.JUMP, reasons.MISMATCH)
@@ -166,9 +164,9 @@ class Supervisor:
 
     def _name_mistakes(self) -> None:
         """They often show only once the fallback has the arm."""
-        arm, states = self._fallback.arm, self._problem.names.states
-        if arm and self.status is Status.FALLBACK:
-            if (joint := arm.drives.wrong_sign) >= 0:
+        states = self._problem.names.states
+        if self.status is Status.FALLBACK:
+            if (joint := self._fallback.reversed_joint) >= 0:
                 self.reason = reason_for(reasons.WRONG_SIGN, len(states) // 2 + joint, states)
             elif self.warning not in self.reason.text:
                 self.reason = self.reason._replace(text=f"{self.reason.text}; {self.warning}")
@@ -184,9 +182,9 @@ class Supervisor:
         return Reason(_AT_LIMIT, ", ".join(repr(inputs[j]) for j in self.controller.limited_inputs))
 
     def _engage(self, sample: Sample, epsilon: float, x: Vector) -> Decision:
-        self.status, self._violated_for = Status.ACTIVE, 0.0
+        self.status = Status.ACTIVE
         self._seen, self._skipping, self._fitted_at = sample, False, sample.instant
-        self._monitor.begin(sample.x)
+        self._watchdog.begin(sample.x)
         self._history.clear()
         self.controller.restart(self._command or self._fallback(x, None))
         return self._step(sample, epsilon, FIRST_STEP)
@@ -200,10 +198,6 @@ class Supervisor:
             self._fitted_at = sample.instant
             if misfit := self._misfit(sample.x_r, epsilon, _RUNNING_FIT):
                 self._fall_back(misfit)
-        # Time inside the tube pays back time outside, so that flickering cannot go on for ever.
-        self._violated_for = max(self._violated_for + (-interval if self._safe else interval), 0.0)
-        if self._violated_for > self._problem.ros.recover_time:
-            self._fall_back(reason_for(reasons.NO_RECOVERY))
         if self._output is None:
             return None
         if self._skipping:
@@ -219,7 +213,7 @@ class Supervisor:
         return self._step(sample, epsilon, NEXT_STEP)
 
     def _inspect(self, sample: Sample, interval: float, epsilon: float) -> None:
-        cause, state = self._monitor.inspect(
+        cause, state = self._watchdog.before_a_step(
             sample.t, interval, sample.x, self.controller.gained_input, epsilon, not self._safe
         )
         self._seen, self._skipping = sample, state >= 0 and cause == reasons.NO_CAUSE
@@ -246,22 +240,21 @@ class Supervisor:
     def _step(self, sample: Sample, epsilon: float, kind: float) -> Decision:
         if self._weights_replaced and kind == NEXT_STEP:
             kind = STEP_FROM_NEW_WEIGHTS
-        if (arm := self._fallback.arm) and self._command and kind != FIRST_STEP:
-            arm.drives.sent(self._command, sample.seconds_since(self._stepped))
-            arm.drives.under_the_law(sample.x, sample.x_r, epsilon, self._safe)
+        if self._command and kind != FIRST_STEP:
+            self._fallback.watch(self._stepped, self._command, sample, epsilon, self._safe)
         self._weights_replaced, self._stepped, self._law_had_it = False, sample, True
         output = self.controller.step(sample.t, sample.x, sample.x_r, sample.c, epsilon)
         self._safe = output.status is not Status.VIOLATED
-        falls_back = math.isnan(output.effective_rate)
+        cause = self._watchdog.after_a_step(CODES[output.status], output.effective_rate)
+        falls_back = cause != reasons.NO_CAUSE
         if not self._safe:
             if self.status is not Status.VIOLATED:
                 violation = self.assess(sample, epsilon).violation
                 self.status, self.reason = Status.VIOLATED, violation or _NO_REASON
-            falls_back = falls_back or self._problem.ros.fall_back_on_violation
             if falls_back:
-                self._forget_the_fault(reasons.VIOLATION)
+                self._forget_the_fault(cause)
         elif falls_back:
-            self.fault("the law has no finite command for this state")
+            self._fall_back(reason_for(cause))
         elif self.status is not Status.VIOLATED or self._problem.ros.resume:
             self.status = output.status
             self.reason = self._at_limit() if self.status is Status.SATURATED else _NO_REASON

@@ -1,5 +1,7 @@
 """`plant.fault`, through `safe-mrac simulate`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import cli, joint, sets, template
@@ -9,11 +11,11 @@ from safe_mrac_ros.plants.faults import with_brakes
 from safe_mrac_ros.problem.settings import Fault
 from safe_mrac_ros.simulation.campaign import campaign
 from safe_mrac_ros.simulation.case import Case
-from safe_mrac_ros.simulation.conditions import declared_conditions
+from safe_mrac_ros.simulation.conditions import declared_conditions, drawn_conditions
 from safe_mrac_ros.simulation.motion import Motion
 from safe_mrac_ros.simulation.path import reference_pieces
 from safe_mrac_ros.simulation.rehearsal import rehearse
-from safe_mrac_ros.simulation.sampled import SampledLoop, simulate_sampled
+from safe_mrac_ros.simulation.sampled import SampledLoop, simulate_case, simulate_sampled
 from safe_mrac_ros.supervision.telemetry import Layout
 from safe_mrac_ros.symbolic.backend import PYTHON
 
@@ -28,6 +30,25 @@ def test_without_a_fault_it_is_the_plain_simulation():
     supervised, plain = rehearsed(problem, 3), simulate_sampled(problem, 3)
     assert supervised.held
     assert supervised.x + supervised.weights == pytest.approx(plain.x + plain.weights, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"ros.on_violation": "fallback"}, "the bound was violated"),
+        ({"ros.recover_time": 0.001}, "did not end"),
+        ({"campaign.dropped": 0.5, "ros.timeout": 0.011, "campaign.noise": 0}, "was lost"),
+    ],
+)
+def test_the_loop_of_the_search_falls_back_just_when_the_node_does(changes, words):
+    """Noise puts a sample outside the tube, while the true state stays inside."""
+    noisy = {"campaign.noise": {"v": 0.1}, "safety.bound": 0.25, "adaptation.law": "nominal"}
+    problem = joint(ros__plausibility="off", **noisy | changes)
+    for seed in range(3):
+        case = Case(Motion(5), replace(drawn_conditions(problem, seed, 0), effectiveness=(1.0,)))
+        node, loop = rehearse(problem, None, case, None, True), simulate_case(problem, case)
+        assert (loop.verdict, words in loop.fallback_reason) == ("incomplete", True)
+        assert loop.fallback_time == pytest.approx(node.fallback_time, abs=1.01 / 200)
 
 
 @pytest.mark.parametrize("on_violation", [None, "fallback"], ids=["older file", "template"])
