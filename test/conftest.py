@@ -1,15 +1,23 @@
 import atexit
+import gc
 import os
 import shutil
 import signal
+import sys
 import tempfile
 
 import pytest
 from hypothesis import settings
 
 from safe_mrac_ros.nodes.demo.plan import isolated_environment
+from safe_mrac_ros.threads import use_one_blas_thread
 
 os.environ.update(isolated_environment())
+# As in a command. And hundreds of processes must not each compile the package's source.
+use_one_blas_thread()
+gc.set_threshold(50_000)
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 if "PYTEST_XDIST_WORKER" not in os.environ:  # each run of the tests compiles for itself
     os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp()
     atexit.register(shutil.rmtree, os.environ["XDG_CACHE_HOME"], ignore_errors=True)

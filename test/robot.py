@@ -1,19 +1,16 @@
 """A robot's side of the link: a real rclpy node, and the node processes under test."""
 
-import contextlib
 import itertools
 import os
 import signal
-import subprocess
 import sys
 import threading
-import time
 
 import rclpy
-import support
 import yaml
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
+from node_processes import LONGEST_WAIT, Forked, Started, wait_for
 from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
@@ -24,42 +21,9 @@ from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
 LATCHED = QoSProfile(depth=50, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-LONGEST_WAIT = 40.0  # s; only a failing test waits so long
 # A busy machine must not trip the watchdog in tests that are about something else.
 LONG_TIMEOUT = ["ros.timeout=3"]
 _numbers = itertools.count()
-
-
-def wait_for(condition, longest=LONGEST_WAIT):
-    deadline = time.monotonic() + longest
-    while True:
-        # Discovery takes its own time for each topic, so `heard[-1]` may have nothing yet.
-        with contextlib.suppress(IndexError):
-            if result := condition():
-                return result
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.01)
-
-
-class Process:
-    def __init__(self, command, log):
-        self._log = log
-        with log.open("w") as file:
-            self.popen = subprocess.Popen(command, stdout=file, stderr=file, cwd=support.ROOT)
-
-    @property
-    def log(self):
-        return self._log.read_text()
-
-    def says(self, text):
-        wait_for(lambda: text in self.log or self.popen.poll() is not None)
-        return text in self.log
-
-    def send(self, number):
-        self.popen.send_signal(number)
-
-    def wait(self):
-        return self.popen.wait(LONGEST_WAIT)
 
 
 class Robot:
@@ -109,21 +73,21 @@ class Robot:
         wait_for(lambda: self.commands)
         return controller
 
-    def start(self, executable, namespace="", prefix=(), script=None, **parameters):
+    def start(self, executable, namespace="", prefix=(), script=None, fresh=False, **parameters):
+        """With `fresh`, in an interpreter of its own from its start to its exit."""
         file = self._folder / f"{len(self._processes)}.yaml"
         file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters or {"unused": 0}}}))
         remaps = [f"__ns:={self.namespace}{namespace}"]
         remaps += [f"{topic}:={self.namespace}{topic}" for topic in ("/clock", "/diagnostics")]
+        arguments = ["--ros-args", "--params-file", str(file)]
+        arguments += [word for remap in remaps for word in ("-r", remap)]
+        if not (fresh or prefix or script):
+            return self.run([executable, *arguments], Forked)
         program = ["-c", script] if script else ["-m", "safe_mrac_ros.nodes", executable]
-        arguments = [
-            "--params-file",
-            str(file),
-            *(word for remap in remaps for word in ("-r", remap)),
-        ]
-        return self.run([*prefix, sys.executable, *program, "--ros-args", *arguments])
+        return self.run([*prefix, sys.executable, *program, *arguments])
 
-    def run(self, command):
-        self._processes.append(Process(command, self._folder / f"{len(self._processes)}.log"))
+    def run(self, command, kind=Started):
+        self._processes.append(kind(command, self._folder / f"{len(self._processes)}.log"))
         return self._processes[-1]
 
     def listen(self, kind, topic, qos=1000):
@@ -170,8 +134,7 @@ class Robot:
         for process in self._processes:
             process.send(signal.SIGINT)  # a killed process leaves its shared memory behind
         for process in self._processes:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.popen.wait(5)
+            process.wait(5)
             process.send(signal.SIGKILL)
             process.wait()
             print(process.log)  # pytest shows it if the test failed

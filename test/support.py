@@ -6,7 +6,6 @@ import json
 import os
 import sys
 import tempfile
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 import pytest
 
 from safe_mrac_ros import build_problem, load_problem
+from safe_mrac_ros.cache_files import cache_path, read_cached, write_cached
 from safe_mrac_ros.cli.main import main
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -133,16 +133,23 @@ def sets(*assignments):
     return [word for assignment in assignments for word in ("--set", assignment)]
 
 
-@cache
-def _written(*arguments):
-    return cli("init", *arguments).out
+def written(*arguments):
+    """The text of `safe-mrac init`. Sizing an arm takes seconds, so all workers share it."""
+    words = list(map(str, arguments))
+    if "--urdf" not in words:
+        return cli("init", *words).out
+    urdf = words.pop(words.index("--urdf") + 1)
+    path = cache_path("init", words, Path(urdf).read_bytes())
+    if not (text := read_cached(path)):
+        text = cli("init", *arguments).out.replace(urdf, "@URDF@").encode()
+        write_cached(path, text)
+    return text.decode().replace("@URDF@", urdf)
 
 
 def template(kind, *options, **overrides):
     """The file that `safe-mrac init` writes."""
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
-        is_fixed = "--urdf" not in options or ARM_URDF in options
-        file.write((_written if is_fixed else _written.__wrapped__)(kind, *options))
+        file.write(written(kind, *options))
         file.flush()
         return load_problem(file.name, dotted(overrides))
 

@@ -6,8 +6,8 @@ import pytest
 
 pytest.importorskip("rclpy")
 pytest.importorskip("rosbags")
+from node_processes import wait_for
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from robot import wait_for
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from support import cli

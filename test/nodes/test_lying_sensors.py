@@ -9,7 +9,8 @@ pytest.importorskip("rclpy")
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
-from robot import LATCHED, LONG_TIMEOUT, wait_for
+from node_processes import wait_for
+from robot import LATCHED, LONG_TIMEOUT
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from support import cli, sets

@@ -11,8 +11,8 @@ import pytest
 pytest.importorskip("rclpy")
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
+from node_processes import wait_for
 from rclpy.qos import qos_profile_sensor_data
-from robot import wait_for
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, String
@@ -183,7 +183,7 @@ def test_lost_input_gives_the_fallback_in_time_and_until_reset(robot, lost):
 )
 def test_after_a_signal_the_fallback_is_the_last_command(robot, signals, paused):
     clock = SimulatedClock(robot, 0.01) if paused else None
-    controller = robot.engaged(use_sim_time=paused)
+    controller = robot.engaged(use_sim_time=paused, fresh=not paused)
     if clock:
         clock.step = 0
         time.sleep(0.2)

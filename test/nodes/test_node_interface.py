@@ -16,8 +16,9 @@ from builtin_interfaces.msg import Duration
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
+from node_processes import wait_for
 from rcl_interfaces.srv import DescribeParameters, GetParameters
-from robot import LATCHED, LONG_TIMEOUT, wait_for
+from robot import LATCHED, LONG_TIMEOUT
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64, String
 from support import cli, joint
@@ -160,14 +161,14 @@ def test_real_time_settings_apply_or_warn(robot):
     prefix = ["prlimit", "--rtprio=0", "--memlock=0"]
     prefix += ["setpriv", "--bounding-set=-sys_nice,-ipc_lock"] if os.geteuid() == 0 else []
     controller = robot.engaged(prefix=prefix, priority=10, cpu_affinity=[core], lock_memory=True)
-    assert os.sched_getaffinity(controller.popen.pid) == {core}
+    assert os.sched_getaffinity(controller.pid) == {core}
     assert "without SCHED_FIFO" in controller.log
     assert "without locked memory" in controller.log
 
 
 def sleeps(process):
     """How often its main thread has given up the core."""
-    status = Path(f"/proc/{process.popen.pid}/status").read_text()
+    status = Path(f"/proc/{process.pid}/status").read_text()
     return int(re.search(r"(?m)^voluntary_ctxt_switches:\s+(\d+)", status)[1])
 
 

@@ -11,7 +11,8 @@ from support import ARM_URDF, SAFE_MRAC, cli
 pytest.importorskip("rclpy")
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
-from robot import LONG_TIMEOUT, wait_for
+from node_processes import wait_for
+from robot import LONG_TIMEOUT
 
 
 class WeakWheeledBase:

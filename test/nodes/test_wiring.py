@@ -8,7 +8,8 @@ import pytest
 pytest.importorskip("rclpy")
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
-from robot import LONG_TIMEOUT, wait_for
+from node_processes import wait_for
+from robot import LONG_TIMEOUT
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from support import cli
