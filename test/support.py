@@ -136,7 +136,7 @@ def sets(*assignments):
 def written(*arguments):
     """The text of `safe-mrac init`. Sizing an arm takes seconds, so all workers share it."""
     words = list(map(str, arguments))
-    if "--urdf" not in words:
+    if "--urdf" not in words or any(word.endswith(".xacro") for word in words):
         return cli("init", *words).out
     urdf = words.pop(words.index("--urdf") + 1)
     path = cache_path("init", words, Path(urdf).read_bytes())

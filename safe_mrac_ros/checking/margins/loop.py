@@ -1,6 +1,7 @@
 """The margins of the linearised loop, over the declared ranges; and what gears do to the links."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,16 +9,19 @@ from ...control.damping import predicted_lever
 from ...problem.body.arm import make_arm
 from ...problem.loop import margins
 from ...problem.loop.arms import gravity_slope
-from ...problem.loop.formulas import slope_at_the_start
+from ...problem.loop.formulas import formula_plants, slope_at, slope_at_the_start
 from ...problem.loop.linear import Feedback, with_integral
 from ...problem.loop.margins import REQUIRED, Burst, Found, Loop
 from ...problem.problem import Problem
 from ...problem.safety import largest_give
+from ...simulation.motion import listed
+from ..conditions.tube import Tube
 from ..finding import Evidence, Finding
 from .edge import highest_gains
 
 MARGINS, _GIVE = "Margins", "Give of the links"
 ARMS, QUICK_ARMS = 256, 16
+_EVEN_POINTS = 4  # of each course, beside those at which a state is least and largest
 RIGID_ARM = (
     "the arm is taken as rigid, and one with gears will shake under this design: declare "
     "plant.stiffness and check again, or write a new file with `safe-mrac init arm --urdf`"
@@ -37,6 +41,33 @@ def loop_findings(problem: Problem, arms: int) -> Iterator[Finding]:
         yield _margins(problem, list(_under_computed_torque(problem, arms)))
     if problem.plant.gears:
         yield _give(problem)
+
+
+def along_the_courses(tube: Tube) -> Iterator[Finding]:
+    """Formulas differ from place to place. Their slopes are taken across the whole tube, since an
+    error that grows only in a narrow patch, as at the crest of a load, stays small."""
+    problem, names, model = tube.problem, tube.problem.names, tube.problem.model
+    if problem.adaptation.law != "feedforward" or model.inputs.body:
+        return
+    widths = tube.courses[0].epsilons.min() * np.nan_to_num(problem.lyapunov.reach, posinf=1.0)
+    formulas = [*problem.nominal, *model.drift, *model.inputs.push(problem.plant.uncertainty)]
+    terms, loops = problem.compile(formulas), {}
+    ranges = names, model, problem.loop, problem.plant, problem.campaign
+    for course in tube.courses:
+        even = np.linspace(0, len(course.times) - 1, _EVEN_POINTS).astype(int)
+        ticks = np.unique([*even, *course.states.argmin(axis=0), *course.states.argmax(axis=0)])
+        for point in course.points(ticks):
+            slopes = slope_at(terms, point, widths)[:, names.tracked]
+            nominal, (drift, load) = slopes[: len(names.u)], np.split(slopes[len(names.u) :], 2)
+            gains = problem.gains._replace(matrix=-nominal)
+            for factor in {1.0, *problem.campaign.uncertainty}:
+                a = drift + factor * load
+                if (key := np.round([*a, *nominal], 2).tobytes()) not in loops:
+                    plants = formula_plants(a, *ranges, where=f", at {listed(point[1])}")
+                    loops[key] = list(map(gains.around, plants))
+    finding = _margins(problem, [loop for some in loops.values() for loop in some])
+    advice = "Cancel the model at the measured state in nominal.control, or add damping there"
+    yield replace(finding, name="Margins along the motions", advice=advice)
 
 
 def _margins(problem: Problem, loops: list[Loop]) -> Finding:

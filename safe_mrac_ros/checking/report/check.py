@@ -119,6 +119,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         tube = Tube.of(problem, [own, *search.scene.courses[1:]])
         contained = list(containment(tube, _SAMPLES))
         findings = [*_theorem(tube, _SAMPLES), *of_the_loop, *contained]
+        findings += margins.along_the_courses(tube)
         proved = prove(problem, all(finding.passed for finding in contained))
         find_rate = search_rate and all(f.passed or f.name == geometry.FIT for f in findings)
         simulated, lowest = runs.search_findings(problem, durations, result, find_rate)

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...plants.formulas import plant_rate
+from ...problem.loop.margins import modes_of
+from ...problem.loop.tuning import DESIGN_ARMS
 from ...problem.problem import Problem
 from ...reference.bound import reference_jacobian
-from ...simulation.motion import Reverse, square_wave
+from ...simulation.motion import Motion, Reverse, square_wave
 from ...simulation.poses import is_a_rate
 from ...symbolic.algebra import finite_or_zero, jacobian
 from ...symbolic.expressions import Vector
@@ -24,6 +26,7 @@ _DETUNINGS = (1.0, 1.03, 1.07, 1.15, 0.95)
 _SAME = 0.07  # of a frequency
 # Dry friction or backlash hides a mode from the smallest. The states' units are unknown.
 _SWINGS = (1e-6, 1e-3, 0.03, 0.3, 1.0)
+_RESONANCES, _LEGS, _SHORTEST_LEG = 8, 16, 4.0  # the last in delays of the loop
 
 
 def pumping_waves(scene: Scene) -> Iterator[Reverse]:
@@ -36,6 +39,43 @@ def pumping_waves(scene: Scene) -> Iterator[Reverse]:
     if has_memory(problem):
         poles = _untracked_poles(problem, np.array(problem.plant.initial), [])
         yield from _waves(scene, poles, _DETUNINGS)
+
+
+def resonances(scene: Scene) -> Iterator[Motion]:
+    """Of the true loop, with its learning, delay, gears and load: those that ring the most.
+    Wrong weights act as a force in step with the motion, so the motion can pump them."""
+    shortest, legs = max(_SHORTEST_LEG * scene.delay, scene.decision), list[float]()
+    modes = sorted(_modes_of_the_loop(scene), key=lambda mode: -mode[0]) if scene.directions else ()
+    for _, leg, towards, start in modes:
+        is_new = all(abs(leg - other) > _SAME * leg for other in legs)
+        if is_new and shortest <= leg <= scene.durations.horizon / 4 and len(legs) < _RESONANCES:
+            legs.append(leg)
+            wave = square_wave(towards, rounded(leg), _LEGS * leg)
+            yield scene.motion(wave, start=scene.starts.near(start) if scene.starts else ())
+
+
+def _modes_of_the_loop(scene: Scene) -> Iterator[tuple[float, float, Vector, Vector]]:
+    """The height of each one's peak, the time of a swing, the way to swing, and the place."""
+    problem, size = scene.problem, len(scene.problem.names.commands)
+    own, reach = problem.plant.initial, problem.lyapunov.reach[problem.names.tracked]
+    if problem.model.inputs.body:
+        arms = problem.arms.drawn(DESIGN_ARMS, seed=2)
+        plants = [(arm.plant, (*arm.pose, *own[len(arm.pose) :])) for arm in arms]
+    else:
+        plants = [(plant, own) for plant in problem.linear_plants()]
+    for plant, place in plants:
+        for value, pushed, errors, _ in zip(*modes_of(*problem.gains.around(plant), 1.0)):
+            if value.imag > 0 and np.angle(value) > _RINGING * (decay := -math.log(abs(value))):
+                height = np.abs(errors / reach).max() * np.abs(pushed).max() / max(decay, 1e-12)
+                shape = errors[:size] * errors[np.abs(errors[:size]).argmax()].conjugate()
+                ways = [np.where(shape.real < 0, -1.0, 1.0).tolist()]
+                leg = math.pi * plant.period / np.angle(value)
+                yield (
+                    height,
+                    leg,
+                    (ways if problem.reference.joints else scene.directions)[0],
+                    place,
+                )
 
 
 def waves_elsewhere(scene: Scene) -> Iterator[tuple[np.ndarray, Reverse]]:

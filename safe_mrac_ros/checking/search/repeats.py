@@ -16,7 +16,7 @@ from .table import long_run
 # For what the search may miss. Under `feedforward` the error grows in step with its causes, so the
 # factor is on the error. A barrier holds the error near the edge whatever they are, so for the
 # other laws it is on the causes. A hundred times as many samples have peaks about 20% higher.
-SAFETY_FACTOR = 1.1
+SAFETY_FACTOR = 1.2
 ON_THE_PLANT, ON_THE_NOISE = 1.02, 1.3
 _ON_LOSSES = 0.7  # an exponent on their chance, for longer bursts likewise
 _TICKS_FOR_SCATTER, _TICKS_FOR_RARE_FAILURES = 400_000, 4_000_000

@@ -26,7 +26,7 @@ from .scene import Scene
 from .table import TABLE, long_run
 from .trials import Trials, by_kind, by_motion, worst_of_each
 
-_WORSENED, _REPEATED, _SUPERVISED, _HARDEST = 6, 10, 2, 4  # runs
+_WORSENED, _REPEATED, _SUPERVISED, _HARDEST, _RESONANT = 6, 10, 2, 4, 2  # runs
 _RUNS_IN_A_JOB = 48
 _MOST_KEPT_STATES, _MOST_KEPT_IN_LISTS = 2_000_000, 200_000  # about 70 MB, with their slopes
 _MOST_SUPERVISED_TICKS = 5_000
@@ -78,7 +78,10 @@ class Search:
     def _from_any_weights(self) -> Trial | None:
         """They cover all that long runs and shakes could have taught. Gives the near miss."""
         self._try_the_table("feedforward")
-        self._worsen(self._worst(_HARDEST, by_motion))
+        # A resonance is narrow, so the table may see little of its height.
+        worst = self._worst(key=by_motion)
+        ringing = [trial for trial in worst[_HARDEST:] if trial.searched.kind == "resonance"]
+        self._worsen(worst[:_HARDEST] + ringing[:_RESONANT])
         repeat = partial(with_other_noise, self.runner, False)
         self._trials.add("repeating the worst runs", repeat, self._closest())
         self._lose_samples()

@@ -10,6 +10,7 @@ from ...problem.required_input import Point, RequiredInput
 from ...reference.bound import reference_jacobian
 from ...simulation.poses import engages, is_a_rate, spare_room, start_box
 from ...symbolic.algebra import finite_or_zero
+from ...symbolic.expressions import Vector
 from ...symbolic.integration import fastest_rate
 from .durations import Durations, telling_times
 from .extent import far_ends, pulled_inside
@@ -55,6 +56,9 @@ class Starts:
             return towards(fitting[0])
         first = bisect.bisect_left(fitting, True, key=lambda s: engages(problem, towards(s)))
         return towards(fitting[first]) if first < len(fitting) else origin
+
+    def near(self, x: Vector) -> Start:
+        return self._at(self._points(np.array(x)))
 
     def moved(self, start: Start, change: np.ndarray) -> Start:
         return self._at(np.clip(self._points(np.array(start or self._own)) + change, 0, 1))

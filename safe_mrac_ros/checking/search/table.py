@@ -10,7 +10,7 @@ import numpy as np
 from ...reference.governor import resting_command
 from ...simulation.motion import GoTo, Hold, Motion, Random, Reverse, Script, Sweep, square_wave
 from .durations import depends_on_time, has_memory, has_ripple
-from .modes import pumping_waves, waves_elsewhere
+from .modes import pumping_waves, resonances, waves_elsewhere
 from .places import hard_places, time_to_full_speed
 from .scene import Scene, both_ways
 from .space import rounded
@@ -77,10 +77,12 @@ def _reversals(scene: Scene) -> Motions:
 
 
 def _holds(scene: Scene) -> Motions:
-    """To be at a face through every event, and far out on both sides of an open state."""
+    """To be at a face through every event, and far out on both sides of an open state. Under
+    `feedforward`, formulas are cancelled only on the reference, and may be unstable beside it."""
     problem = scene.problem
     is_open = np.delete(~np.isfinite(problem.safe_box).all(axis=1), list(problem.model.angles))
-    if is_open.any() or depends_on_time(problem):
+    may_drift = problem.adaptation.law == "feedforward" and not problem.model.inputs.body
+    if is_open.any() or depends_on_time(problem) or may_drift:
         yield from (scene.motion(Reverse(towards)) for towards in both_ways(scene.directions))
 
 
@@ -215,6 +217,7 @@ TABLE = {
     "jolt": Kind(_jolts, 6, laws="others"),
     "after idling": Kind(_after_idling, 12, laws="others"),
     "wave": Kind(_waves, 12),
+    "resonance": Kind(resonances, 12, laws="feedforward"),
     "shake": Kind(_shakes, 12, laws="others"),
     "cruise": Kind(_cruises, 12),
     "random": Kind(_random, 8),

@@ -1,4 +1,4 @@
-"""A model of formulas, linearised at the start of its reference."""
+"""A model of formulas, linearised about its reference."""
 
 import itertools
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ...symbolic.algebra import finite_or_zero, jacobian
 from ...symbolic.codegen import Function
+from ...symbolic.expressions import Vector
 from ..model import Model
 from ..names import Names
 from ..reference import Reference
@@ -15,9 +16,17 @@ from .linear import LinearPlant, Sampled, sampled
 
 def slope_at_the_start(function: Function, names: Names, reference: Reference) -> np.ndarray:
     """Of a function of (t, x, x_r, c), in the tracked states."""
-    start, c = reference.initial, reference.initial_commands()
-    slope = jacobian(lambda x: function(0.0, x.tolist(), start, c), np.array(start))
-    return finite_or_zero(slope)[:, names.tracked]
+    point = 0.0, reference.initial, reference.initial_commands()
+    return slope_at(function, point, np.full(len(names.states), 1e-6))[:, names.tracked]
+
+
+def slope_at(
+    function: Function, point: tuple[float, Vector, Vector], widths: np.ndarray
+) -> np.ndarray:
+    """Across so much to each side of the reference, at the point (t, x_r, c)."""
+    t, x_r, c = point
+    slope = jacobian(lambda y: function(t, (x_r + y * widths).tolist(), x_r, c), 0 * widths, 1.0)
+    return finite_or_zero(slope / widths)
 
 
 def formula_plants(
@@ -27,6 +36,7 @@ def formula_plants(
     loop: LoopSettings,
     truth: PlantSettings,
     ranges: Ranges,
+    where: str = "",
 ) -> list[Sampled]:
     """At the ends of the effectiveness and the delay. `a` is the slope of the drift."""
     tracked, plants = names.tracked, []
@@ -40,6 +50,6 @@ def formula_plants(
     factors = sorted({1.0, *ranges.effectiveness})
     for factor, (latency, lag) in itertools.product(factors, (longest, shortest)):
         words = f"the effectiveness x{factor:.2g} and a latency of {latency * 1e3:.2g} ms"
-        plant = LinearPlant(a[tracked], factor * b, latency, lag, words)
+        plant = LinearPlant(a[tracked], factor * b, latency, lag, words + where)
         plants.append(sampled(plant, loop, len(tracked), positions))
     return plants
