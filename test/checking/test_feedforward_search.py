@@ -103,7 +103,7 @@ def test_the_margins_are_needed_wherever_the_reference_may_stay(drift, changes, 
 
 @pytest.mark.long
 def test_a_plan_that_pumps_the_loop_of_a_heavily_loaded_arm():
-    """Only legs of 0.24 to 0.3 s ring it, and then until its torques saturate."""
+    """Only legs of about a quarter of a second ring it, and then until its torques saturate."""
     pytest.importorskip("pinocchio")
     problem = load_problem(Path(__file__).with_name("heavy_load.yaml"))
     report = check(problem)

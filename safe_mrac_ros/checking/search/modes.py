@@ -26,7 +26,7 @@ _DETUNINGS = (1.0, 1.03, 1.07, 1.15, 0.95)
 _SAME = 0.07  # of a frequency
 # Dry friction or backlash hides a mode from the smallest. The states' units are unknown.
 _SWINGS = (1e-6, 1e-3, 0.03, 0.3, 1.0)
-_RESONANCES, _LEGS, _SHORTEST_LEG = 8, 16, 4.0  # the last in delays of the loop
+_LEGS, _SHORTEST_LEG = 16, 8.0  # the last in delays of the loop
 
 
 def pumping_waves(scene: Scene) -> Iterator[Reverse]:
@@ -42,13 +42,13 @@ def pumping_waves(scene: Scene) -> Iterator[Reverse]:
 
 
 def resonances(scene: Scene) -> Iterator[Motion]:
-    """Of the true loop, with its learning, delay, gears and load: those that ring the most.
+    """Of the true loop, with its learning, delay, gears and load: the highest at each pace.
     Wrong weights act as a force in step with the motion, so the motion can pump them."""
     shortest, legs = max(_SHORTEST_LEG * scene.delay, scene.decision), list[float]()
     modes = sorted(_modes_of_the_loop(scene), key=lambda mode: -mode[0]) if scene.directions else ()
     for _, leg, towards, start in modes:
         is_new = all(abs(leg - other) > _SAME * leg for other in legs)
-        if is_new and shortest <= leg <= scene.durations.horizon / 4 and len(legs) < _RESONANCES:
+        if is_new and shortest <= leg <= scene.durations.horizon / 4:
             legs.append(leg)
             wave = square_wave(towards, rounded(leg), _LEGS * leg)
             yield scene.motion(wave, start=scene.starts.near(start) if scene.starts else ())

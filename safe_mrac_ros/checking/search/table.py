@@ -217,7 +217,7 @@ TABLE = {
     "jolt": Kind(_jolts, 6, laws="others"),
     "after idling": Kind(_after_idling, 12, laws="others"),
     "wave": Kind(_waves, 12),
-    "resonance": Kind(resonances, 12, laws="feedforward"),
+    "resonance": Kind(resonances, 8, laws="feedforward"),
     "shake": Kind(_shakes, 12, laws="others"),
     "cruise": Kind(_cruises, 12),
     "random": Kind(_random, 8),
