@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .problem.problem import Problem
     from .simulation.campaign import Campaign, campaign
     from .simulation.run import Run, simulate
+    from .supervision.tracker import Tracker
     from .verdict import Verdict
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "Run",
     "SafeMracError",
     "Status",
+    "Tracker",
     "Verdict",
     "build_problem",
     "campaign",
@@ -41,6 +43,7 @@ _HOMES = {
     "Problem": ".problem.problem",
     "build_problem": ".problem.load",
     "load_problem": ".problem.load",
+    "Tracker": ".supervision.tracker",
     "Verdict": ".verdict",
     **dict.fromkeys(("Run", "simulate"), ".simulation.run"),
     **dict.fromkeys(("Campaign", "campaign"), ".simulation.campaign"),

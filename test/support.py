@@ -167,6 +167,19 @@ def rigid_arm(*options, **overrides):
     return urdf_arm("--stiffness", "rigid", *options, **as_the_urdf | overrides)
 
 
+def released(name, **overrides):
+    """A base, a differential drive or a velocity arm under `damped`, as a release wrote it."""
+    return load_problem(ROOT / "test" / "stored" / f"{name}_v1.yaml", dotted(overrides))
+
+
+def position_arm(*options, **overrides):
+    """The tutorial's arm on soft servos, which may pick up 0.5 kg."""
+    pytest.importorskip("pinocchio")
+    servos = "--interface", "position", "--lag", 0.08, "--servo-stiffness", "200,400,200"
+    options = "--urdf", ARM_URDF, "--tool", "hand", "--payload", 0.5, *servos, *options
+    return template("arm", *options, **overrides)
+
+
 def damped_arm(**overrides):
     """The tutorial's arm with 1 kg, rigid and under `damped`, as `init` wrote it for that law."""
     pytest.importorskip("pinocchio")

@@ -15,10 +15,15 @@ HELPERS = [
     "pid",
     "plain_numpy",
     "processes",
+    "servo_runs",
     "size",
+    "stops",
 ]
 SCRIPTS = sorted({file.stem for file in FOLDER.glob("*.py")} - set(HELPERS))
-ARGUMENTS = {"arms": ["hold,track,hour,step,pace", "so101"]}
+ARGUMENTS = {
+    "arms": ["hold,track,hour,step,pace", "so101"],
+    "servos": ["track,hold,stops,picture", "stiff"],
+}
 NEEDS = {"action": "control_msgs", "jaco": "dm_control", "monitor": "rclpy", "node": "rclpy"}
 
 

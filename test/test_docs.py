@@ -1,11 +1,14 @@
 """The files and programs that the manual shows."""
 
+import itertools
 import re
 from pkgutil import resolve_name
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import yaml
-from support import ROOT
+from support import ROOT, position_arm
 
 import safe_mrac_ros
 from safe_mrac_ros import load_problem, nodes
@@ -23,7 +26,7 @@ def blocks(language):
         for index, block in enumerate(
             re.findall(f"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
         )
-        if "ros__parameters" not in block
+        if "ros__parameters" not in block and "Tracker(" not in block
     ]
 
 
@@ -46,6 +49,22 @@ def test_each_problem_loads_and_passes_the_quick_checks(text):
 def test_each_program_runs(code, capsys):
     exec(code, {})
     assert capsys.readouterr().out.startswith(("[-", "[0.", "[ 0."))
+
+
+def test_the_loop_without_ros_moves_an_arm(tmp_path, monkeypatch, capsys):
+    code = re.search(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "servos.md").read_text())[1]
+    (tmp_path / "arm.yaml").write_text(position_arm("--servo-stiffness", "rigid").to_yaml())
+    monkeypatch.chdir(tmp_path)
+    x, clock = np.zeros(3), itertools.count(0, 0.01)
+    monkeypatch.setattr(
+        "safe_mrac_ros.supervision.tracker.time", SimpleNamespace(monotonic=clock.__next__)
+    )
+    exec(code.replace("time.sleep(0.01)", "pass"), names := {})
+    names["move"](x.copy, lambda u: np.add(x, (u - x) / 9, out=x), [0.3, 0.2, -0.2])
+    assert (
+        x == pytest.approx([0.3, 0.2, -0.2], abs=0.01),
+        "active" in capsys.readouterr().out,
+    ) == (True, True)
 
 
 def test_each_function_is_listed():

@@ -6,6 +6,7 @@ import pytest
 from support import cli
 
 from safe_mrac_ros import load_problem
+from safe_mrac_ros.checking.report.check import design_warnings
 from safe_mrac_ros.control.weights_file import load_weights
 
 STORED = Path(__file__).parent / "stored"
@@ -18,7 +19,7 @@ def test_a_version_1_problem_and_its_weights():
     )
 
 
-@pytest.mark.parametrize("bag", ["bag_v1", "bag_v2", "bag_v3"])
+@pytest.mark.parametrize("bag", ["bag_v1", "bag_v2", "bag_v3", "bag_v4"])
 def test_a_bag_replays_with_the_law_that_wrote_it(bag):
     pytest.importorskip("rosbags")
     result = cli("analyze", STORED / bag, "--replay", "--json")
@@ -38,3 +39,15 @@ def test_a_version_1_bag():
     pytest.importorskip("rosbags")
     result = cli("analyze", STORED / "bag_v1", "--json")
     assert (result.status, result.json["loops"][0]["samples"]) == (0, 40)
+
+
+@pytest.mark.parametrize("name", ["base", "differential", "velocity_arm"])
+def test_a_released_robot_that_takes_velocities_is_warned_of_stops(name):
+    problem = load_problem(STORED / f"{name}_v1.yaml")
+    assert any("will fight" in warning for warning in design_warnings(problem))
+
+
+def test_a_position_arm_and_its_weights():
+    problem = load_problem(STORED / "position_arm_v1.yaml")
+    weights = load_weights(STORED / "position_weights_v1.json", problem)
+    assert weights == [0.25, 0.01, 0, -0.01] + [0.125, 0.01, 0.001, 0.25, -0.001] * 3

@@ -78,6 +78,7 @@ class Replay:
         law, anti_drift = self._law, bool(row.anti_drift)
         if isinstance(law, Law) and law.guards.damped and law.guards.anti_drift != anti_drift:
             self._law = law._replace(guards=law.guards._replace(anti_drift=anti_drift))
+        memory.pace[0] = row.pace
         self._law.step(memory, row.t, row.x, row.x_r, row.c, row.epsilon)
         if self._in_step and row.step != STEP_FROM_NEW_WEIGHTS:
             difference = max(abs(ours - theirs) for ours, theirs in zip(memory.u, row.u))

@@ -130,7 +130,7 @@ class TelemetryReader:
         """The group's values in the order of `names`; None if it lacks one."""
         place = {name: index for index, name in enumerate(group.names[: group.position.shape[1]])}
         values = group.position
-        for name in ADDED_COLUMNS.keys() - place.keys():  # bag formats 1 and 2
+        for name in ADDED_COLUMNS.keys() - place.keys():  # bag formats 1 to 3
             place[name] = values.shape[1]
             values = np.column_stack([values, np.full(len(values), ADDED_COLUMNS[name])])
         if absent := [name for name in names if name not in place]:

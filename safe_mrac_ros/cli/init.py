@@ -8,12 +8,20 @@ from ..errors import SafeMracError
 from ..progress import stage
 from .writing.text import filled, joint_names, joint_table
 from .writing.urdf_arm import from_urdf
+from .writing.velocity_arm import velocity_arm
 
 _DEFAULT_JOINTS = "shoulder,elbow"
 _BRISKEST_JOINT, _BRISKEST_ARM = 6.0, 7.0  # rad/s^2
 _LEAST_BOUND, _BOUND_OF_A_JOINT, _REFERENCE_SPEED = 0.5, 0.2, 1.0  # rad/s
-_OF_A_RIGID_BODY = ("payload", "tool", "armature", "stiffness", "friction", "gravity_compensated")
-_OPTIONS = {"arm": ("joints", "interface", "urdf", *_OF_A_RIGID_BODY), "base": ("drive",)}
+_OF_A_BODY = dict.fromkeys(("armature", "friction", "gravity_compensated"), ("effort", "position"))
+# Each needs --urdf, and one of these interfaces.
+_INTERFACES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("payload", "tool"), ("effort", "velocity", "position")),
+    **_OF_A_BODY,
+    "stiffness": ("effort",),
+    **dict.fromkeys(("lag", "servo_stiffness"), ("position",)),
+}
+_OPTIONS = {"arm": ("joints", "interface", "urdf", *_INTERFACES), "base": ("drive",)}
 
 
 def run(arguments: Namespace) -> int:
@@ -34,9 +42,9 @@ def run(arguments: Namespace) -> int:
 def _made_up_arm(arguments: Namespace) -> str:
     names = joint_names(_DEFAULT_JOINTS if arguments.joints is None else arguments.joints)
     if arguments.interface == "velocity":
-        table = joint_table({name: {"low": -1.5, "high": 1.5, "speed": 1.5} for name in names})
-        box, angles = "{q_$j: [low_$j, high_$j]}", ""
-        return filled("velocity_arm", joints=table, box=box, home="{q_$j: 0}", angles=angles)
+        return velocity_arm(
+            {name: {"low": -1.5, "high": 1.5, "home": 0, "speed": 1.5} for name in names}
+        )
     first, *others = joint_table({name: {"inertia": 0.5} for name in names}).splitlines()
     first += "   # YOURS: kg m^2, roughly; too small is safer than too large"
     return filled("arm", joints="\n".join([first, *others]), **arm_sizes(len(names)))
@@ -52,6 +60,7 @@ def arm_sizes(joints: int) -> dict[str, str]:
 
 
 def _refuse_unused_options(arguments: Namespace) -> None:
+    interface = arguments.interface or "effort"
     for kind, options in _OPTIONS.items():
         for option in options:
             if getattr(arguments, option) is None:
@@ -59,6 +68,10 @@ def _refuse_unused_options(arguments: Namespace) -> None:
             flag = f"--{option.replace('_', '-')}"
             if arguments.kind != kind:
                 raise SafeMracError(f"{flag} is for `init {kind}` alone")
-            has_body = arguments.urdf is not None and arguments.interface != "velocity"
-            if option in _OF_A_RIGID_BODY and not has_body:
-                raise SafeMracError(f"{flag} needs --urdf, and an arm that takes torques")
+            interfaces = _INTERFACES.get(option, ())
+            if interfaces and (arguments.urdf is None or interface not in interfaces):
+                raise SafeMracError(
+                    f"{flag} needs --urdf, and --interface {' or '.join(interfaces)}"
+                )
+    if interface == "position" and arguments.urdf is None:
+        raise SafeMracError("--interface position needs --urdf")

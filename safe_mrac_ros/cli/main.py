@@ -133,13 +133,19 @@ def _parser() -> argparse.ArgumentParser:
     add = command("init", "print a commented problem file to start from")
     add("kind", choices=["arm", "base", "linear"], metavar="KIND", help="arm, base or linear")
     add("--joints", metavar="A,B", help="an arm's joints, as JointState names them")
-    add("--interface", choices=["effort", "velocity"], help="what the arm takes; default: effort")
+    add(
+        "--interface",
+        choices=["effort", "velocity", "position"],
+        help="what the arm takes; default: effort",
+    )
     add("--urdf", metavar="FILE", help="take the arm from a URDF or xacro file, or package://")
     add("--payload", type=_amount, metavar="KG", help="the largest unknown load; default: 0")
     add("--tool", metavar="LINK", help="where the load is; default: the last joint's link")
     add("--armature", type=_amounts, metavar="KGM2", help="motor inertia: one value, or A,B,...")
     add("--stiffness", type=_springs, metavar="K", help="of the gears in N m/rad, or rigid")
     add("--friction", type=_amounts, metavar="NM", help="dry friction: one value, or A,B,...")
+    add("--lag", type=_lag, metavar="S", help="for positions: about how long the servos trail")
+    add("--servo-stiffness", type=_springs, metavar="K", help="likewise, in N m/rad, or rigid")
     add(
         "--gravity-compensated",
         action="store_true",
@@ -180,6 +186,10 @@ def _amount(text: str, low: float = 0, high: float = 10_000) -> float:
         reason = f"expected a number from {low:g} to {high:g}, with a decimal point, found {text!r}"
         raise argparse.ArgumentTypeError(reason)
     return value
+
+
+def _lag(text: str) -> float:
+    return _amount(text, 0.001, 1)
 
 
 def _amounts(text: str) -> list[float]:

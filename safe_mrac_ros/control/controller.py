@@ -45,11 +45,18 @@ class Controller:
         self._sizes = len(problem.names.states), len(problem.names.commands)
 
     def step(
-        self, t: float, x: Values, x_r: Values, c: Values = (), epsilon: float | None = None
+        self,
+        t: float,
+        x: Values,
+        x_r: Values,
+        c: Values = (),
+        epsilon: float | None = None,
+        pace: float = 1.0,
     ) -> Output:
         """The command for the state x and the reference x_r, c, all at time t of the reference.
 
-        `epsilon` overrides the problem's bound. The status is `active`, `saturated`, `violated`,
+        `epsilon` overrides the problem's bound, and `pace` is below 1 while the reference waits for
+        the robot. The status is `active`, `saturated`, `violated`,
         or `fallback` if an argument is unusable or the result is not finite. Then the weights stay
         as they were, and u repeats the last command. A wrong size raises ValueError.
         """
@@ -63,7 +70,8 @@ class Controller:
             if usable and epsilon != epsilon:
                 epsilon = bound_off_the_clock(self.problem, x_r)
         epsilon = float(epsilon)
-        if usable and EPSILON_RANGE[0] <= epsilon <= self._largest_epsilon:
+        memory.pace[0] = pace
+        if usable and 0.0 <= pace <= 1.0 and EPSILON_RANGE[0] <= epsilon <= self._largest_epsilon:
             h, rate, code = self._law.step(memory, t, x, x_r, c, epsilon)
             status = STATUSES[code]
         else:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 from ..problem.problem import Problem
 from ..symbolic.backend import Buffer, compilable
 from ..symbolic.expressions import Vector
+from .authority import Authority, authority_of
 from .equations import barrier_rate, largest_margin, margin, project
 from .input_gain import IdentityGain, InputGain, input_gain
 from .limiter import InputLimits, apply_limits, input_limits
@@ -37,6 +38,10 @@ class Box(NamedTuple):
 class Feedforward(NamedTuple):
     robot: Robot
     gain: InputGain
+    authority: Authority
+    is_bounded: bool  # in its authority
+    has_servos: bool
+    ramps: Buffer  # of the reference
     limits: InputLimits
     box: Box
     first_weights: tuple[int, ...]  # where each input's own begin, and where the last end
@@ -54,7 +59,7 @@ class Feedforward(NamedTuple):
         self, memory: Memory, t: float, x: Vector, x_r: Vector, c: Vector, epsilon: float
     ) -> StepResult:
         """Leave the command in `memory.u`, and learn. With no finite result, neither changes."""
-        dt = learning_time(memory, t, self.period)[1]
+        interval, dt = learning_time(memory, t, self.period)
         terms = self.robot.terms(t, x, x_r, c)
         h, largest = (
             margin(self.k1, epsilon, terms.lyapunov_value),
@@ -63,8 +68,11 @@ class Feedforward(NamedTuple):
         h = h if h == h else -math.inf
         safe = h > 0.0 and terms.slack > 0.0
 
+        if self.has_servos:
+            _differentiate(self, memory, terms.wanted, interval)
         self.robot.fill(x_r, terms, self.regressors)
         _propose(self, memory, terms.feedback)
+        self.authority.restrict(memory, x, x_r, terms, self.regressors, interval > 0.0)
         self.gain.solve(t, x, x_r, c, memory.v, memory.u_n)
         self.gain.solve(t, x, x_r, c, memory.proposed_v, memory.proposed_u)
         limit_time = dt if dt > 0.0 else self.period
@@ -75,20 +83,34 @@ class Feedforward(NamedTuple):
             self.gain.apply(t, x, x_r, c, memory.excess_u, memory.excess_v)
 
         rate = self.highest_rate * min(largest * barrier_rate(self.gamma, h, largest), 1.0)
+        if self.is_bounded and memory.pace[0] < 1.0:  # a robot that is held back teaches nothing
+            rate = 0.0
         wanted, mobility, unlearned = terms.wanted, self.robot.mobility, self.unlearned
         for j, f in enumerate(memory.proposed_feedback):
             memory.feedback[j] = f
             cut = memory.excess_v[j] if status == SATURATED else 0.0
             memory.v[j] = wanted[j] + mobility[j] * (f - cut)
+            if self.is_bounded:
+                memory.v[j], cut = memory.proposed_v[j] - cut, cut + memory.withheld[j]
             unlearned[j] = 0.0 if cut * f > 0.0 else dt * rate * f  # no wind-up against a limit
         _learn(self, memory.weights)
         return StepResult(h, rate, status if safe else VIOLATED)
 
 
 @compilable
+def _differentiate(law: Feedforward, memory: Memory, speeds: Vector, interval: float) -> None:
+    """A sample may see the changes of two ticks. Any more is a reference that stops to wait."""
+    for j, speed in enumerate(speeds):
+        change, most = speed - memory.last_wanted[j], 2.0 * law.ramps[j]
+        acceleration = change / interval if interval > 0.0 else 0.0
+        law.regressors.speeding_up[j] = acceleration if abs(acceleration) <= most else 0.0
+        memory.last_wanted[j] = speed
+
+
+@compilable
 def _propose(law: Feedforward, memory: Memory, feedback: Vector) -> None:
     """u_ff + f, and the same with Y W. It also sums how much each input's own weights can take."""
-    (feedforward, shared, own), weights, size = law.regressors, memory.weights, law.box.size
+    (feedforward, shared, own, _), weights, size = law.regressors, memory.weights, law.box.size
     first, count = law.first_weights, law.first_weights[0]
     for j, f in enumerate(feedback):
         memory.proposed_feedback[j] = f = f + law.kept[j] * (memory.feedback[j] - f)
@@ -107,7 +129,7 @@ def _propose(law: Feedforward, memory: Memory, feedback: Vector) -> None:
 def _learn(law: Feedforward, weights: Buffer) -> None:
     """Add `unlearned` to Y W. Each weight in turn takes its least-squares part of what is left.
     So what the projection keeps from one goes to the next, and the bias takes the rest."""
-    (_, shared, own), left, capacity, box = law.regressors, law.unlearned, law.capacity, law.box
+    (_, shared, own, _), left, capacity, box = law.regressors, law.unlearned, law.capacity, law.box
     first, count, size, low, high = (
         law.first_weights,
         law.first_weights[0],
@@ -152,6 +174,10 @@ def make_feedforward(problem: Problem) -> Feedforward:
     return Feedforward(
         robot=robot_of(problem),
         gain=IdentityGain(size) if problem.model.inputs.body else input_gain(problem),
+        authority=authority_of(problem),
+        is_bounded=bool(problem.loop.creep),
+        has_servos=bool(problem.model.servo),
+        ramps=list(problem.reference.ramps) or [math.inf] * size,
         limits=input_limits(problem),
         box=Box(*map(list, zip(*box))),
         first_weights=tuple(itertools.accumulate(weights_of_each_input(problem))),

@@ -30,6 +30,9 @@ class Memory(NamedTuple):
     proposed_u: Buffer
     excess_u: Buffer  # what the limits cut off
     excess_v: Buffer
+    pace: Buffer  # one entry, from the reference: below 1 while that waits for the robot
+    last_wanted: Buffer  # for servos: the reference's speeds at the last sample
+    withheld: Buffer  # the part of H u that is beyond the law's authority
     corridor: Buffer  # its report; empty without an envelope
 
     def forget_last_sample(self) -> None:
@@ -63,6 +66,9 @@ def new_memory(problem: Problem) -> Memory:
         proposed_u=[0.0] * inputs,
         excess_u=[0.0] * inputs,
         excess_v=[0.0] * inputs,
+        pace=[1.0],
+        last_wanted=[0.0] * inputs,
+        withheld=[0.0] * inputs,
         corridor=[0.0, 0.0] if problem.envelope else [],
     )
 

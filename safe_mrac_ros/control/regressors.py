@@ -1,17 +1,21 @@
 """What `feedforward` needs to know of a robot: the feedback, and all that the reference gives."""
 
+import math
 from typing import NamedTuple
 
 from ..problem.body.links import RigidBody
 from ..problem.body.load import HELD, LINKS, LOAD_ROWS, LoadedArm, loaded_arm, new_terms
+from ..problem.body.servo import Servo
 from ..problem.problem import Problem, StateFunction
+from ..problem.weights import leads
 from ..symbolic.algebra import times
 from ..symbolic.backend import Buffer, compilable, copy_into
 from ..symbolic.expressions import Expressions, Vector, expression
 from ..symbolic.functions import call
 
 _CREEP = 0.004  # rad/s or m/s, around which the dry friction's column turns round
-_OF_A_JOINT, _SHARE = 5, 3  # columns; and which of them is the links' torque
+OF_A_JOINT, _SHARE = 5, 3  # columns; and which of them is the links' torque
+_HALF_A_COUNT = 0.55  # so that a reference between two counts is content with either
 
 
 class Terms(NamedTuple):
@@ -31,6 +35,7 @@ class Regressors(NamedTuple):
     feedforward: Buffer
     shared: list[Buffer]  # the columns of the first weights; further rows are a robot's own
     own: Buffer  # input after input
+    speeding_up: Buffer  # for servos: the accelerations, which their reference does not carry
 
 
 class Formulas(NamedTuple):
@@ -50,33 +55,66 @@ class TorqueArm(NamedTuple):
 
     @compilable
     def fill(self, x_r: Vector, terms: Terms, result: Regressors) -> None:
-        feedforward, rows, own = result
+        feedforward, rows, own, _ = result
         self.arm.load_terms(x_r, terms.wanted, rows)
         copy_into(own, terms.columns)
         links, held, known = rows[LINKS], rows[HELD], terms.known
         for j in range(len(known)):
             feedforward[j] = known[j] + links[j] - held[j]
-            own[_OF_A_JOINT * j + _SHARE] = links[j]
+            own[OF_A_JOINT * j + _SHARE] = links[j]
 
 
-Robot = Formulas | TorqueArm
+class ServoArm(NamedTuple):
+    """u = q_r + (lag + latency) v_r + (inverse dynamics) / stiffness."""
+
+    terms: StateFunction[Terms]
+    mobility: Buffer
+    arm: LoadedArm
+    compliance: Buffer
+    leads: Buffer  # of the command on each acceleration, with the armature's part
+    latency: float
+    motion: Buffer  # positions and speeds
+
+    @compilable
+    def fill(self, x_r: Vector, terms: Terms, result: Regressors) -> None:
+        feedforward, rows, own, accelerations = result
+        size = len(feedforward)
+        for j in range(size):
+            self.motion[j], self.motion[size + j] = x_r[j], terms.wanted[j]
+        if self.compliance[0] > 0.0:
+            self.arm.load_terms(self.motion, accelerations, rows)
+        copy_into(own, terms.columns)
+        for j, give in enumerate(self.compliance):
+            speed, acceleration, first = terms.wanted[j], accelerations[j], OF_A_JOINT * j
+            sag = give * (rows[LINKS][j] - rows[HELD][j])
+            feedforward[j] = terms.known[j] + self.leads[j] * acceleration + sag
+            own[first] = give * math.tanh((speed + self.latency * acceleration) / _CREEP)
+            own[first + 2], own[first + _SHARE] = acceleration, sag
+            for i in range(LOAD_ROWS):
+                rows[i][j] *= give
+
+
+Robot = Formulas | TorqueArm | ServoArm
 
 
 def robot_of(problem: Problem) -> Robot:
+    if servo := problem.model.servo:
+        return _servo_arm(problem, servo)
     body = problem.model.inputs.body
     return _torque_arm(problem, body) if body else _formulas(problem)
 
 
 def weights_of_each_input(problem: Problem) -> list[int]:
     """How many are shared, and then how many each input has of its own."""
-    if problem.model.inputs.body:
-        return [LOAD_ROWS, *[_OF_A_JOINT] * len(problem.names.inputs)]
+    if problem.model.body:
+        own = [OF_A_JOINT] * len(problem.names.inputs)
+        return [len(problem.weights) - sum(own), *own]
     return [0, *(len(basis) + 2 for basis in problem.model.basis)]
 
 
 def new_regressors(problem: Problem) -> Regressors:
     size, own = len(problem.names.inputs), sum(weights_of_each_input(problem)[1:])
-    return Regressors([0.0] * size, new_terms(size), [0.0] * own)
+    return Regressors([0.0] * size, new_terms(size), [0.0] * own, [0.0] * size)
 
 
 def _formulas(problem: Problem) -> Formulas:
@@ -98,6 +136,27 @@ def _torque_arm(problem: Problem, body: RigidBody) -> TorqueArm:
     feedback = times(-problem.gains.matrix, names.e)
     terms = _compiled(problem, feedback, accelerations, tuple(known), columns)
     return TorqueArm(terms, (1 / problem.arms.heaviest).tolist(), loaded_arm(body))
+
+
+def _servo_arm(problem: Problem, servo: Servo) -> ServoArm:
+    names, loop, speeds = problem.names, problem.loop, problem.reference.dynamics
+    on_speed, on_acceleration = leads(servo.lag, loop.latency, loop.period)
+    known = tuple(q_r + expression(on_speed) * v for q_r, v in zip(names.x_r, speeds))
+    bands = [expression(_HALF_A_COUNT * count) for count in servo.resolution]
+    feedback = times(
+        problem.gains.matrix, [call("clip", e, -b, b) - e for e, b in zip(names.e, bands)]
+    )
+    none, one = expression(0.0), expression(1.0)
+    columns = [column for v in speeds for column in (none, v, none, none, one)]
+    return ServoArm(
+        terms=_compiled(problem, feedback, speeds, known, columns),
+        mobility=[0.0] * len(speeds),
+        arm=loaded_arm(servo.body),
+        compliance=servo.compliance.tolist(),
+        leads=(on_acceleration + servo.compliance * servo.body.armature).tolist(),
+        latency=loop.latency,
+        motion=[0.0] * 2 * len(speeds),
+    )
 
 
 def _compiled(

@@ -127,6 +127,10 @@ def _identity(problem: Problem, probes: Sequence[Vector]) -> dict[str, Sequence[
     if body := model.inputs.body:  # the weights correct this arm's torques, and no other's
         arm = make_arm(body.as_commanded())
         identity["input_gain"] = [arm.torques_at(x, x[::2]).tolist() for x in probes]
+    if servo := model.servo:  # likewise; and they are on top of this lag and stiffness
+        arm, still = make_arm(servo.body.as_commanded()), [0.0] * len(probes[0])
+        sags = [arm.torques_at([*x, *still], x) * servo.compliance for x in probes]
+        identity["input_gain"] = np.array(sags).tolist()
     return identity
 
 

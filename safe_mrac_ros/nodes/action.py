@@ -39,6 +39,7 @@ class TrajectoryAction:
         self._loop, self._live, self._plans, self._fault = loop, live, plans, fault
         noise = np.take(problem.campaign.noise, problem.reference.joints.driven)
         self._stopped = np.maximum(STOPPED, _NOISE_AT_REST * noise)
+        self._others = problem.ros.other_joints
         self._accepted: tuple[Goal, int] | None = None  # until its handle comes, which is at once
         self._running: dict[bytes, tuple[ServerGoalHandle, Client, Future]] = {}
         self._reported_at = 0
@@ -65,7 +66,7 @@ class TrajectoryAction:
         try:
             if fault := self._fault():
                 raise Unusable(fault)
-            goal = Goal(request, self._live.joints, self._stopped)
+            goal = Goal(request, self._live.joints, self._stopped, self._others)
             self._accepted = goal, self._live.start_of(request.trajectory, goal.plan)
         except Unusable as reason:
             self._loop.node.get_logger().warning(f"rejected a goal: {reason}")

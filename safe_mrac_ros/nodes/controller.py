@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from ..control.corridor import void_warning
@@ -58,6 +59,8 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         )
         self._states = state_listeners(loop, problem, self._inputs, demo)
         self._reference = reference_listener(loop, problem, self._inputs, demo)
+        self._references_reason = ""
+        loop.subscribe(String, "reference_reason", self._hear_reason, qos.LATCHED)
         self._reporter = Reporter(loop, problem, supervisor, demo)
         self._weights = WeightsServices(self, problem, supervisor)
         self.create_service(Trigger, "~/reset", self._reset)
@@ -96,6 +99,8 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
             sample = self._inputs.sample(now)
             if isinstance(sample, MissingInput) and self._loop.catching_up(now):
                 return
+            if isinstance(sample, MissingInput) and not self._inputs.missing_state(now):
+                sample = MissingInput(self._references_reason or sample.reason)
             self._sample = sample
             decision = supervisor.tick(self._sample, self._inputs.x)
         except Exception:
@@ -137,6 +142,9 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
 
     def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
         return self._transition("on_shutdown", lambda: self._release_robot("the node is shut down"))
+
+    def _hear_reason(self, message: String) -> None:
+        self._references_reason = message.data
 
     def _act(self, now: int, sample: Sample | MissingInput, decision: Decision) -> None:
         if decision.command is not None:
@@ -215,7 +223,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
             warning = f"the reference carries no epsilon, so the constant bound {bound:.4g} is used"
             self._warnings.log("epsilon", warning)
         fits = tube_fits(self._problem, sample.x_r, sample.epsilon or self._supervisor.bound)
-        # The law runs with such a tube only if the file itself asks for it.
+        # The law runs with such a tube only if the file asks for it, or it began at the edge.
         self._tube_warning = _TUBE_OUTSIDE if self._supervisor.in_control and not fits else ""
 
     def _reason_to_refuse_bound(self, bound: float) -> str:

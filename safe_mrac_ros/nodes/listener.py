@@ -21,6 +21,7 @@ from .runtime.loop import MainLoop
 from .runtime.messages import checked_class, type_name
 from .runtime.warnings import Warnings
 
+PACE = "reference.pace"  # on the reference's topic. A user's names have no dots
 DISCOVERY_SECONDS = 2  # of silence before it is explained, as DDS may still be connecting
 
 
@@ -138,7 +139,9 @@ def reference_listener(loop: MainLoop, problem: Problem, inputs: Inputs, demo: s
             raise Unusable("epsilon is not a positive number")
         if epsilon is not None and (reason := too_wide(problem, epsilon)):
             raise Unusable(reason)
-        point = ReferencePoint(stamp, values[:states], values[states:], epsilon, t)
+        if not 0 <= (pace := given.get(PACE, 1.0)) <= 1:
+            raise Unusable(f"{PACE} is not from 0 to 1")
+        point = ReferencePoint(stamp, values[:states], values[states:], epsilon, t, pace)
         inputs.put_reference(point, _arrival(loop, stamp))
 
     return Listener(loop, JointState, "reference", qos.listening(demo), use)

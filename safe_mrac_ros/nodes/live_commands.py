@@ -27,6 +27,7 @@ from .runtime.messages import checked_class, message_class
 from .runtime.warnings import Warnings
 
 _OTHER_CLOCK_OFFSET = 3600.0  # s; a trajectory stamped further ahead is on another clock
+_ON_ITS_WAY = 0.1  # s by which a point that is due at once may come late
 
 
 class LiveCommands:
@@ -84,7 +85,7 @@ class LiveCommands:
         """The instant at which a trajectory's own time begins. Raises Unusable if it is over."""
         now, stamp = self._now(), stamp_of(message)
         lead = (stamp - now) * NANOSECOND if stamp else 0.0
-        if stamp and len(plan.times) and (late := -lead - plan.times[-1]) > 0:
+        if stamp and len(plan.times) and (late := -lead - plan.times[-1]) > _ON_ITS_WAY:
             raise Unusable(f"by its stamp, the trajectory ended {late:.3g} s ago")
         if lead > _OTHER_CLOCK_OFFSET:
             self._warnings.log(

@@ -8,12 +8,24 @@ from rclpy.node import Node
 
 from ..errors import Unusable
 from ..problem.problem import Problem
-from ..reference.goal import INVALID_GOAL, PATH_TOLERANCE_VIOLATED, PREEMPTED, Ending, Goal
+from ..reference.bound import constant_bound
+from ..reference.goal import (
+    GOAL_TOLERANCE_VIOLATED,
+    INVALID_GOAL,
+    PATH_TOLERANCE_VIOLATED,
+    PREEMPTED,
+    SUCCESSFUL,
+    Ending,
+    Goal,
+)
 from ..reference.playback import MeasuredState, Playback
+from ..reference.stream import is_streamed
 from ..reference.trajectory import Trajectory
 from ..symbolic.expressions import Vector
 from ..symbolic.functions import wrap
 from ..timestamps import NANOSECOND
+
+_ARRIVED = 0.15  # of the tube's half-width
 
 
 class Client(NamedTuple):
@@ -30,6 +42,7 @@ class _Request(NamedTuple):
     start: int
     arrival: int
     client: Client | None
+    is_streamed: bool
 
 
 class PlanReceiver:
@@ -47,13 +60,19 @@ class PlanReceiver:
         self._turning = np.isin(self._joints.positions, problem.model.angles)
         self._request: _Request | None = None
         self._client: Client | None = None
+        self._last_arrival = 0
+        self._half_widths = constant_bound(problem) * problem.lyapunov.reach[self._joints.positions]
         self._cancellation = Trajectory(np.empty(0), np.empty((0, len(self._turning))))
 
     def submit(self, plan: Trajectory, start: int, client: Client | None = None) -> None:
         """It begins with the next tick."""
         if self._request and self._request.client:
             self._request.client.finish(PREEMPTED)
-        self._request = _Request(plan, start, self._now(), client)
+        now, before = self._now(), self._last_arrival
+        streamed = not client and is_streamed(
+            plan, (start - now) * NANOSECOND, (now - before) * NANOSECOND
+        )
+        self._request, self._last_arrival = _Request(plan, start, now, client, streamed), now
 
     def withdraw(self, client: Client) -> None:
         if self._request and self._request.client is client:
@@ -90,13 +109,18 @@ class PlanReceiver:
                 obstacle := follower.obstacle_to(plan, start, generator.state, generator.time)
             ):
                 raise Unusable(obstacle)
-            generator.follow(plan, start)
+            if request.is_streamed:
+                generator.chase(plan)
+            else:
+                generator.follow(plan, start)
         except Unusable as reason:
             self._refuse(request, str(reason))
             return
         if self._client:
             self._client.finish(PREEMPTED)
         self._client = request.client
+        if request.is_streamed:
+            return
         if follower.obstacle:
             self._logger.warning(f"the trajectory is cut short: {follower.obstacle}")
         if follower.stretch > 1:
@@ -126,9 +150,24 @@ class PlanReceiver:
             errors[0] = np.where(self._turning, wrap(errors[0]), errors[0])
             client.report(desired, actual, errors)
             ending = client.goal.judge(errors, follower.overtime(t))
+            if ending and ending.code == SUCCESSFUL and self._problem.reference.waits:
+                ending = self._once_it_has_arrived(ending, errors[0], follower.overtime(t))
         if ending:
             self._stop()
             client.finish(ending)
+
+    def _once_it_has_arrived(
+        self, ending: Ending, errors: np.ndarray, overtime: float
+    ) -> Ending | None:
+        """A short plan ends although the robot is held back, as its tube has room for that."""
+        shares = np.abs(errors) / self._half_widths
+        if shares.max() <= _ARRIVED or self._joints.velocities:
+            return ending
+        if overtime <= self._problem.reference.patience:
+            return None
+        name = self._problem.names.states[self._joints.positions[shares.argmax()]]
+        short = f"'{name}' is still off by {abs(errors[shares.argmax()]):.3g}"
+        return Ending(GOAL_TOLERANCE_VIOLATED, f"the robot is held back: {short}")
 
     def _rows(self, x: Vector, unmeasured: np.ndarray | float = 0.0) -> np.ndarray:
         values, joints = np.array(x), self._joints

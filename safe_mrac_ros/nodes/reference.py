@@ -17,13 +17,14 @@ from ..reference.point import ReferencePoint
 from ..supervision.controllers import Controllers
 from ..supervision.inputs import Inputs
 from ..symbolic.expressions import TIME
-from .listener import reference_names, state_listeners
+from .listener import PACE, reference_names, state_listeners
 from .live_commands import LiveCommands
 from .plans import PlanReceiver
 from .runtime import parameters, qos
 from .runtime.loop import LoopCallbacks, MainLoop
 from .runtime.messages import set_stamp
 from .runtime.warnings import Warnings
+from .speed_scaling import scaling_listener
 
 if TYPE_CHECKING:
     from .action import TrajectoryAction
@@ -48,6 +49,7 @@ class ReferenceNode(Node, LoopCallbacks):
             or loop.lockstep
             or problem.ros.live_formulas
             or problem.reference.joints
+            or problem.reference.waits
         )
         self._states = state_listeners(loop, problem, self._inputs, demo) if listens else []
         self._live = None
@@ -60,6 +62,9 @@ class ReferenceNode(Node, LoopCallbacks):
             on_rewind=self._drop_live_commands,
         )
         self._warnings = Warnings(self)
+        self._scaling = None if demo else scaling_listener(loop, problem, self._playback)
+        self._reason = self.create_publisher(String, "reference_reason", qos.LATCHED)
+        self._reason_text = ""
         self._last_stamp: int | None = None
         self._controllers = Controllers(self._playback.controller)
         loop.subscribe(String, "heartbeat", self._hear_heartbeat, qos.RECENT)
@@ -77,7 +82,9 @@ class ReferenceNode(Node, LoopCallbacks):
         known += [*problem.model.drift]
         known += [cell for row in problem.model.inputs.gain or () for cell in row]
         self._extras += ["t"] if sympy.Tuple(*known).has(TIME) else []
-        self._message = JointState(name=reference_names(problem) + self._extras)
+        names = reference_names(problem) + self._extras + [PACE] * problem.reference.waits
+        self._extras += ["pace"] * problem.reference.waits
+        self._message = JointState(name=names)
 
     def run(self, stopped: Callable[[], bool]) -> int:
         self._loop.run(self, stopped)
@@ -93,13 +100,14 @@ class ReferenceNode(Node, LoopCallbacks):
             state = MeasuredState(inputs.state_instant, inputs.x)
         if lockstep and (state is None or now == self._last_stamp):
             return
-        point = playback.play(now, state) if lockstep else playback.tick(now, state)
+        point = self._next_point(now, state)
         if point is not None:
             self._publish(point)
+            self._explain("")
         elif error := playback.start_error:
             if lockstep:
                 raise error
-            self._warnings.log("start", f"no reference from the measured state: {error}")
+            self._explain(f"no reference from the measured state: {error}")
         if self._action:
             self._action.tick()
         if self._plans:
@@ -115,6 +123,23 @@ class ReferenceNode(Node, LoopCallbacks):
             listener.deferred_work()
         if self._live:
             self._live.listener.deferred_work(expected=False)
+        if self._scaling:
+            self._scaling.deferred_work(expected=False)
+
+    def _next_point(self, now: int, state: MeasuredState | None) -> ReferencePoint | None:
+        """In lockstep the robot is heard a tick later, as it is in `simulate`."""
+        playback, lockstep = self._playback, self._loop.lockstep
+        point = playback.play(now, state) if lockstep else None
+        if state:
+            playback.hear_robot(state.x, self._controllers.at_a_limit)
+        return point if lockstep else playback.tick(now, state)
+
+    def _explain(self, reason: str) -> None:
+        """Why there is no reference. The controller passes it on, in `status_reason`."""
+        if reason != self._reason_text:
+            self._reason_text = reason
+            self._reason.publish(String(data=reason))
+            self._warnings.log("start", reason)
 
     def _hear_status(self, message: String) -> None:
         self._controllers.hear_status(message.data)

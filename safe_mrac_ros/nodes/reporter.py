@@ -76,8 +76,11 @@ class Reporter:
     def announce(self) -> bool:
         """Publish a change of status. True if diagnostics should go out at once."""
         status, before = self._supervisor.status, self.status_topic.published
-        if status is before:
-            return False
+        if status is before:  # a wait begins or ends without a change of status
+            return status is Status.ACTIVE and self._logged != (
+                status,
+                self._supervisor.reason.text,
+            )
         flickers = {status, before} == {Status.ACTIVE, Status.SATURATED}
         self.status_topic.publish()
         return not flickers or time.monotonic() - self._logged_at >= _LOG_INTERVAL
@@ -91,6 +94,8 @@ class Reporter:
             self._log(status, message)
             self.status_topic.publish_reason()
         level, latency = _LEVELS[status], self._problem.loop.latency
+        if status is Status.ACTIVE and reason.text:
+            level = DiagnosticStatus.WARN
         if self._largest_age > latency + self._problem.loop.period and not warning:
             milliseconds = self._largest_age * 1e3
             warning = f"states are up to {milliseconds:.3g} ms old, beyond the declared latency"
@@ -129,7 +134,7 @@ class Reporter:
         if _LEVELS[status] == DiagnosticStatus.ERROR:
             latch = "; latched until ~/reset" if self._supervisor.latched else ""
             self._node.get_logger().error(message + latch)
-        elif status is Status.SATURATED:
+        elif status is not Status.WAITING and self._supervisor.reason.text:
             self._node.get_logger().warning(message)
         else:
             self._node.get_logger().info(message)

@@ -42,7 +42,7 @@ class DelayLine(NamedTuple):
         return self.in_force[0]
 
 
-def new_delay_line(inputs: int, periods_of_delay: float) -> DelayLine:
-    """Until the first command arrives, the input is zero."""
+def new_delay_line(at_first: Vector, periods_of_delay: float) -> DelayLine:
+    """`at_first` acts until the first command arrives."""
     slots = math.ceil(periods_of_delay) + 3
-    return DelayLine([[0.0] * inputs for _ in range(slots)], [-math.inf] * slots, [0], [0])
+    return DelayLine([list(at_first) for _ in range(slots)], [-math.inf] * slots, [0], [0])

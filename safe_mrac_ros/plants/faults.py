@@ -1,4 +1,4 @@
-"""The faults that `plant.fault` injects: a sensor that lies, and brakes that close."""
+"""The faults that `plant.fault` injects: a sensor that lies, brakes that close, and a slowdown."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from ..symbolic.expressions import Vector
 from .interface import Plant, Structure
 
 _INSTANT = 1e-9  # s; a tick at the fault's very time counts, however that time was rounded
+_OF_THE_PLANT = "brakes", "slow"
 
 
 class Encoders(NamedTuple):
@@ -33,7 +34,7 @@ class Sensor:
         fault = self._fault
         if self._encoders and any(self._encoders.resolution):
             x = [self._encoders.reading(i, value) for i, value in enumerate(x)]
-        if fault is None or fault.kind == "brakes" or not _acts(fault, t) or self._spiked:
+        if fault is None or fault.kind in _OF_THE_PLANT or not _acts(fault, t) or self._spiked:
             self._last = x
             return x
         if fault.kind == "freeze":

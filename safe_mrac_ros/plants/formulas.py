@@ -53,6 +53,10 @@ class FormulaPlant(NamedTuple):
         )
 
     @compilable
+    def slowed(self, state: X, share: float) -> X:
+        return state
+
+    @compilable
     def measure(self, state: X) -> X:
         return state
 

@@ -31,6 +31,7 @@ class Variation:
     lag: float | None = None  # s; by default the file's
     stiffness: float = 1.0
     load_time: float | None = None  # s; by default the file's
+    held: Vector = ()  # from this time, and for so many seconds, it makes this share of its motion
 
 
 class Plant(Protocol[State]):

@@ -1,4 +1,4 @@
-"""Actuators that follow their input with a first-order lag, around any plant."""
+"""Actuators that follow their input with a first-order lag and a ramp, around any plant."""
 
 import math
 from typing import NamedTuple
@@ -13,6 +13,7 @@ class Lagging(NamedTuple):
 
     inner: Plant[object]
     time_constant: float
+    ramps: Buffer
     delivered: Buffer
     mean: Buffer  # of what is delivered during a step
 
@@ -33,8 +34,12 @@ class Lagging(NamedTuple):
         closed = -math.expm1(-dt / lag) if lag > 0.0 else 1.0
         for j in range(len(u)):
             gap = u[j] - self.delivered[j]
-            self.mean[j] = u[j] - gap * closed * lag / dt if dt > 0.0 else self.delivered[j]
-            self.delivered[j] += gap * closed
+            change = gap * closed
+            self.mean[j] = u[j] - change * lag / dt if dt > 0.0 else self.delivered[j]
+            if abs(change) > self.ramps[j] * dt:
+                change = math.copysign(self.ramps[j] * dt, change)
+                self.mean[j] = self.delivered[j] + change / 2
+            self.delivered[j] += change
         return self.inner.step(state, t, dt, self.mean)
 
     @compilable
@@ -42,5 +47,6 @@ class Lagging(NamedTuple):
         return self.inner.measure(state)
 
 
-def lagging(plant: Plant[object], time_constant: float, inputs: int) -> Lagging:
-    return Lagging(plant, float(time_constant), [0.0] * inputs, [0.0] * inputs)
+def lagging(plant: Plant[object], time_constant: float, inputs: int, ramps: Vector = ()) -> Lagging:
+    limits = list(ramps) or [math.inf] * inputs
+    return Lagging(plant, float(time_constant), limits, [0.0] * inputs, [0.0] * inputs)

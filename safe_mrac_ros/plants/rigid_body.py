@@ -111,7 +111,7 @@ def update_terms(
 def rigid_plant(
     problem: Problem, variation: Variation, effectiveness: Vector, load: float
 ) -> RigidPlant:
-    model, truth = problem.model.inputs.body, problem.plant
+    model, truth = problem.model.body, problem.plant
     assert model is not None
     body, size = (
         model.varied(variation.mass, variation.armature, variation.friction),

@@ -57,6 +57,14 @@ RIGID_BODY = {
     "gravity": Key(_XYZ, "[0, 0, -9.81]", "In the frame of the URDF's root link"),
     "gravity_compensated": Key(FLAG, "false", "The robot itself adds what holds its own weight"),
 }
+SERVO = {
+    "lag": Key(Type("number", (1e-4, 10)), REQUIRED,
+        "How long a joint trails a steady motion, in s, without `controller.latency`"),
+    "stiffness": Key(Type("number or vector", _POSITIVE), Described("rigid"),
+        "The torque with which each servo answers an error, in N m/rad or N/m"),
+    "resolution": Key(Type("number or vector", (0, 1e30)), "0",
+        "One count of each encoder. The law leaves an error of half a count alone"),
+}
 _NO_BODY = Described("required without `A` or `rigid_body`")
 MODEL = {
     "states": Key(NAMES, Described("required; with `A`, x1, x2 and so on"), "The state x"),
@@ -74,6 +82,8 @@ MODEL = {
         "Each has its rate, from the states and inputs, which only simulations use"),
     "rigid_body": Key(Type("section", keys=RIGID_BODY), NONE, "An arm, in place of F, D and H. The "
         "states are the positions of `joints` and then their velocities; u is their torques"),
+    "servo": Key(Type("section", keys=SERVO), NONE, "The `rigid_body` takes positions. Its states "
+        "are then the positions alone, and u is what its servos are sent"),
 }
 HALFSPACE = {
     "normal": Key(VECTOR, REQUIRED, "The nonzero a of aᵀx < b"),
@@ -110,6 +120,13 @@ REFERENCE = {
         "change of its joint's acceleration. Needs `follows`, and a rate limit on each velocity"),
     "follows": Key(NAMES, NONE, "For each command, the position that it is the goal of. The "
         "reference then follows a JointTrajectory exactly. Needs `rest: hold` and linear dynamics"),
+    "ramps": Key(Type("number or vector", _POSITIVE), NONE, "For each command: the largest "
+        "acceleration of its state. Needs commands that are speeds, or `follows` on positions "
+        "alone"),
+    "slide": Key(FLAG, "false", "With `ramps`: at a wall, the rest of a command goes on along it"),
+    "waits": Key(FLAG, "false", "The reference slows for a robot that is held back. Needs `ramps`; "
+        "or `follows` with speeds, where it does so only while an input is at its limit"),
+    "patience": Key(POSITIVE, "5", "Seconds for which it may stand so, until the fallback"),
     "input_reserve": Key(Type("number or vector", (0, 0.95)), Described("none; 0 with `follows`"),
         "The governor keeps the nominal input this share of each limit away from it"),
 }
@@ -158,6 +175,9 @@ SAFETY = {
         "`reference.set`, or else along the reference. `preview` varies with time"),
     "tolerance": Key(Type("vector", _POSITIVE), NONE,
         "The largest error of each state, in its own units. The tube is never wider"),
+    "tube": Key(one_of("ellipsoid", "box"), "ellipsoid", "In a `box`, each state has all of its "
+        "tolerance, whatever the others do. It needs `feedforward`, a tolerance on each tracked "
+        "state, and a safe set that is a box too"),
     "give": Key(Type("number or vector", (0, 1e9)), Described("what the softest gears give at the "
         "input limits"), "For each joint of an arm: how far its link may be from its encoder. The "
         "safe set is narrowed by it"),
@@ -176,7 +196,8 @@ ADAPTATION = {
     "anti_drift": Key(FLAG, "true", "For `damped`: keeps noise and vibration from driving the "
         "weights away while the robot holds still. Turn it off only to compare"),
     "weight_limit": Key(POSITIVE, Described("required; 4 for a `rigid_body`"), "Each weight stays "
-        "within ± this. Under `feedforward`, an arm's weights have their declared ranges instead"),
+        "within ± this. Under `feedforward`, an arm's weights have their declared ranges instead. "
+        "With `controller.authority`, only those of a `basis` need it"),
     "projection_margin": Key(POSITIVE, Described("a tenth of `weight_limit`"),
         "Within this distance of its limit, a weight's outward rate fades to zero"),
     "initial_weights": Key(Type("flat list, lists by input, or the paper's matrix"),
@@ -185,7 +206,8 @@ ADAPTATION = {
 }
 _DESIGNED = Described("designed")
 FEEDBACK = {
-    "kp": Key(Type("vector", _POSITIVE), _DESIGNED, "For an arm: torque per unit of error"),
+    "kp": Key(Type("vector", _POSITIVE), _DESIGNED,
+              "For an arm: torque per unit of error; for servos, a share of the error"),
     "kd": Key(Type("vector", _POSITIVE), _DESIGNED, "Likewise, of speed. Give both or neither"),
     "smoothing": Key(Type("vector", (0, 10)), Described("designed; 0 beside `kp`"),
                      "The time constant of a filter on each motor's feedback, in s"),
@@ -203,14 +225,22 @@ CONTROLLER = {
         "and read no field for them. The law counts half a period of latency for it"),
     "input_limits": Key(Type("`[low, high]` by input"), NONE, "u is clipped to these"),
     "rate_limits": Key(Type("vector", _POSITIVE), NONE, "The largest change of u in a second"),
+    "authority": Key(Type("number", (1, 100)), NONE, "For a robot that takes velocities, under "
+        "`feedforward`: no command exceeds this many times the speed asked for, plus `creep`"),
+    "creep": Key(Type("number or vector", _POSITIVE), "0.05",
+        "With `authority` or `model.servo`: the speed with which the law may always correct"),
 }
 FAULT = {
-    "kind": Key(one_of("freeze", "jump", "spike", "brakes"), REQUIRED, "`freeze` repeats the last "
+    "kind": Key(one_of("freeze", "jump", "spike", "brakes", "slow"), REQUIRED,
+        "`freeze` repeats the last "
         "sample with fresh stamps; `jump` adds `offset` to every sample, and `spike` to one; "
-        "`brakes` stops the plant dead"),
+        "`brakes` stops the plant dead; "
+        "`slow` leaves it only a `share` of its motion"),
     "time": Key(Type("number", (0, 1e9)), REQUIRED, "When the fault begins, in s"),
     "duration": Key(POSITIVE, Described("no end"), "How long it lasts, in s"),
     "offset": Key(VECTOR, Described("1 in the first state"), "For `jump` and `spike`"),
+    "share": Key(Type("number", (0, 1)), "0.3",
+        "For `slow`, which needs a robot with no speed states"),
 }
 PLANT = {
     "simulator": Key(one_of("formulas", "rigid_body", "jaco"),
@@ -218,12 +248,16 @@ PLANT = {
         "`formulas` is the model with the `uncertainty` below. `rigid_body` is the coupled arm. "
         "`jaco` is a Kinova Jaco in MuJoCo, and needs the `arm` extra"),
     "initial": Key(VECTOR, Described("`reference.initial`"), "x(0)"),
-    "effectiveness": Key(Type("vector", _POSITIVE), "1", "The diagonal of Λ"),
+    "effectiveness": Key(Type("vector", _POSITIVE), "1",
+        "The diagonal of Λ. For `model.servo`, a factor on each stiffness"),
     "actuators": Key(Type("matrix"), NONE, "From the inputs to what each actuator does, such as "
         "the speeds of two wheels. `effectiveness` is then that of each actuator"),
     "lag": Key(Type("number", _DELAY), Described("`controller.lag`"),
         "The time constant with which the actuators follow the input, in s"),
-    "resolution": Key(Type("number or vector", (0, 1e30)), "0",
+    "ramps": Key(Type("vector", _POSITIVE), NONE,
+        "The drives change what they deliver of each input by at most this in a second"),
+    "effort": Key(Type("vector", _POSITIVE), NONE, "For `model.servo`: the largest torques"),
+    "resolution": Key(Type("number or vector", (0, 1e30)), Described("0, or that of `model.servo`"),
         "Each measured state is rounded to a multiple of this, as by an encoder"),
     "uncertainty": Key(FORMULAS, "0", "δ(t, x), for each input: what the basis has to fit"),
     "command_timeout": Key(POSITIVE, _TIMEOUT, "Seconds after which `mrac_plant` drops an input"),
@@ -293,15 +327,24 @@ LIVE_COMMANDS = _link("commands", JOINT_STATE, "`position[NAME]` for each comman
     "timeout": Key(POSITIVE, "0.5", "Seconds without a message until `reference.rest` applies"),
     "formulas": Key(FORMULAS, NONE, "Each command, from the measured state and from `fields`, "
         "whose names are then yours to choose"),
+    "other_joints": Key(NAMES, NONE, "Joints that an action's goal may name and that we leave "
+        "alone, such as a gripper's"),
+}
+SPEED_SCALING = {
+    "topic": Key(TEXT, "speed_scaling", "Of the type Float64"),
+    "full": Key(POSITIVE, "1", "The value that means full speed: 100 for UR's broadcaster"),
 }
 ROS = {
     "state": Key(Type("section, or list of sections", keys=STATE), NONE, "Where x comes from"),
     "command": Key(Type("section", keys=COMMAND), NONE, "Where the input u goes"),
     "live_commands": Key(Type("section", keys=LIVE_COMMANDS), NONE,
         "A topic that gives c in place of its formulas. Needs `reference.rest`"),
+    "speed_scaling": Key(Type("section", keys=SPEED_SCALING), NONE,
+        "A topic that slows or pauses the reference"),
     "fallback": Key(Type(FORMULAS.words, choices=("hold", "gravity")), "0",
         "The input on a fault, from the "
-        "last usable state; `hold` repeats the last input, or an earlier one if that has wound up. "
+        "last usable state; `hold` repeats the last input, or an earlier one if that has wound up; "
+        "a position is always the last. "
         "`gravity` holds the weight of a `rigid_body`, with `damping`. "
         "Required with `command`. It obeys the input limits, but not the rate limits"),
     "damping": Key(Type("vector", (0, 1e30)), "0", "For `gravity`: torque per unit of speed"),
@@ -309,6 +352,8 @@ ROS = {
         "Seconds without a usable state or reference until the fallback. At least one period"),
     "on_violation": Key(one_of("recover", "fallback"), "recover",
         "When the bound is violated, the law steers back, or the fallback takes over"),
+    "on_jump": Key(one_of("fallback", "restart"), "fallback", "When the state jumps for good, as "
+        "when a base is localised again. `restart` needs `reference.start: measured`"),
     "recover_time": Key(POSITIVE, Described("three time constants of the error, or 20 periods"),
         "Seconds that the law may steer back for, until the fallback takes over"),
     "plausibility": Key(Type("number", (1, 1e6), ("off",)), "1",

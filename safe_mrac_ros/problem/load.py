@@ -11,12 +11,13 @@ import numpy as np
 from ..errors import ProblemError
 from ..progress import stage
 from . import keys, settings
+from .design.lyapunov import Lyapunov, as_a_box
 from .examples import find_problem
 from .model import read_model, with_default_names
-from .names import read_names
+from .names import Names, read_names
 from .nominal import read_design
 from .problem import Problem
-from .safety import read_give, read_safety
+from .safety import read_give, read_safety, read_tolerance
 from .sos import design_by_sos
 from .syntax import document
 from .syntax.entry import Entry
@@ -96,7 +97,10 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
     root = Section(expanded, keys.FILE, constants)
     model = read_model(root.section("model"), names, joint_names(expanded))
     reference, (law, lyapunov) = read_design(root, names, model)
-    adaptation = settings.read_adaptation(root.section("adaptation"), names, model)
+    if root.section("safety").text("tube") == "box":
+        lyapunov = _with_a_box(root, names, lyapunov)
+    needs_limit = any(model.basis) or not root["controller"]["authority"]
+    adaptation = settings.read_adaptation(root.section("adaptation"), names, model, needs_limit)
     loop = settings.read_loop(root.section("controller"), names, model)
     plant = settings.read_plant(root.section("plant"), names, model, reference.initial, loop)
     ranges = settings.read_ranges(root.section("campaign"), names, adaptation.gamma, loop, plant)
@@ -120,7 +124,24 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
         given_gains=settings.read_gains(root.section("feedback"), names, model),
     )
     _check_live_reference(expanded, problem)
+    _check_bounded_authority(expanded, problem)
     return _for_feedforward(root, problem) if adaptation.law == "feedforward" else problem
+
+
+def _with_a_box(root: Section, names: Names, lyapunov: Lyapunov) -> Lyapunov:
+    """The distance from a box to the faces of a box is that of the ellipsoid inside it."""
+    safety = root.section("safety")
+    entry, tolerance = safety["tube"], read_tolerance(safety, names)
+    if root.section("adaptation").text("law") != "feedforward" or root["lyapunov"]:
+        raise entry.error("a box needs adaptation.law: feedforward, and no section `lyapunov`")
+    if not np.isfinite(tolerance[names.tracked]).all():
+        raise entry.error("a box needs safety.tolerance on each tracked state")
+    if safety["halfspaces"] or safety["ellipsoid"] or root["reference"]["set"] or safety["metric"]:
+        raise entry.error(
+            "a box fits only in safety.box: for other sets, take the ellipsoid, and widen the "
+            "tolerance"
+        )
+    return as_a_box(lyapunov, tolerance, names)
 
 
 def _for_feedforward(root: Section, problem: Problem) -> Problem:
@@ -162,9 +183,28 @@ def _check_live_reference(root: Entry, problem: Problem) -> None:
         )
     if problem.campaign.starts > 1 and not problem.reference.from_measured_state:
         raise root["campaign"]["starts"].error("needs reference.start: measured")
+    if problem.ros.restarts_after_a_jump and not problem.reference.from_measured_state:
+        raise root["ros"]["on_jump"].error("`restart` needs reference.start: measured")
     unknown_path = problem.reference.rest is not None or problem.reference.from_measured_state
     if unknown_path and isinstance(problem.safety.bound, str):
         raise root["safety"]["bound"].error(
             "a reference with `rest` or `start: measured` is not known in advance: "
             "give a number, or constant with a reference.set"
+        )
+
+
+def _check_bounded_authority(root: Entry, problem: Problem) -> None:
+    entry, reference = root["controller"]["authority"], problem.reference
+    if entry and not (problem.takes_velocities and problem.adaptation.law == "feedforward"):
+        raise entry.error(
+            "needs adaptation.law: feedforward, and inputs that are the speeds of the tracked "
+            "states: no drift, and the identity as their input_matrix"
+        )
+    if entry and not reference.ramps:
+        raise entry.error("needs reference.ramps")
+    if reference.ramps and not np.isfinite(problem.top_speeds).all():
+        raise root["reference"]["ramps"].error("needs reference.rate_limits on each position")
+    if reference.ramps and reference.waits and not problem.loop.creep:
+        raise root["reference"]["waits"].error(
+            "needs controller.authority, or the law would wind up while the reference waits"
         )

@@ -9,7 +9,9 @@ import sympy
 from ..symbolic.algebra import times
 from ..symbolic.expressions import TIME, Expressions
 from ..symbolic.functions import call
+from .body.links import RigidBody
 from .body.section import read_body
+from .body.servo import Servo, read_servo
 from .input_geometry import InputGeometry
 from .keys import RADIAL
 from .names import Names
@@ -31,6 +33,12 @@ class Model:
     shared_basis: bool
     angles: tuple[int, ...]  # the states whose error wraps
     untracked_rates: Expressions  # of t, x and u, for simulations; zero for a tracked state
+    servo: Servo | None = None  # if it is an arm that takes positions
+
+    @property
+    def body(self) -> RigidBody | None:
+        """Of an arm, whether it takes torques or positions."""
+        return self.servo.body if self.servo else self.inputs.body
 
     def rate(self, v: Expressions) -> Expressions:
         """F(x) + D v."""
@@ -51,7 +59,11 @@ class Model:
 
 def read_model(section: Section, names: Names, joints: list[str]) -> Model:
     scope = section.scope.seeing((TIME,), names.x, arguments=[names.x])
-    if section["rigid_body"]:
+    servo = read_servo(section, names, joints) if section["servo"] else None
+    if servo:  # q' = (u - q) / lag
+        drift = tuple(q * (-1 / servo.lag) for q in names.x)
+        inputs = InputGeometry(np.eye(len(joints)) / servo.lag)
+    elif section["rigid_body"]:
         drift, inputs = _in_accelerations(section, names, joints)
     else:
         is_linear = _is_linear(section)
@@ -75,6 +87,7 @@ def read_model(section: Section, names: Names, joints: list[str]) -> Model:
         shared_basis=not basis.is_mapping,
         angles=tuple(names.states.index(item.choice(names.states)) for item in angles),
         untracked_rates=_untracked_rates(section["untracked"], names, scope, drift, inputs),
+        servo=servo,
     )
     if sum(len(own) + len(model.nominal_rows(j)) for j, own in enumerate(lists)) > limits.WEIGHTS:
         raise basis.error(f"more than the limit of {limits.WEIGHTS} weights")

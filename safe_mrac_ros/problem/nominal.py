@@ -85,6 +85,8 @@ def read_design(root: Section, names: Names, model: Model) -> tuple[Reference, D
     """The reference and the nominal law together, since either may be derived from the other."""
     section, lyapunov = root.section("nominal"), root.section("lyapunov")
     given = [name for name in section.keys if section[name]]
+    if model.servo:
+        return _for_servos(root, names, model, model.servo.lag)
     if model.inputs.body and not section.entry:
         return _shaped_by_the_tolerance(root, names, model)
     if len(given) != 1 or (section["matching"] and not section.flag("matching")):
@@ -117,6 +119,20 @@ def _shaped_by_the_tolerance(root: Section, names: Names, model: Model) -> tuple
     candidate, k0 = _read_candidate(lyapunov, names), lyapunov.optional_number("k0")
     task = Task("safety.tolerance", names, model, reference, None, candidate, cost, k0, tolerance)
     return reference, with_lyapunov(task, computed_torque(task, bandwidths.tolist()))
+
+
+def _for_servos(root: Section, names: Names, model: Model, lag: float) -> tuple[Reference, Design]:
+    """They close the loop themselves, so the nominal law only leads the reference by their lag."""
+    for key in "nominal", "lyapunov":
+        if root[key]:
+            raise root[key].error("has no effect with model.servo")
+    reference = read_reference(root.section("reference"), names, model, None)
+    if not reference.ramps:
+        raise root["reference"]["ramps"].error("missing: model.servo needs it")
+    tolerance, cost = read_tolerance(root.section("safety"), names), np.eye(len(names.x))
+    task = Task("model.servo", names, model, reference, None, None, cost, None, tolerance)
+    law = tuple(q_r + lag * speed for q_r, speed in zip(names.x_r, reference.dynamics))
+    return reference, with_lyapunov(task, law)
 
 
 def _read_candidate(section: Section, names: Names) -> Candidate | None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ import sympy
 from ..symbolic.algebra import dot
 from ..symbolic.codegen import Function, Nested, compile_function
 from ..symbolic.expressions import TIME, Expressions, Vector, expression
-from ..symbolic.functions import call
+from ..symbolic.functions import call, folded
 from ..symbolic.integration import runge_kutta
 from .body.section import as_links
 from .design.lyapunov import Lyapunov
@@ -28,7 +28,7 @@ from .set_gap import bounding_box
 from .settings import Adaptation, Envelope, GivenGains, LoopSettings, PlantSettings, Ranges
 from .syntax import document
 from .syntax.entry import Entry
-from .weights import Weight, of_an_arm, on_the_basis
+from .weights import Weight, of_an_arm, of_drives, of_servos, on_the_basis
 from .wiring import Wiring
 
 Result = TypeVar("Result")
@@ -88,12 +88,14 @@ class Problem:
         written out, so that it means the same to a later release.
         """
         changes = dict(changes or {})
-        if body := self.model.inputs.body:
+        if body := self.model.body:
             arm = {"urdf": None, "tool": None, "links": as_links(body)}
             changes |= {f"model.rigid_body.{key}": value for key, value in arm.items()}
         if self.adaptation.law == "feedforward":
             changes["feedback.learning_rate"] = self.gains.learning_rate
-            if body:
+            if self.model.servo:
+                changes["feedback.kp"] = self.gains.matrix.diagonal().tolist()
+            elif body:
                 changes["feedback.kp"], changes["feedback.kd"] = self.gains.of_the_motors
                 changes["feedback.smoothing"] = self.gains.smoothing.tolist()
         return document.dump(document.with_values(self.source, changes))
@@ -114,6 +116,21 @@ class Problem:
         return tuple(i for i in driven if others.has(self.names.x[i]))
 
     @cached_property
+    def takes_velocities(self) -> bool:
+        """Whether H u is the speed of each tracked state, as for a base."""
+        tracked, directions = self.names.tracked, self.model.inputs.directions(self.plant.initial)
+        is_free = all(self.model.drift[i] == 0 for i in tracked)
+        return is_free and np.array_equal(directions[tracked], np.eye(len(tracked)))
+
+    @cached_property
+    def top_speeds(self) -> np.ndarray:
+        """For each command of a reference with ramps."""
+        speeds = np.take(self.reference.rate_limits, self.names.tracked)
+        if self.reference.joints:
+            return speeds
+        return np.minimum(speeds, np.abs(self.reference.limits).max(axis=1))
+
+    @cached_property
     def state_topics(self) -> list[int]:
         """For each state, the link in `ros.state` that it comes from, or is derived from."""
         states = self.names.states
@@ -128,6 +145,10 @@ class Problem:
         if body and self.adaptation.law == "feedforward":
             speeds = self.safety.box[len(body.joints) :]
             return tuple(of_an_arm(names, body, speeds, self.loop, self.plant, self.campaign))
+        if servo := self.model.servo:
+            return tuple(of_servos(names, servo, self.loop, self.plant, self.campaign))
+        if self.loop.creep:
+            return tuple(of_drives(names, self.model, self.adaptation, self.loop))
         return tuple(on_the_basis(names, self.model, self.adaptation))
 
     @cached_property
@@ -137,22 +158,22 @@ class Problem:
     @cached_property
     def arms(self) -> Arms:
         """All that the ranges allow, if the model is a rigid body."""
-        body = self.model.inputs.body
+        body = self.model.body
         assert body is not None
         travel = tuple(
             (low, high) if high - low < math.tau else (-math.pi, math.pi)
             for low, high in self.safety.box[: len(body.joints)]
         )
-        return Arms(body, travel, self.plant, self.campaign, self.loop)
+        return Arms(body, travel, self.plant, self.campaign, self.loop, self.model.servo)
 
     @cached_property
     def gains(self) -> Gains:
         """Of `feedforward`: those that the file gives, and a design for the rest."""
         given, loop = self.given_gains, self.loop
-        if not self.model.inputs.body:
+        if not self.model.body:
             matrix = -slope_at_the_start(self.compile(self.nominal), self.names, self.reference)
         elif given.kp:
-            matrix = on_each_motor(given.kp, given.kd)
+            matrix = np.diag(given.kp) if self.model.servo else on_each_motor(given.kp, given.kd)
         else:
             designed = motor_gains(self.arms)
             return designed._replace(learning_rate=given.learning_rate or designed.learning_rate)
@@ -162,7 +183,7 @@ class Problem:
 
     def linear_plants(self, count: int = DESIGN_ARMS, seed: int = 1) -> list[Sampled]:
         """A sample of those that the ranges allow; for formulas, their ends."""
-        if self.model.inputs.body:
+        if self.model.body:
             return [arm.plant for arm in self.arms.drawn(count, seed)]
         drift = slope_at_the_start(self.compile(self.model.drift), self.names, self.reference)
         return formula_plants(drift, self.names, self.model, self.loop, self.plant, self.campaign)
@@ -289,8 +310,4 @@ class Problem:
     @cached_property
     def slack(self) -> sympy.Expr:
         """Positive exactly inside the safe set."""
-        slacks = list(self.safety.safe_set.slacks(self.names.x))
-        while len(slacks) > 1:  # pairwise, so that many faces do not nest deeply
-            pairs = [slacks[i : i + 2] for i in range(0, len(slacks), 2)]
-            slacks = [reduce(lambda a, b: call("min", a, b), pair) for pair in pairs]
-        return slacks[0]
+        return folded("min", list(self.safety.safe_set.slacks(self.names.x)))

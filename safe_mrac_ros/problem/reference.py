@@ -41,6 +41,10 @@ class Reference:
     input_reserve: tuple[float, ...] | None  # None if the governor ignores the input limits
     joints: Joints | None  # if the reference follows trajectories itself
     jerk_limits: tuple[float, ...] = ()  # for each command's joint, or none
+    ramps: tuple[float, ...] = ()  # likewise, on the acceleration, where no speed is a state
+    slides: bool = False
+    waits: bool = False
+    patience: float = np.inf  # s
 
     def initial_commands(self) -> tuple[float, ...]:
         return compile_function([TIME], self.commands)(0.0)
@@ -77,7 +81,19 @@ def read_reference(
         reserve = (0.0,) * len(names.inputs)
     joints = _read_joints(section, names, dynamics) if section["follows"] else None
     rate_limits = section.vector("rate_limits", names.states, "state", [np.inf] * len(names.x))
+    if section["ramps"] and not (section["rest"] and sets_speeds(names, dynamics, joints)):
+        raise section["ramps"].error(
+            "needs reference.rest, and commands that set the speeds of the tracked states: "
+            "each by itself, as in dynamics: {x: speed}, or through reference.follows"
+        )
+    waits, has_speeds = section.flag("waits"), bool(joints and joints.velocities)
+    if waits and not (section["ramps"] or has_speeds):
+        raise section["waits"].error("needs reference.ramps, or reference.follows with speeds")
     return Reference(
+        ramps=section.for_each("ramps", names.commands, "command"),
+        slides=section.flag("slide"),
+        waits=waits,
+        patience=section.number("patience"),
         input_reserve=reserve,
         joints=joints,
         commands=commands,
@@ -91,18 +107,25 @@ def read_reference(
     )
 
 
+def sets_speeds(names: Names, dynamics: Expressions, joints: Joints | None) -> bool:
+    """Whether each tracked state, in their order, has a command that gives it any speed at once."""
+    if joints:
+        return joints.positions == names.tracked
+    return [dynamics[i] for i in names.tracked] == list(names.c) and not any(
+        f != 0 for i, f in enumerate(dynamics) if i not in names.tracked
+    )
+
+
 def _read_jerks(
     section: Section, names: Names, joints: Joints | None, rate_limits: tuple[float, ...]
 ) -> tuple[float, ...]:
     if not (entry := section["jerk_limits"]):
         return ()
-    jerks = section.number_or_vector("jerk_limits", names.commands, "command")
+    jerks = section.for_each("jerk_limits", names.commands, "command")
     if not (
         joints and joints.velocities and all(rate_limits[i] < np.inf for i in joints.velocities)
     ):
         raise entry.error("needs reference.follows, and reference.rate_limits on each velocity")
-    if not all(jerks):
-        raise entry.error(f"missing for '{names.commands[jerks.index(0)]}'")
     return jerks
 
 

@@ -47,6 +47,8 @@ class RequiredInput:
 
     def terms(self, uncertainty: ArrayLike, effectiveness: ArrayLike) -> np.ndarray:
         """Those that add up to each input, along the last axis. Without H, there is one."""
+        if self._problem.model.servo:  # its factors are on the stiffness, and not on the position
+            return self._by_the_model[..., None]
         load = np.multiply(uncertainty, self.for_the_load) if np.any(uncertainty) else 0.0
         gained = (self._by_the_model + load) / effectiveness
         if self._inverse_gains is None:

@@ -37,6 +37,11 @@ class Safety:
         return self.safe_set.distance(self.metric)
 
     @cached_property
+    def face_bounds(self) -> Distance:
+        """As `largest_bound`, with a row for each face of the safe set."""
+        return self.safe_set.face_distances(self.metric)
+
+    @cached_property
     def edge_distance(self) -> Distance:
         """States -> the Euclidean distance of each to the edge; negative outside the safe set."""
         return self.safe_set.distance(np.eye(len(self.metric)))

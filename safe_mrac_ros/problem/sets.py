@@ -33,9 +33,13 @@ class Halfspaces:
         return np.sqrt(np.sum(self.normals * np.linalg.solve(metric, self.normals.T).T, axis=1))
 
     def distance(self, metric: np.ndarray) -> Distance:
+        to_each = self.face_distances(metric)
+        return lambda points: to_each(points).min(axis=0)
+
+    def face_distances(self, metric: np.ndarray) -> Distance:
         lengths = self.lengths(metric)
         normals, offsets = self.normals / lengths[:, None], (self.offsets / lengths)[:, None]
-        return lambda points: (offsets - normals @ points.T).min(axis=0)
+        return lambda points: offsets - normals @ points.T
 
 
 @dataclass(frozen=True)
@@ -110,3 +114,11 @@ class ConvexSet:
             return nearest
 
         return distance
+
+    def face_distances(self, metric: np.ndarray) -> Distance:
+        """With a row for each face. An ellipsoid is one face."""
+        parts = [
+            part.face_distances(metric) if isinstance(part, Halfspaces) else part.distance(metric)
+            for part in self.parts
+        ]
+        return lambda points: np.vstack([np.empty((0, len(points))), *(p(points) for p in parts)])

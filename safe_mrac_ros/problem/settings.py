@@ -20,10 +20,11 @@ RATE_RANGE = keys.CONTROLLER["rate"].type.range
 _ARMS_WEIGHT_LIMIT = 4.0
 _OF_THE_BODY = ("load_reach", "stiffness", "gear_damping")
 _UNUSED_BY = {
-    "formulas": ("load", "load_time", *_OF_THE_BODY),
-    "rigid_body": ("uncertainty", "actuators"),
-    "jaco": ("uncertainty", "actuators", *_OF_THE_BODY),
+    "formulas": ("load", "load_time", "effort", *_OF_THE_BODY),
+    "rigid_body": ("uncertainty", "actuators", "ramps"),
+    "jaco": ("uncertainty", "actuators", "effort", *_OF_THE_BODY),
 }
+_UNUSED_BY_FAULT = {"spike": "duration", "freeze": "offset", "brakes": "offset", "slow": "offset"}
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class LoopSettings:
     derives_velocity: bool
     input_limits: tuple[Interval, ...]
     rate_limits: tuple[float, ...]
+    authority: float = math.inf  # times the speed that was asked for
+    creep: tuple[float, ...] = ()  # for each input; empty where its authority has no bound
 
     @property
     def period(self) -> float:
@@ -91,6 +94,7 @@ class Fault:
     start: float  # s
     end: float
     offset: tuple[float, ...]
+    share: float = 0.0  # of its motion, that a slowed plant makes
 
 
 @dataclass(frozen=True)
@@ -111,6 +115,8 @@ class PlantSettings:
     resolution: tuple[float, ...]  # of each measured state; zero for an exact one
     fault: Fault | None
     gears: Gears | None = None
+    ramps: tuple[float, ...] = ()  # of each drive
+    effort: tuple[float, ...] = ()  # of each servo
 
 
 @dataclass(frozen=True)
@@ -153,8 +159,10 @@ def read_envelope(section: Section, names: Names) -> Envelope:
     return Envelope(section.span("effectiveness"), bounds, noise)
 
 
-def read_adaptation(section: Section, names: Names, model: Model) -> Adaptation:
-    limit = section.number("weight_limit", _ARMS_WEIGHT_LIMIT if model.inputs.body else None)
+def read_adaptation(section: Section, names: Names, model: Model, needs_limit: bool) -> Adaptation:
+    limit = section.number(
+        "weight_limit", _ARMS_WEIGHT_LIMIT if model.body or not needs_limit else None
+    )
     margin = section.number("projection_margin", limit / 10)
     if margin > limit:
         raise section["projection_margin"].error(f"must not be above the weight limit {limit:g}")
@@ -163,6 +171,8 @@ def read_adaptation(section: Section, names: Names, model: Model) -> Adaptation:
         section.number("gamma"),
         section.flag("anti_drift"),
     )
+    if model.servo and law != "feedforward":
+        raise section["law"].error("model.servo needs the law feedforward")
     if law == "feedforward":  # its weights are known only once the whole file is
         return Adaptation(law, gamma, anti_drift, limit, margin, ())
     columns = [
@@ -185,6 +195,10 @@ def read_gains(section: Section, names: Names, model: Model) -> GivenGains:
     )
     if not given:
         return GivenGains(learning_rate=rate)
+    if model.servo:
+        if others := section["kd"] or section["smoothing"]:
+            raise others.error("is for torques: servos take only kp")
+        return GivenGains(section.for_each("kp", names.inputs, "input"), learning_rate=rate)
     if not model.inputs.body:
         raise given.error("is for model.rigid_body; otherwise `nominal` holds the feedback")
     kp, kd = (section.vector(key, names.inputs, "input") for key in ("kp", "kd"))
@@ -215,10 +229,19 @@ def _initial_weights(
 
 def read_loop(section: Section, names: Names, model: Model) -> LoopSettings:
     rate, unlimited = section.number("rate"), [math.inf] * len(names.inputs)
+    for key in ("lag", "authority") if model.servo else ():
+        if section[key]:
+            raise section[key].error("cannot be given beside model.servo, whose lag stands for it")
+    is_bounded = bool(section["authority"] or model.servo)
+    if section["creep"] and not is_bounded:
+        raise section["creep"].error("has no effect without controller.authority")
+    creep = section.number_or_vector("creep", names.inputs, "input")
     loop = LoopSettings(
+        authority=section.number("authority", math.inf),
+        creep=creep if is_bounded else (),
         rate=rate,
         latency=section.number("latency", 1 / rate),
-        lag=section.number("lag"),
+        lag=model.servo.lag if model.servo else section.number("lag"),
         velocity_filter=section.number("velocity_filter"),
         derives_velocity=section.flag("derive_velocity"),
         input_limits=section.scope.intervals(section["input_limits"], names.inputs),
@@ -234,13 +257,21 @@ def read_plant(
     section: Section, names: Names, model: Model, start: tuple[float, ...], loop: LoopSettings
 ) -> PlantSettings:
     scope = section.scope.seeing((TIME,), names.x, arguments=[TIME, names.x])
-    own = "rigid_body" if model.inputs.body else "formulas"
+    own = "rigid_body" if model.body else "formulas"
     simulator = section.text("simulator") if section["simulator"] else own
     if simulator not in (own, "jaco"):
         raise section["simulator"].error(f"this model is simulated by '{own}'")
     for key in _UNUSED_BY[simulator]:
         if section[key]:
             raise section[key].error(f"has no effect with the simulator '{simulator}'")
+    if section["effort"] and not model.servo:
+        raise section["effort"].error("needs model.servo; give controller.input_limits")
+    if section["stiffness"] and model.servo:
+        raise section["stiffness"].error("is for gears; give model.servo.stiffness")
+    resolution = model.servo.resolution if model.servo else (0.0,) * len(names.states)
+    if section["resolution"]:
+        resolution = section.number_or_vector("resolution", names.states, "state")
+    unlimited = [math.inf] * len(names.inputs)
     if simulator == "jaco" and (len(names.states), len(names.inputs)) != (12, 6):
         raise section["simulator"].error("the Jaco has six angles, six speeds and six torques")
     return PlantSettings(
@@ -256,9 +287,11 @@ def read_plant(
         load_reach=section.number("load_reach"),
         actuators=_read_actuators(section, names) if section["actuators"] else None,
         lag=section.number("lag", loop.lag),
-        resolution=section.number_or_vector("resolution", names.states, "state"),
-        fault=_read_fault(section.section("fault"), names) if section["fault"] else None,
+        resolution=resolution,
+        fault=_read_fault(section.section("fault"), names, model) if section["fault"] else None,
         gears=_read_gears(section, model),
+        ramps=section.vector("ramps", names.inputs, "input", unlimited) if section["ramps"] else (),
+        effort=section.vector("effort", names.inputs, "input", unlimited),
     )
 
 
@@ -267,10 +300,8 @@ def _read_gears(section: Section, model: Model) -> Gears | None:
         if section["gear_damping"]:
             raise section["gear_damping"].error("has no effect without plant.stiffness")
         return None
-    stiffness = section.number_or_vector("stiffness", body.joints, "joint")
-    for joint, spring, armature in zip(body.joints, stiffness, body.armature):
-        if not spring:
-            raise section["stiffness"].error(f"missing for '{joint}': each joint needs a value")
+    stiffness = section.for_each("stiffness", body.joints, "joint")
+    for joint, armature in zip(body.joints, body.armature):
         if not armature:
             raise section["stiffness"].error(
                 f"a gear joins two masses, and the motor of '{joint}' has none: "
@@ -286,14 +317,17 @@ def _read_actuators(section: Section, names: Names) -> np.ndarray:
     return matrix
 
 
-def _read_fault(section: Section, names: Names) -> Fault:
+def _read_fault(section: Section, names: Names, model: Model) -> Fault:
     kind, start = section.text("kind"), section.number("time")
-    unused = {"spike": "duration", "freeze": "offset", "brakes": "offset"}.get(kind)
-    if unused and section[unused]:
-        raise section[unused].error(f"has no effect on a fault of the kind '{kind}'")
+    for unused in _UNUSED_BY_FAULT.get(kind), "share" * (kind != "slow"):
+        if unused and section[unused]:
+            raise section[unused].error(f"has no effect on a fault of the kind '{kind}'")
+    if kind == "slow" and model.velocity_positions(names):
+        raise section["kind"].error("`slow` needs a robot with no speeds among its states")
     default = [0.0 if section["offset"] else 1.0] + [0.0] * (len(names.states) - 1)
     offset = section.vector("offset", names.states, "state", default)
-    return Fault(kind, start, start + section.number("duration", math.inf), offset)
+    end = start + section.number("duration", math.inf)
+    return Fault(kind, start, end, offset, section.number("share"))
 
 
 def read_ranges(

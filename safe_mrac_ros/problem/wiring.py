@@ -64,6 +64,10 @@ class Wiring:
     plausibility: float  # a factor on the monitor's allowances; infinite if it is off
     resume: bool
     telemetry_every: int
+    restarts_after_a_jump: bool = False
+    other_joints: tuple[str, ...] = ()
+    scaling_topic: str = ""
+    full_speed: float = 1.0  # on that topic
 
 
 def read_wiring(
@@ -76,8 +80,13 @@ def read_wiring(
     in_order = {name: f"data[{index}]" for index, name in enumerate(names.inputs)}
     live, live_formulas = _live_commands(section.section("live_commands"), names)
     derived = model.velocity_positions(names) if loop.derives_velocity else ()
+    scaling, others = section.section("speed_scaling"), section["live_commands"]["other_joints"]
     return Wiring(
-        fallback=_fallback(section, names),
+        restarts_after_a_jump=section.text("on_jump") == "restart",
+        other_joints=tuple(item.text() for item in others.items()) if others else (),
+        scaling_topic=_topic(scaling),
+        full_speed=scaling.number("full"),
+        fallback=_fallback(section, names, model),
         fallback_damping=_fallback_damping(section, names, model),
         command=_only_link(section.section("command"), in_order),
         state=_state_links(section, names, [names.states[index] for index in derived]),
@@ -101,7 +110,9 @@ def _plausibility(section: Section) -> float:
     return math.inf if words in ("off", "false") else section.number("plausibility")
 
 
-def _fallback(section: Section, names: Names) -> Expressions | None:
+def _fallback(section: Section, names: Names, model: Model) -> Expressions | None:
+    if model.servo and not section["fallback"]:
+        return None
     if section["command"] and not section["fallback"]:
         raise section["fallback"].error(
             "missing: with ros.command, say what the robot gets on a fault: "
@@ -120,7 +131,7 @@ def _fallback_damping(section: Section, names: Names, model: Model) -> tuple[flo
             raise section["damping"].error("has no effect without `fallback: gravity`")
         return None
     if not model.inputs.body:
-        raise section["fallback"].error("`gravity` needs model.rigid_body")
+        raise section["fallback"].error("`gravity` needs model.rigid_body, and torques")
     return damping
 
 
@@ -169,10 +180,15 @@ def _only_link(section: Section, default_fields: dict[str, str]) -> Link:
     return link
 
 
-def _link(section: Section, default_fields: dict[str, str]) -> Link:
+def _topic(section: Section) -> str:
     topic = section.text("topic")
     if not _TOPIC.fullmatch(topic):
         raise section["topic"].error(f"{shorten(topic)} is not a valid topic name")
+    return topic
+
+
+def _link(section: Section, default_fields: dict[str, str]) -> Link:
+    topic = _topic(section)
     kind = _TYPE.fullmatch(section.text("type"))
     if kind is None:
         example = section.keys["type"].default

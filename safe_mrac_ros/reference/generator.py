@@ -1,108 +1,109 @@
 """The reference, tick by tick, for the reference node and the simulators alike."""
 
-from collections.abc import Callable
-
 from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
 from .bound import left_safe_set, make_bound, reference_substeps
 from .follower import Follower
-from .governor import Governor, ticks_per_decision
-from .smoothing import AveragedCommands
+from .governed import CommandSource, Governed, TrajectoryFrom, Wanted
+from .point import ReferencePoint
+from .room import Room, at_rest, is_parked
 from .trajectory import Trajectory
 
-TrajectoryFrom = Callable[[Vector], Trajectory]  # x_r -> a plan from there
-# t -> the command that is wanted; None when there is none, and the reference should come to rest.
-# In a simulation it may also be a new plan. From then on, only plans move the reference.
-Wanted = Vector | TrajectoryFrom | None
-CommandSource = Callable[[float], Wanted]
+__all__ = ["CommandSource", "ReferenceGenerator", "TrajectoryFrom", "Wanted"]
 
 
 class ReferenceGenerator:
     """`state`, `command` and `epsilon` are x_r, c and the bound at `time`.
 
-    Raises UnsafeReferenceError when the reference leaves the safe set.
+    Raises UnsafeReferenceError when the reference leaves the safe set. With `may_be_parked`, a
+    governed one may start at rest where its tube does not fit.
     """
 
     command: tuple[float, ...]
-    _decided: tuple[float, ...]  # by the governor
 
     def __init__(
-        self, problem: Problem, start: Vector | None = None, source: CommandSource | None = None
+        self,
+        problem: Problem,
+        start: Vector | None = None,
+        source: CommandSource | None = None,
+        may_be_parked: bool = False,
     ) -> None:
-        self._problem = problem
-        self._source = source or problem.commands
-        self._bound = make_bound(problem)
+        self._problem, self._bound = problem, make_bound(problem)
         self._substeps = reference_substeps(problem)
-        self._ticks_per_decision = ticks_per_decision(problem)
         self.state = tuple(problem.reference.initial if start is None else start)
-        smooth = problem.reference.jerk_limits
-        self._averaged = AveragedCommands(problem, self.state) if smooth else None
-        self._governor = Governor(problem, self._governed) if problem.reference.rest else None
-        self.follower = Follower(problem) if problem.reference.joints else None
-        self._on_a_plan = False
+        is_eased = may_be_parked and problem.reference.rest and is_parked(problem, self.state)
+        self._room = Room(problem, self.state if is_eased else None)
+        if self._room.is_eased:
+            self.state = at_rest(problem, self.state)
+        self.governed: Governed | None = None
+        if problem.reference.rest:
+            self.governed = Governed(problem, self.state, self._room, source or problem.commands)
         self.tick = 0
         self._arrive()
 
     @property
+    def follower(self) -> Follower | None:
+        return self.governed.follower if self.governed else None
+
+    @property
     def intervening(self) -> bool:
         """Whether the governor passes on less than the wanted command."""
-        if self.follower and self.follower.limits(self.time):
-            return True
-        return self._governor is not None and not self._on_a_plan and self._governor.intervening
+        return bool(self.governed and self.governed.intervenes(self.time))
+
+    @property
+    def pace(self) -> float:
+        """Below 1 while it waits for the robot."""
+        return self.governed.pace.waiting if self.governed else 1.0
+
+    def point(self, stamp: int) -> ReferencePoint:
+        return ReferencePoint(stamp, self.state, self.command, self.epsilon, self.time, self.pace)
+
+    def hear(self, x: Vector, at_a_limit: bool = False) -> None:
+        """The robot's newest state, and whether one of its inputs is at its limit."""
+        if self.governed:
+            self.governed.pace.hear(x, at_a_limit)
 
     def follow(self, plan: Trajectory, start: float) -> None:
         """From the next tick on, as this one's command is out already. The plan's own time begins
         at `start`. Raises Unusable if it cannot be followed, and the old one then goes on."""
-        self._take(plan, start, self._next_state(), self.time + self._problem.loop.period)
+        assert self.governed is not None
+        self.governed.follow(plan, start, self.next_state(), self.time + self._problem.loop.period)
+
+    def chase(self, plan: Trajectory) -> None:
+        """Make for its last point, until the next plan."""
+        joints = self._problem.reference.joints
+        assert self.governed is not None and joints is not None
+        turning = [index in self._problem.model.angles for index in joints.positions]
+        self.governed.chase(
+            plan.near([self.state[i] for i in joints.positions], turning).positions[-1]
+        )
 
     def advance(self) -> None:
         """Move on by one control period."""
-        self.state = self._next_state()
+        self.state = self.next_state()
         self.tick += 1
         self._arrive()
 
     def slope(self, command: Vector) -> tuple[float, ...]:
         """x_r' now. A governed command jumps at a tick, so the caller says which side it means."""
-        held = command if self._governor else self.command
+        held = command if self.governed else self.command
         return self._problem.reference_rate(self.time, self.state, held)
 
-    @property
-    def _governed(self) -> Vector:
-        return self._averaged.state if self._averaged else self.state
-
-    def _next_state(self) -> tuple[float, ...]:
+    def next_state(self) -> tuple[float, ...]:
         problem, dt, state = self._problem, self._problem.loop.period / self._substeps, self.state
-        step = problem.held_reference_step if self._governor else problem.scripted_reference_step
+        step = problem.held_reference_step if self.governed else problem.scripted_reference_step
         for index in range(self.tick * self._substeps, (self.tick + 1) * self._substeps):
             state = step(index * dt, dt, state, self.command)
         return state
 
-    def _take(self, plan: Trajectory, start: float, state: Vector, now: float) -> None:
-        assert self.follower is not None
-        if len(plan.times):
-            self.follower.follow(plan, start, state, now)
-        else:
-            self.follower.cancel(now)
-
-    def _decide(self, governor: Governor) -> None:
-        wanted = self._source(self.time)
-        if callable(wanted):
-            self._take(wanted(self.state), self.time, self.state, self.time)
-            wanted = None
-        if not self._on_a_plan:
-            self.command = self._decided = governor.decide(self._governed, wanted)
-
     def _arrive(self) -> None:
         self.time = self.tick * self._problem.loop.period
-        if self._governor is None:
-            self.command = self._problem.commands(self.time)
-        elif self.tick % self._ticks_per_decision == 0:
-            self._decide(self._governor)
-        if self._averaged and not self._on_a_plan:
-            self.command = self._averaged.next(self._decided)
-        if self.follower and (command := self.follower.command(self.state, self.time)):
-            self.command, self._on_a_plan = command, True
         self.epsilon = self._bound(self.time)
+        self._room.note(self.state)
+        if self.governed:
+            self.command = self.governed.command(self.tick, self.state, self.epsilon)
+        else:
+            self.command = self._problem.commands(self.time)
         value, slack = self._problem.margins(self.time, self.state, self.state, self.command)
-        if not slack > 0 or value != value:
+        if not (slack > 0 or self._room.is_eased) or value != value:
             raise left_safe_set(self.time, self.state)

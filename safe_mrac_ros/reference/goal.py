@@ -29,13 +29,24 @@ PREEMPTED = Ending(INVALID_GOAL, "a newer trajectory took its place")
 class Goal:
     """Raises Unusable for a request that has to be rejected."""
 
-    def __init__(self, request: Message, joints: Sequence[str], stopped: np.ndarray) -> None:
-        """`stopped` is the speed of each joint that counts as rest."""
+    def __init__(
+        self,
+        request: Message,
+        joints: Sequence[str],
+        stopped: np.ndarray,
+        ignored: Sequence[str] = (),
+    ) -> None:
+        """`stopped` is the speed of each joint that counts as rest.
+
+        The request may also name the `ignored` joints.
+        """
         try:
             self.plan = plan = read_plan(request.trajectory, joints)
         except NotForUs as reason:
             raise Unusable(str(reason)) from None
-        if others := [name for name in request.trajectory.joint_names if name not in joints]:
+        if others := [
+            name for name in request.trajectory.joint_names if name not in (*joints, *ignored)
+        ]:
             raise Unusable(f"'{others[0]}' is none of this controller's joints")
         if not len(plan.times):
             raise Unusable("it has no points")
@@ -43,8 +54,12 @@ class Goal:
             raise Unusable(f"'{joints[np.abs(plan.velocities[-1]).argmax()]}' does not end at rest")
         free = np.full(len(joints), math.inf)
         self._joints, self._spare_time = joints, seconds(request.goal_time_tolerance)
-        self._on_the_way = _tolerances(request.path_tolerance, joints, np.array([free, free]))
-        self._at_the_end = _tolerances(request.goal_tolerance, joints, np.array([free, stopped]))
+        on_the_way, at_the_end = (
+            [tolerance for tolerance in given if tolerance.name not in ignored]
+            for given in (request.path_tolerance, request.goal_tolerance)
+        )
+        self._on_the_way = _tolerances(on_the_way, joints, np.array([free, free]))
+        self._at_the_end = _tolerances(at_the_end, joints, np.array([free, stopped]))
 
     def judge(self, errors: np.ndarray, overtime: float) -> Ending | None:
         """`errors` has a row of positions and one of velocities. None while the goal goes on."""

@@ -18,16 +18,16 @@ from ..problem.problem import Problem
 from ..symbolic.algebra import linear_part
 from ..symbolic.expressions import Vector
 from .bound import (
-    clearance,
     constant_bound,
     lower_between_samples,
     reference_jacobian,
     reference_substeps,
 )
 from .reserve import input_reserve
+from .room import Room
 
 _INTERVAL = 0.02  # s between decisions, or one period if that is longer
-_CLEARANCE = 1.01  # more than 1, for what the grid and the finite horizon cannot see
+CLEARANCE = 1.01  # more than 1, for what the grid and the finite horizon cannot see
 _TIME_CONSTANTS = 16  # of the slowest mode, in the horizon
 _STEPS_PER_TIME_CONSTANT = 6  # of the fastest mode
 _MAX_STEPS = 5_000
@@ -55,11 +55,24 @@ def resting_command(problem: Problem, state: Vector) -> tuple[float, ...]:
     return tuple(np.clip(command, *np.transpose(problem.reference.limits)).tolist())
 
 
+def require_room(problem: Problem, start: Vector, room: Room, can_stop: bool) -> None:
+    """Raises UnsafeReferenceError unless a governor can keep the tube inside from this start."""
+    inside = room.clearance([start])[0] >= CLEARANCE
+    if not (inside and can_stop):
+        state = culprits(problem).outside(start, CLEARANCE * constant_bound(problem))
+        where = naming(state, problem.names.states, ", in")
+        raise UnsafeReferenceError(
+            "the reference would start too near the edge of the safe set for its tube to fit"
+            + (", or too fast to stop" if inside else where),
+            "Move the robot or reference.initial inwards, or lower safety.bound",
+        )
+
+
 class Governor:
-    def __init__(self, problem: Problem, start: Vector) -> None:
+    def __init__(self, problem: Problem, start: Vector, room: Room | None = None) -> None:
         """Raises UnsafeReferenceError if the tube around `start` cannot be kept inside."""
         self._forecast = _forecast(problem)
-        self._problem = problem
+        self._problem, self._room = problem, room or Room(problem)
         self._bounded = bool(problem.safety.safe_set.parts)
         self._limits = np.transpose(problem.reference.limits)
         rate_limits = np.array(problem.reference.rate_limits)
@@ -68,15 +81,7 @@ class Governor:
         self._resting = np.array(resting_command(problem, start))
         self.intervening = False
         self._turn = 0
-        inside = clearance(problem, [start])[0] >= _CLEARANCE
-        if not (inside and self._allows(start, self._resting)):
-            state = culprits(problem).outside(start, _CLEARANCE * constant_bound(problem))
-            where = naming(state, problem.names.states, ", in")
-            raise UnsafeReferenceError(
-                "the reference would start too near the edge of the safe set for its tube to fit"
-                + (", or too fast to stop" if inside else where),
-                "Move the robot or reference.initial inwards, or lower safety.bound",
-            )
+        require_room(problem, start, self._room, self._allows(start, self._resting))
 
     def decide(self, x_r: Vector, wanted: Vector | None) -> tuple[float, ...]:
         """The command for the next interval. With no `wanted`, the reference comes to rest."""
@@ -141,11 +146,11 @@ class Governor:
         if not self._bounded:
             return bool(np.isfinite(path).all())
         with np.errstate(all="ignore"):
-            distances = clearance(self._problem, path)
+            distances = self._room.clearance(path)
             # A path that is still moving outwards at the end must stay inside for as long again.
             drift = min(distances[-1] - distances[-2], 0.0) * len(distances)
             nearest = np.minimum(lower_between_samples(distances).min(), distances[-1] + drift)
-        return bool(nearest >= _CLEARANCE)
+        return bool(nearest >= CLEARANCE)
 
 
 class _Forecast:

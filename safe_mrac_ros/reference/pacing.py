@@ -4,6 +4,7 @@ A curve that passes is safe from end to end, and ends at rest. So the reference 
 exactly, where the governor of single commands would have to hold back for fear of what comes next.
 """
 
+import copy
 import math
 from dataclasses import replace
 from functools import lru_cache
@@ -15,9 +16,10 @@ from ..errors import Unusable
 from ..problem.culprit import culprits, naming
 from ..problem.problem import Problem
 from ..symbolic.algebra import linear_part
-from .bound import clearance, constant_bound
+from .bound import constant_bound
 from .curve import AT_REST, Curve, Motions, through
 from .reserve import input_reserve
+from .room import Room
 from .smoothing import ahead_of, averaged, longest_window, shortest_window
 from .trajectory import Trajectory
 
@@ -48,11 +50,17 @@ class Pacer:
             np.linalg.inv(own[:, self._size :]),
         )
         self._jerks = np.array(reference.jerk_limits) if reference.jerk_limits else None
+        self._ramps, self._room = np.array(reference.ramps or np.inf), Room(problem)
         self._epsilon, self._reserve = constant_bound(problem), input_reserve(problem)
         self._rate_limits, self._limits = (
             np.array(reference.rate_limits),
             np.transpose(reference.limits),
         )
+
+    def within(self, room: Room) -> "Pacer":
+        pacer = copy.copy(self)
+        pacer._room = room
+        return pacer
 
     def from_rest(self, plan: Trajectory, start: Motions, lead: float) -> Paced:
         """Raises Unusable if no pace will do. The velocity is next to zero."""
@@ -122,7 +130,7 @@ class Pacer:
         times = times[times >= 0]
         positions, velocities, _ = curve.at(times)
         poses = self.states(positions, 0 * velocities)
-        room = clearance(self._problem, poses)
+        room = self._room.clearance(poses)
         beyond = (positions < np.minimum(self._limits[0], positions[0]) - 1e-9) | (
             positions > np.maximum(self._limits[1], positions[0]) + 1e-9
         )
@@ -157,6 +165,8 @@ class Pacer:
         if joints.velocities:
             shares = np.abs(motions.accelerations) / self._rate_limits[joints.velocities]
             factor = max(factor, math.sqrt(shares.max()), self._for_the_safe_set(motions))
+        else:
+            factor = max(factor, math.sqrt((np.abs(motions.accelerations) / self._ramps).max()))
         if self._jerks is not None:
             period = self._problem.loop.period
             changes = np.abs(curve.at(times + period).accelerations - motions.accelerations)
@@ -167,7 +177,7 @@ class Pacer:
     def _for_the_safe_set(self, motions: Motions) -> float:
         def least(factor: float) -> float:
             states = self.states(motions.positions, motions.velocities / factor)
-            return float(clearance(self._problem, states).min())
+            return float(self._room.clearance(states).min())
 
         required = min(_CLEARANCE, (1 - 1e-6) * least(math.inf))
         if least(1.0) >= required:

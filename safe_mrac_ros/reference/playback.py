@@ -49,6 +49,11 @@ class Playback:
         self.start_error: UnsafeReferenceError | None = None  # why the last fit failed, if it did
         self._origin: int | None = None  # the instant of t = 0; None while waiting at the start
         self._fitted_at = -_FIT_INTERVAL
+        self.scaling = 1.0  # of the reference's speed
+
+    def hear_robot(self, x: Vector, at_a_limit: bool) -> None:
+        if self.generator and self._origin is not None:
+            self.generator.hear(x, at_a_limit)
 
     def hear_controller(self, phase: ControllerPhase, now: int) -> None:
         if phase is not self.controller:
@@ -67,9 +72,11 @@ class Playback:
             return None
         if (now - self._origin) * NANOSECOND - generator.time > _LONGEST_CATCH_UP + period:
             self._origin = now - nanoseconds(generator.time + period)
+        if generator.governed:
+            generator.governed.pace.scaling = self.scaling
         while nanoseconds((generator.tick + 1) * period) <= now - self._origin:
             generator.advance()
-        return _point(generator, generator.state, self._origin + nanoseconds(generator.time))
+        return generator.point(self._origin + nanoseconds(generator.time))
 
     def time_of(self, instant: int) -> float | None:
         """On the reference's own clock; None while that waits at its start."""
@@ -94,12 +101,12 @@ class Playback:
             self._rewind()
         if not self._from_measured:
             assert self.generator is not None
-            return _point(self.generator, self.generator.state, now)
+            return self.generator.point(now)
         if state is None:
             return None
         if self._fit_is_due(now):
             self._fit(now, state)
-        return _point(self.generator, state.x, state.instant) if self.generator else None
+        return self.generator.point(state.instant)._replace(x_r=state.x) if self.generator else None
 
     def _start(self, now: int, state: MeasuredState | None) -> None:
         if not self._from_measured:
@@ -122,13 +129,11 @@ class Playback:
         return now - self._fitted_at >= _FIT_INTERVAL
 
     def _fit(self, now: int, state: MeasuredState) -> None:
-        """Make the measured state the start of the reference, if the tube fits there."""
+        """Make the measured state the start of the reference, if it can be kept safe."""
         self._fitted_at, self.start_error = now, None
         try:
-            self.generator = ReferenceGenerator(self._problem, state.x, self._source)
+            self.generator = ReferenceGenerator(
+                self._problem, state.x, self._source, may_be_parked=True
+            )
         except UnsafeReferenceError as error:
             self.generator, self.start_error = None, error
-
-
-def _point(generator: ReferenceGenerator, x_r: Vector, stamp: int) -> ReferencePoint:
-    return ReferencePoint(stamp, x_r, generator.command, generator.epsilon, generator.time)

@@ -13,3 +13,4 @@ class ReferencePoint(NamedTuple):
     c: Vector
     epsilon: float | None = None
     t: float | None = None  # s since the reference started
+    pace: float = 1.0  # below 1 while it waits for the robot

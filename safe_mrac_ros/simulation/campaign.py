@@ -110,7 +110,11 @@ class Runs:
         if turn not in self._paths:
             pieces = _path(problem, problem.campaign.duration, seed, turn)
             self._paths[turn] = list(map(self._backend.convert, pieces))
-        return self._loop.run(self._paths[turn], drawn_conditions(problem, seed, run))
+        conditions, reference = (
+            drawn_conditions(problem, seed, run),
+            partial(_reference, problem, seed, turn),
+        )
+        return self._loop.run(self._paths[turn], conditions, reference=reference)
 
 
 def reference_paths(
@@ -132,13 +136,17 @@ def turns_of(problem: Problem) -> int:
 
 
 def _path(problem: Problem, duration: float, seed: int, turn: int) -> list[ReferencePath]:
+    return list(pieces_of(problem, _reference(problem, seed, turn), duration))
+
+
+def _reference(problem: Problem, seed: int, turn: int) -> ReferenceGenerator:
     is_live = problem.ros.live_commands and turn % COMMAND_SEQUENCES
     operator = random_plans if problem.reference.joints and turn % 2 else random_steps
     source = operator(problem, (seed, turn)) if is_live else None
     start = problem.simulated_reference_start
     if turn % problem.campaign.starts:
         start = random_start(problem, (seed, turn % problem.campaign.starts))
-    return list(pieces_of(problem, ReferenceGenerator(problem, start, source), duration))
+    return ReferenceGenerator(problem, start, source)
 
 
 def campaign(
@@ -192,7 +200,10 @@ def _roots(names: Sequence[str], squares: np.ndarray) -> dict[str, float]:
 
 
 def replay_run(problem: Problem, seed: int, run: int, record: Recorder | None = None) -> Outcome:
-    duration = problem.campaign.duration
-    pieces = map(PYTHON.convert, _path(problem, duration, seed, run % turns_of(problem)))
-    shown = with_progress(pieces, duration)
-    return SampledLoop(problem, PYTHON).run(shown, drawn_conditions(problem, seed, run), record)
+    duration, turn = problem.campaign.duration, run % turns_of(problem)
+    pieces = with_progress(map(PYTHON.convert, _path(problem, duration, seed, turn)), duration)
+    conditions, reference = (
+        drawn_conditions(problem, seed, run),
+        partial(_reference, problem, seed, turn),
+    )
+    return SampledLoop(problem, PYTHON).run(pieces, conditions, record, reference=reference)

@@ -25,13 +25,22 @@ class Case:
 
 def motion_pieces(problem: Problem, motion: Motion) -> Iterator[ReferencePath]:
     """As arrays. They end where the tube stops fitting the safe set."""
+    reference, player = _played(problem, motion)
+    return pieces_of(problem, reference, motion.duration, lambda: player.finished)
+
+
+def motion_reference(problem: Problem, motion: Motion) -> ReferenceGenerator:
+    return _played(problem, motion)[0]
+
+
+def _played(problem: Problem, motion: Motion) -> tuple[ReferenceGenerator, "_Player"]:
     start = motion.start or problem.simulated_reference_start
     player = _Player([_operator(problem, motion, each) for each in motion.segments or [Script()]])
     reference: ReferenceGenerator | None = None  # it asks for its first command as it is built
     reference = ReferenceGenerator(
         problem, start, lambda t: player.wanted(t, reference.state if reference else start)
     )
-    return pieces_of(problem, reference, motion.duration, lambda: player.finished)
+    return reference, player
 
 
 def _operator(problem: Problem, motion: Motion, segment: Segment) -> Operator:

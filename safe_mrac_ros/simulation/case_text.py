@@ -72,6 +72,10 @@ def parse_case(problem: Problem, text: str, duration: float) -> Case:
         raise SafeMracError("--case: its plans need a problem with reference.follows")
     if motion.start and not problem.reference.from_measured_state:
         raise SafeMracError("--case: its start needs a problem with reference.start: measured")
+    if "held" in values and (values["held"][2] > 1 or problem.speeds):
+        raise SafeMracError(
+            "--case: held needs a share of up to 1, and a robot with no speed states"
+        )
     if reason := outside_the_box(problem.weights, values.get("weights", ())):
         raise SafeMracError(f"--case: {reason}")
     return Case(motion, replace(declared_conditions(problem), **values))
@@ -112,6 +116,7 @@ def _run_shapes(problem: Problem) -> dict[str, tuple[int | None, float, float]]:
         "gamma": (None, *GAMMA_RANGE),
         "dropped": (None, 0, 1),
         "burst": (2, *_LONG),
+        "held": (3, *_LONG),
         "load_offset": (3, -1, 1),
         "seed": (1, 0, 2**53),
         **dict.fromkeys(("latency", "jitter", "lag"), (None, 0, 20)),

@@ -37,6 +37,8 @@ class Conditions:
     stiffness: float = 1.0  # a factor
     load_time: float | None = None  # s; by default the file's, as are the weights at the start
     weights: tuple[float, ...] = ()
+    # From this time, and for so many seconds, the robot makes only this share of its motion.
+    held: tuple[float, ...] = ()
 
     @property
     def variation(self) -> Variation:
@@ -60,6 +62,11 @@ class Conditions:
             + ("" if self.load_time is None else f", picked up at t = {self.load_time:.3g} s")
             + ", wrong weights at the start" * bool(self.weights)
             + burst
+            + (
+                ", slowed to {2:.0%} at t = {0:g} s for {1:g} s".format(*self.held)
+                if self.held
+                else ""
+            )
         )
 
 

@@ -2,15 +2,16 @@
 
 import math
 
-from ..plants.choice import make_plant
-from ..plants.faults import Sensor, with_brakes
+from ..plants.choice import faulty_plant, no_input
+from ..plants.faults import Sensor
 from ..problem.problem import Problem
+from ..reference.point import ReferencePoint
 from ..symbolic.backend import PYTHON
 from ..symbolic.expressions import Vector
 from ..symbolic.functions import wrap
 from .conditions import declared_conditions, encoders_of
 from .outcome import Outcome, floats
-from .path import reference_pieces
+from .path import reference_pieces, single_tick
 from .rig import Truth, make_rig
 from .scoring import Score, first_time
 
@@ -22,7 +23,7 @@ class DrivenPlant:
         self.t = 0.0
         self.x_r: Vector = problem.reference.initial
         self._problem = problem
-        plant = with_brakes(problem, make_plant(problem), problem.plant.fault)
+        plant = faulty_plant(problem, problem.plant.fault)
         self._rig = make_rig(problem, plant, problem.loop.latency)
         self._sensor = Sensor(
             problem.plant.fault, encoders_of(problem, declared_conditions(problem))
@@ -61,8 +62,11 @@ class LockstepPlant(DrivenPlant):
         self._path, self._tick = next(self._pieces), 0
         self.judge(self._path.states[0], self._path.commands[0], self._path.epsilons[0])
 
-    def step(self, u: Vector) -> None:
-        if self._tick == len(self._path.times) - 1:
+    def step(self, u: Vector, heard: ReferencePoint | None = None) -> None:
+        """A reference that waits for the robot is not known in advance, and has to be `heard`."""
+        if heard:
+            self._path, self._tick = PYTHON.convert(single_tick(self._problem, heard, self.t)), 0
+        elif self._tick == len(self._path.times) - 1:
             self._path, self._tick = next(self._pieces), 0
         self._rig.commands.send(u, self.t + self._problem.loop.latency)
         self._truth = self._rig.advance(self._truth, self._path, self._tick)
@@ -75,7 +79,7 @@ class FreePlant(DrivenPlant):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._no_input = [0.0] * len(problem.names.inputs)
+        self._no_input = no_input(problem)
         self._u, self._expiry = self._no_input, math.inf
 
     @property

@@ -28,6 +28,7 @@ class Outcome:
     saturated: float = 0.0  # s
     fallback_time: float = math.nan  # when a node would have fallen back
     fallback_reason: str = ""
+    fallback_cause: int = 0  # as `reasons` numbers them
     skipped: int = 0  # samples that were not plausible
     misfit_time: float = math.nan  # when the tube stopped fitting the safe set
     cut_short: str = ""  # why the run ended early, if not for a violation

@@ -10,8 +10,9 @@ import numpy as np
 from ..errors import UnsafeReferenceError
 from ..problem.problem import Problem
 from ..progress import stage
-from ..reference.bound import first_misfit
+from ..reference.bound import constant_bound, first_misfit, reference_substeps
 from ..reference.generator import CommandSource, ReferenceGenerator
+from ..reference.point import ReferencePoint
 from ..symbolic.backend import Backend
 from ..symbolic.expressions import Vector
 
@@ -40,6 +41,18 @@ def reference_pieces(
     """From the file's start. Raises UnsafeReferenceError if the reference leaves the safe set."""
     reference = ReferenceGenerator(problem, problem.simulated_reference_start, source)
     return map(backend.convert, pieces_of(problem, reference, duration))
+
+
+def single_tick(problem: Problem, point: ReferencePoint, t: float) -> ReferencePath:
+    """From this point of a governed reference, which holds its command for the tick."""
+    period, steps, after = problem.loop.period, reference_substeps(problem), point.x_r
+    for _ in range(steps):
+        after = problem.held_reference_step(0.0, period / steps, after, point.c)
+    slopes = [problem.reference_rate(t, x_r, point.c) for x_r in (point.x_r, after)]
+    epsilon = point.epsilon or constant_bound(problem)
+    times = [t, (round(t / period) + 1) * period]
+    columns = times, [point.x_r, after], [point.c] * 2, [epsilon] * 2, slopes, slopes
+    return ReferencePath._make([*(np.array(column, float) for column in columns), math.nan])
 
 
 def with_progress(pieces: Iterable[ReferencePath], duration: float) -> Iterator[ReferencePath]:

@@ -69,6 +69,9 @@ class _Planner:
         self._pacer, self._velocities = pacer_of(problem), joints.velocities
         self._positions, self._box = joints.positions, start_box(problem)[joints.positions]
         self._speeds, self._accelerations = rate_limits[joints.positions], np.array(np.inf)
+        if problem.reference.ramps:
+            self._accelerations = np.array(problem.reference.ramps)
+        self._has_ramps = bool(joints.velocities or problem.reference.ramps)
         if joints.velocities:
             box = problem.safe_box[joints.velocities]
             self._speeds = np.minimum(self._speeds, np.abs(box).max(axis=1))
@@ -102,7 +105,7 @@ class _Planner:
             plan, start = self._bang_bang(segment, seconds, x_r, size)
             if (factor := self._pacer.slowing_of(plan, start)) <= 1:
                 break
-            size /= min(factor ** (2 if self._velocities else 1) * 1.03**attempt, 10.0)
+            size /= min(factor ** (2 if self._has_ramps else 1) * 1.03**attempt, 10.0)
         return plan
 
     def _bang_bang(
@@ -114,7 +117,7 @@ class _Planner:
         start, rows = Motions(q, v, 0 * q), [(0.0, q, v)]
         # Where a speed is no state, it may jump. A plan needs a ramp all the same.
         a = size * np.minimum(self._accelerations, 2 * self._speeds / min(*segment.legs, _STEP))
-        top, ends = self._top_speeds * size ** (0.2 if self._velocities else 1.0), self._ends(q)
+        top, ends = self._top_speeds * size ** (0.2 if self._has_ramps else 1.0), self._ends(q)
 
         def move(signs: np.ndarray, length: float, dwell: float) -> None:
             steps = math.ceil(min(length, seconds) / _STEP)
@@ -131,7 +134,7 @@ class _Planner:
 
         for leg in range(segment.count):
             # Half a leg first centres a wave's speed on zero.
-            share = 0.5 if leg == 0 and segment.count > 3 and self._velocities else 1.0
+            share = 0.5 if leg == 0 and segment.count > 3 and self._has_ramps else 1.0
             signs = (-1) ** leg * np.array(segment.towards)
             move(signs, share * segment.legs[leg % 2], min(segment.dwell, seconds))
             if rows[-1][0] > seconds:

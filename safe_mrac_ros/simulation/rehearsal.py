@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..control.status import Status
-from ..plants.choice import make_plant
-from ..plants.faults import Sensor, with_brakes
+from ..plants.choice import faulty_plant
+from ..plants.faults import Sensor
 from ..problem.problem import Problem
 from ..problem.settings import Fault
 from ..problem.weights import learned_load
@@ -17,10 +17,10 @@ from ..supervision.supervisor import Supervisor
 from ..symbolic.backend import PYTHON
 from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND, nanoseconds
-from .case import Case, motion_pieces
+from .case import Case, motion_pieces, motion_reference
 from .conditions import encoders_of
 from .outcome import Outcome, floats
-from .path import ReferencePath, with_progress
+from .path import ReferencePath, single_tick, with_progress
 from .rig import make_rig
 from .sampled import Recorder, draw_disturbances, true_start
 from .scoring import new_squares, root_means
@@ -35,8 +35,7 @@ def rehearse(
 ) -> Outcome:
     """`record` gets the rows that a node would publish, which show the measured state."""
     conditions = case.conditions
-    plant = make_plant(problem, conditions.variation)
-    plant = with_brakes(problem, plant, fault)
+    plant = faulty_plant(problem, fault, conditions.variation)
     rig = make_rig(problem, plant, conditions.latency + conditions.jitter)
     node, sensor = (
         _Node(problem, conditions.gamma),
@@ -47,16 +46,23 @@ def rehearse(
     random, truth, ended = np.random.default_rng(conditions.seed), None, False
     squares = new_squares(problem)
     pieces = map(PYTHON.convert, motion_pieces(problem, case.motion))
-    for path in with_progress(pieces, case.motion.duration):
-        truth = truth or rig.start(true_start(problem, path, conditions), path)
-        noise, latencies = draw_disturbances(problem, path.times, conditions, random)
-        for k, latency in enumerate(latencies):
-            t, lost = path.times[k], math.isnan(latency)
-            x = sensor.read(t, floats(np.add(plant.measure(truth.state), noise[k])))
-            if u := node.tick(_reference_at(path, k), None if lost else x):
+    own = motion_reference(problem, case.motion) if problem.reference.waits else None
+    for shared in with_progress(pieces, case.motion.duration):
+        truth = truth or rig.start(true_start(problem, shared, conditions), shared)
+        noise, latencies = draw_disturbances(problem, shared.times, conditions, random)
+        for tick, latency in enumerate(latencies):
+            t, lost = shared.times[tick], math.isnan(latency)
+            point = own.point(nanoseconds(t)) if own else _reference_at(shared, tick)
+            path, k = (PYTHON.convert(single_tick(problem, point, t)), 0) if own else (shared, tick)
+            x = sensor.read(t, floats(np.add(plant.measure(truth.state), noise[tick])))
+            if u := node.tick(point, None if lost else x):
                 rig.commands.send(u, t + (conditions.latency if lost else latency))
             squares.add(plant.measure(truth.state), path.states[k], u or ())
             truth = rig.advance(truth, path, k)
+            if own and not lost:
+                own.hear(x, node.supervisor.status is Status.SATURATED)
+            if own:
+                own.advance()
             ended = not math.isnan(truth.score.escaped)
             if ended := ended or (stop_at_fallback and bool(node.fallback_reason)):
                 break
@@ -81,7 +87,7 @@ def rehearse(
         fallback_time=node.fallback_time,
         fallback_reason=node.fallback_reason,
         skipped=node.supervisor.skipped,
-        misfit_time=path.misfit_time,
+        misfit_time=shared.misfit_time,
         cut_short="" if node.engaged else f"the law never engaged: {node.supervisor.reason}",
     )
 

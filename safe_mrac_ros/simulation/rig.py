@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import sympy
 
+from ..plants.choice import no_input
 from ..plants.delay_line import DelayLine, new_delay_line
 from ..plants.interface import FEWEST_SUBSTEPS, Plant
 from ..problem.problem import Problem
@@ -72,7 +73,7 @@ def make_rig(
     names, loop = problem.names, problem.loop
     return Rig(
         plant=plant,
-        commands=new_delay_line(len(names.inputs), longest_delay * loop.rate),
+        commands=new_delay_line(no_input(problem), longest_delay * loop.rate),
         scorer=make_scorer(problem, window),
         substeps=max(FEWEST_SUBSTEPS, plant.substeps(loop.period)),
         interpolate=_cubic(len(names.states)),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..plants.faults import Encoders
 from ..plants.interface import Plant
 from ..problem.problem import Problem
 from ..problem.weights import learned_load
+from ..reference.generator import ReferenceGenerator
 from ..supervision.plausibility import Finding
 from ..supervision.reasons import LOST_INPUT, NO_CAUSE, reason_for
 from ..supervision.telemetry import NEXT_STEP, Row
@@ -22,13 +24,14 @@ from ..supervision.velocity import VelocityFilter, velocity_filter
 from ..supervision.watchdog import Watchdog, asleep, make_watchdog
 from ..symbolic.backend import PYTHON, Backend, Buffer, compilable, fastest_backend
 from ..symbolic.expressions import Vector
-from .case import Case, motion_pieces
+from .case import Case, motion_pieces, motion_reference
 from .conditions import Conditions, declared_conditions, encoders_of
 from .outcome import Dip, Outcome, floats
 from .own_controller import OwnController, OwnLaw, own_law
 from .path import ReferencePath, reference_pieces, with_progress
 from .rig import Rig, Truth, make_rig
 from .scoring import Score, Squares, new_squares, root_means
+from .waiting import NewReference, OwnReference, Threshold, threshold_of
 
 # Receives the telemetry rows of a piece of the run, with the true state in place of the measured.
 Recorder = Callable[[np.ndarray], None]
@@ -49,6 +52,7 @@ class _Loop(NamedTuple):
     measured: Buffer
     timeout: float  # s without a sample, after which a node would fall back
     squares: Squares
+    threshold: Threshold
 
 
 class Disturbances(NamedTuple):
@@ -67,6 +71,7 @@ class _Progress(NamedTuple):
     skipped: int = 0  # samples that were not plausible
     saturated_ticks: int = 0
     tick: int = 0  # the next one, counted within the piece
+    may_wait: bool = False  # from that tick on, the shared reference may not be the run's own
 
 
 def simulate_sampled(
@@ -77,7 +82,11 @@ def simulate_sampled(
 ) -> Outcome:
     """One run of the file's plant, with the declared latency."""
     pieces = with_progress(reference_pieces(problem, PYTHON, duration), duration)
-    return SampledLoop(problem, PYTHON, own=own).run(pieces, declared_conditions(problem), record)
+    loop, reference = (
+        SampledLoop(problem, PYTHON, own=own),
+        partial(ReferenceGenerator, problem, problem.simulated_reference_start),
+    )
+    return loop.run(pieces, declared_conditions(problem), record, reference=reference)
 
 
 def simulate_case(
@@ -85,7 +94,11 @@ def simulate_case(
 ) -> Outcome:
     pieces = map(PYTHON.convert, motion_pieces(problem, case.motion))
     shown = with_progress(pieces, case.motion.duration)
-    return SampledLoop(problem, PYTHON, own=own).run(shown, case.conditions, record)
+    loop, reference = (
+        SampledLoop(problem, PYTHON, own=own),
+        partial(motion_reference, problem, case.motion),
+    )
+    return loop.run(shown, case.conditions, record, reference=reference)
 
 
 def backend_for(problem: Problem, simulated_seconds: float = math.inf) -> Backend:
@@ -118,41 +131,50 @@ class SampledLoop:
         record: Recorder | None = None,
         stop_at_violation: bool = False,
         plant: Plant[object] | None = None,
+        reference: NewReference | None = None,
     ) -> Outcome:
-        """`record` needs the plain Python back end. `plant` takes the place of the file's."""
+        """`record` needs the plain Python back end. `plant` takes the place of the file's.
+
+        The reference waits for the robot only if `reference` can make it again, and only under
+        our own law.
+        """
         problem, backend = self._problem, self._backend
         plant = plant or make_plant(problem, conditions.variation)
-        rig = make_rig(problem, plant, conditions.latency + conditions.jitter, self._window)
-        law, measured = self._law._replace(gamma=conditions.gamma), [0.0] * len(problem.names.x)
-        watchdog = make_watchdog(problem)
-        sensing = (
-            watchdog if self._is_ours else asleep(watchdog),
-            velocity_filter(problem),
-            encoders_of(problem, conditions),
-        )
-        memory = new_memory(problem)
-        memory.weights[:] = conditions.weights or memory.weights
-        loop = backend.convert(
-            _Loop(law, memory, rig, *sensing, measured, problem.ros.timeout, new_squares(problem))
-        )
+        waits = bool(reference and self._is_ours and problem.reference.waits)
+        loop, own = self._new_loop(plant, conditions, waits), None
+        run_piece: Callable[..., _Progress] | None = None
+        if record:
+            run_piece = partial(_record_piece, problem, record)
         random, progress, misfit_time = np.random.default_rng(conditions.seed), None, math.nan
-        for path in pieces:
+        for shared in pieces:
             if progress is None:
-                progress = _Progress(rig.start(true_start(problem, path, conditions), path))
+                start = true_start(problem, shared, conditions)
+                progress = _Progress(loop.rig.start(start, shared))
+                loop = backend.convert(loop)  # with what the plant has noted at its start
             if math.isnan(misfit_time):
-                misfit_time = path.misfit_time
-            disturbances = backend.convert(
-                draw_disturbances(problem, path.times, conditions, random)
-            )
-            progress = progress._replace(tick=0)
-            if record:
-                progress = _record_piece(problem, loop, progress, path, disturbances, record)
-            else:
-                progress = backend.compile(_run_piece)(loop, progress, path, disturbances)
-            score = progress.truth.score
-            if not math.isnan(score.first_violation if stop_at_violation else score.escaped):
+                misfit_time = shared.misfit_time
+            drawn = backend.convert(draw_disturbances(problem, shared.times, conditions, random))
+            if run_piece is None:
+                run_piece = backend.bound(_run_piece, loop, progress, shared, drawn)
+            path, done = shared, 0
+            while done < len(drawn.latency) and not (
+                done and _has_ended(progress, stop_at_violation)
+            ):
+                if reference and (own or progress.may_wait):
+                    own = own or OwnReference(problem, reference, shared.times[done])
+                    path = backend.convert(own.next_tick(loop.measured, progress.last_step.status))
+                    loop.memory.pace[0] = own.generator.pace
+                rest = (
+                    Disturbances._make(column[done : done + 1] for column in drawn)
+                    if own
+                    else drawn
+                )
+                progress = run_piece(loop, progress._replace(tick=0), path, rest)
+                done += progress.tick
+            if _has_ended(progress, stop_at_violation):
                 break
         assert progress is not None
+        score = progress.truth.score
         dips = zip(floats(loop.rig.scorer.dips.shares), floats(loop.rig.scorer.dips.instants))
         rms_error, effort = root_means(problem, loop.squares)
         weights = floats(loop.memory.weights) if self._is_ours else ()
@@ -169,10 +191,36 @@ class SampledLoop:
             saturated=progress.saturated_ticks * problem.loop.period,
             fallback_time=float(progress.fell_back),
             fallback_reason=reason_for(*progress.alarm, problem.names.states).text,
+            fallback_cause=progress.alarm.cause,
             skipped=progress.skipped,
             misfit_time=misfit_time,
             dips=tuple(Dip(*dip) for dip in dips if dip[0] < math.inf),
         )
+
+    def _new_loop(self, plant: Plant[object], conditions: Conditions, waits: bool) -> _Loop:
+        problem, watchdog, memory = (
+            self._problem,
+            make_watchdog(self._problem),
+            new_memory(self._problem),
+        )
+        memory.weights[:] = conditions.weights or memory.weights
+        return _Loop(
+            law=self._law._replace(gamma=conditions.gamma),
+            memory=memory,
+            rig=make_rig(problem, plant, conditions.latency + conditions.jitter, self._window),
+            watchdog=watchdog if self._is_ours else asleep(watchdog),
+            velocities=velocity_filter(problem),
+            encoders=encoders_of(problem, conditions),
+            measured=[0.0] * len(problem.names.x),
+            timeout=problem.ros.timeout,
+            squares=new_squares(problem),
+            threshold=threshold_of(problem, waits),
+        )
+
+
+def _has_ended(progress: _Progress, at_a_violation: bool) -> bool:
+    score = progress.truth.score
+    return not math.isnan(score.first_violation if at_a_violation else score.escaped)
 
 
 def true_start(problem: Problem, path: ReferencePath, conditions: Conditions) -> tuple[float, ...]:
@@ -222,8 +270,8 @@ def _tick(
             loop.velocities.update(measured, interval)
         finding = Finding(NO_CAUSE, -1)
         if not (failed or result.status == WAITING):
-            violated, v = result.status == VIOLATED, loop.memory.v
-            finding = loop.watchdog.before_a_step(t, interval, measured, v, epsilon, violated)
+            violated, v, pace = result.status == VIOLATED, loop.memory.v, loop.memory.pace[0]
+            finding = loop.watchdog.before_a_step(t, interval, measured, v, epsilon, violated, pace)
         if finding.state < 0:
             x_r, c = path.states[k], path.commands[k]
             result = loop.law.step(loop.memory, t, measured, x_r, c, epsilon)
@@ -241,6 +289,7 @@ def _tick(
         before.skipped + (finding.state >= 0 and not falls_back),
         before.saturated_ticks + (result.status == SATURATED),
         k + 1,
+        loop.threshold.is_near(loop.measured, result.status, path, k),
     )
 
 
@@ -249,18 +298,18 @@ def _run_piece(
 ) -> _Progress:
     for k in range(len(disturbances.latency)):
         progress = _tick(loop, progress, path, disturbances, k)
-        if not math.isnan(progress.truth.score.escaped):
+        if progress.may_wait or not math.isnan(progress.truth.score.escaped):
             break
     return progress
 
 
 def _record_piece(
     problem: Problem,
+    record: Recorder,
     loop: _Loop,
     progress: _Progress,
     path: ReferencePath,
     disturbances: Disturbances,
-    record: Recorder,
 ) -> _Progress:
     law, memory, rows = loop.law, loop.memory, []
     for k in range(len(disturbances.latency)):
@@ -287,9 +336,10 @@ def _record_piece(
             corridor=memory.corridor,
             anti_drift=problem.adaptation.anti_drift,
             revision=REVISIONS[problem.adaptation.law],
+            pace=memory.pace[0],
         )
         rows.append(row.flat())
-        if not math.isnan(progress.truth.score.escaped):
+        if progress.may_wait or not math.isnan(progress.truth.score.escaped):
             break
     if rows:
         record(np.array(rows))

@@ -4,7 +4,7 @@ from ..control.status import Status
 from ..reference.playback import ControllerPhase
 
 _SILENCE = 3.0  # s without a heartbeat, after which a controller has died
-_PHASES = {status.value: ControllerPhase.ENGAGED for status in Status} | {
+PHASES = {status.value: ControllerPhase.ENGAGED for status in Status} | {
     Status.WAITING.value: ControllerPhase.WAITING,
     Status.FALLBACK.value: ControllerPhase.FALLBACK,
 }
@@ -18,9 +18,10 @@ class Controllers:
         self._last_status = assumed
         self._engaged_until: dict[str, float] = {}
         self._violated = False
+        self.at_a_limit = False  # whether the one that is engaged has an input at its limit
 
     def hear_status(self, text: str) -> None:
-        self._last_status = _PHASES.get(text, self._last_status)
+        self._last_status = PHASES.get(text, self._last_status)
 
     def hear_heartbeat(self, text: str, now: float) -> None:
         identity, _, status = text.partition(" ")
@@ -28,8 +29,9 @@ class Controllers:
         self._engaged_until = {
             other: end for other, end in alive if other != identity and end > now
         }
-        if _PHASES.get(status) is ControllerPhase.ENGAGED:
+        if PHASES.get(status) is ControllerPhase.ENGAGED:
             self._violated = status == Status.VIOLATED
+            self.at_a_limit = status == Status.SATURATED
             self._engaged_until[identity] = now + _SILENCE
 
     def holds_the_bound(self, now: float) -> bool:

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..problem.body.arm import make_arm
+from ..problem.loop.formulas import slope_at_the_start
 from ..problem.problem import Problem
 from ..symbolic.codegen import compile_function
 from ..symbolic.expressions import Vector
@@ -76,6 +77,11 @@ class Fallback:
         self._arm = None if damping is None else AgainstGravity(problem, damping)
         self._formulas = compile_function([problem.names.x], formulas) if formulas else self._arm
         self._limits = problem.loop.input_limits
+        self._positions = _commanded_positions(problem)
+
+    @property
+    def keeps_positions(self) -> bool:
+        return bool(self._positions)
 
     @property
     def finds_no_weight(self) -> bool:
@@ -108,7 +114,34 @@ class Fallback:
             # A user's Python function may fail, and something must go out all the same.
             with suppress(Exception):
                 values = self._formulas(x)
+        if self._positions:
+            values = list(values)
+            for j, state in self._positions.items():
+                values[j] = last[j] if last else x[state]
         return [
             clip(value if math.isfinite(value) else 0.0, *limits)
             for value, limits in zip(values, self._limits)
         ]
+
+
+def _commanded_positions(problem: Problem) -> dict[int, int]:
+    """For each input that is a servo's goal and is to stay, the state that it is the goal of.
+
+    Such a fallback keeps the last command. Were it to copy the measured position, as its formula
+    may say, an arm would sag below each new command and sink.
+    """
+    names, formulas = problem.names, problem.ros.fallback
+    if formulas is None:
+        return {j: j for j in range(len(names.u))} if problem.model.servo else {}
+    copied = {j: names.x.index(f) for j, f in enumerate(formulas) if f in names.x}
+    if not copied:
+        return {}
+    slopes = slope_at_the_start(problem.compile(problem.model.drift), names, problem.reference)
+    pushes = problem.model.inputs.directions(problem.reference.initial)
+
+    def follows(j: int, state: int) -> bool:
+        """Whether the model takes back, with the state, about what it gives with the input."""
+        left = slopes[:, names.tracked.index(state)] + pushes[:, j]
+        return bool(np.linalg.norm(left) < 0.5 * np.linalg.norm(pushes[:, j]))
+
+    return {j: state for j, state in copied.items() if state in names.tracked and follows(j, state)}

@@ -33,6 +33,7 @@ class Sample(NamedTuple):
     epsilon: float | None  # from the reference topic, if it carries one
     new: bool  # whether no part of this state has been used before
     stamp: int = 0  # on the sensor's own clock; zero if that is unknown
+    pace: float = 1.0  # of the reference
 
     def seconds_since(self, earlier: "Sample") -> float:
         """By the clock that gives more: samples may arrive in a burst, or from a fast simulator."""
@@ -181,6 +182,10 @@ class Inputs:
             shrinking = epsilon is not None and before is not None and epsilon < before
             self._references.append(_ReceivedReference(stream.instant, point, shrinking))
 
+    def reference_at(self, instant: int) -> ReferencePoint | None:
+        """The one with just this instant, as in lockstep."""
+        return next((r.point for r in reversed(self._references) if r.instant == instant), None)
+
     def missing_state(self, now: int) -> MissingInput | None:
         for stream in self.state_streams:
             if missing := stream.missing(now):
@@ -209,7 +214,7 @@ class Inputs:
         if new:
             self._unused.clear()
         stamp = self._oldest_state.stamp if self._one_stamp else 0
-        return Sample(instant, t, self.x, x_r, reference.c, epsilon, new, stamp)
+        return Sample(instant, t, self.x, x_r, reference.c, epsilon, new, stamp, reference.pace)
 
     def _nearest_reference(self) -> tuple[_ReceivedReference, float]:
         """The last reference from before the state, if any, and the seconds since then."""

@@ -281,7 +281,7 @@ def _is_frozen(monitor: Monitor, i: int, rate: float, epsilon: float, dt: float)
 def make_monitor(problem: Problem) -> Monitor:
     size, loop = len(problem.names.states), problem.loop
     return Monitor(
-        model_rates=_model_rates(problem),
+        model_rates=model_rates_of(problem),
         track=Track._make([*([0.0] * size for _ in Track._fields[:-1]), [0.0, 0.0]]),
         reach=problem.lyapunov.reach.tolist(),
         noise=list(problem.campaign.noise),
@@ -308,7 +308,7 @@ def _stiction(problem: Problem) -> list[float]:
 
 
 @lru_cache(maxsize=4)
-def _model_rates(problem: Problem) -> Function:
+def model_rates_of(problem: Problem) -> Function:
     """F(x) + D v."""
     names, model = problem.names, problem.model
     return compile_function([TIME, names.x, names.u], model.rate(names.u))

@@ -7,7 +7,7 @@ from ..problem.culprit import naming
 
 # Bags hold these numbers, so they never change.
 NO_CAUSE, JUMP, STUCK, MISMATCH, LOST_INPUT, VIOLATION, NO_RECOVERY, MISFIT = range(8)
-WRONG_SIGN, NO_COMMAND = 8, 9
+WRONG_SIGN, NO_COMMAND, HELD_BACK = 8, 9, 10
 SENSOR_FAULTS = JUMP, STUCK, MISMATCH
 _WORDS = {
     JUMP: "'{}' jumped further than any input could move it",
@@ -19,7 +19,12 @@ _WORDS = {
     MISFIT: "the tube reaches outside the safe set{where}, so h > 0 does not keep the state inside",
     WRONG_SIGN: "'{}' grew against its torque, and fell with the opposite: check that motor's sign",
     NO_COMMAND: "the law has no finite command for this state",
+    HELD_BACK: "the robot has not followed for reference.patience{where}: it is stopped or "
+    "blocked, or its sensor is frozen",
 }
+WAITS = "the reference waits for the robot"
+AT_THE_EDGE = "the tube reaches outside the safe set{where}, so the robot may only move inwards"
+RESTARTS = "the state has jumped, so the reference starts anew from there"
 HOLDS_ITSELF = (
     "something else carries the arm's weight. If the robot does so itself, set "
     "model.rigid_body.gravity_compensated: true"
@@ -40,5 +45,5 @@ class Reason(NamedTuple):
 
 def reason_for(cause: int, state: int = -1, states: Sequence[str] = ()) -> Reason:
     name = states[state] if 0 <= state < len(states) else "a state"
-    where = naming(state, states) if cause in (VIOLATION, MISFIT) else ""
+    where = naming(state, states) if cause in (VIOLATION, MISFIT, HELD_BACK) else ""
     return Reason(_WORDS.get(cause, "").format(name, where=where), cause=cause, state=state)

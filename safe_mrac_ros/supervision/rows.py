@@ -49,6 +49,7 @@ class RowMaker:
             cause=supervisor.reason.cause,
             suspect=supervisor.reason.state,
             revision=self._revision,
+            pace=sample.pace,
         )
         self.ticks += 1
         return StampedRow(sample.instant, row)

@@ -15,12 +15,13 @@ from ..control.equations import largest_margin, margin
 from ..control.status import CODES, Status
 from ..problem.culprit import culprits, naming
 from ..problem.problem import Problem
-from ..reference.bound import clearance, constant_bound, required_clearance
+from ..reference.bound import constant_bound
 from ..symbolic.expressions import Vector
 from ..timestamps import nanoseconds
 from . import reasons
 from .calm import CalmHistory, Moment
 from .fallback import Fallback
+from .fit import Fit
 from .inputs import MissingInput, Sample
 from .reasons import SENSOR_FAULTS, Reason, reason_for
 from .telemetry import FIRST_STEP, NEXT_STEP, NO_STEP, STEP_FROM_NEW_WEIGHTS
@@ -47,7 +48,8 @@ _AT_LIMIT = "an input is at its limit"
 _OUTSIDE = "the state is outside the safe set"
 _TOO_FAR = "h is not positive: the state is too far from the reference"
 _FIT_INTERVAL = nanoseconds(0.02)  # between looks at the tube's fit, which take as long as a step
-_RUNNING_FIT = 0.99  # of the clearance that engaging needs, so that noise cannot undo it at once
+_LINGERING = nanoseconds(0.3)  # for which a wait stays the reason, so that it does not flicker
+_RESTARTED = 0.99  # of the largest h
 
 
 class Supervisor:
@@ -66,7 +68,7 @@ class Supervisor:
         self._skipping = False  # whether the newest sample was skipped
         self._safe, self._weights_replaced, self._law_had_it = True, False, False
         self._fitted_at = 0
-        required_clearance(problem, self.bound)  # the first call is too slow for a tick
+        self._fit, self._waits_until, self._awaits_a_restart = Fit(problem), 0, False
 
     @property
     def in_control(self) -> bool:
@@ -97,7 +99,12 @@ class Supervisor:
             return decision
         h, obstacle = self.assess(sample, epsilon)
         if self.status is Status.WAITING or not self.latched:
-            obstacle = obstacle or self._misfit(sample.x_r, epsilon)
+            if self._awaits_a_restart and h < _RESTARTED * largest_margin(self._k1, epsilon):
+                obstacle = Reason(reasons.RESTARTS)
+            elif h > 0 and self._fit.allows_a_start(sample.x_r, epsilon):
+                obstacle = None if self._fit.is_at_the_edge else obstacle
+            else:
+                obstacle = obstacle or self._misfit(sample.x_r, epsilon)
             if not obstacle:
                 return self._engage(sample, epsilon, x)
             if self.status is Status.WAITING:
@@ -158,9 +165,8 @@ class Supervisor:
         detail = f"h = {h:.3g}{naming(state, states, ', most of all in')}"
         return Assessment(h, Reason(_TOO_FAR, detail, reasons.VIOLATION, state))
 
-    def tube_fits(self, x_r: Vector, epsilon: float, share: float = 1.0) -> bool:
-        found = clearance(self._problem, [x_r], epsilon)[0]
-        return bool(found >= share * required_clearance(self._problem, epsilon))
+    def tube_fits(self, x_r: Vector, epsilon: float) -> bool:
+        return self._fit.fits(x_r, epsilon)
 
     def _name_mistakes(self) -> None:
         """They often show only once the fallback has the arm."""
@@ -171,18 +177,31 @@ class Supervisor:
             elif self.warning not in self.reason.text:
                 self.reason = self.reason._replace(text=f"{self.reason.text}; {self.warning}")
 
-    def _misfit(self, x_r: Vector, epsilon: float, share: float = 1.0) -> Reason | None:
-        if self.tube_fits(x_r, epsilon, share):
-            return None
+    def _misfit(self, x_r: Vector, epsilon: float) -> Reason:
         state = self._culprits.outside(x_r, epsilon)
         return reason_for(reasons.MISFIT, state, self._problem.names.states)
 
-    def _at_limit(self) -> Reason:
-        inputs = self._problem.names.inputs
-        return Reason(_AT_LIMIT, ", ".join(repr(inputs[j]) for j in self.controller.limited_inputs))
+    def _while_engaged(self, sample: Sample, epsilon: float) -> Reason:
+        """What a user should know, although the bound holds."""
+        names = self._problem.names
+        if sample.pace < 1:
+            self._waits_until = sample.instant + _LINGERING
+        waits = 0 < self._waits_until - sample.instant <= _LINGERING
+        if self.status is Status.SATURATED:
+            limited = ", ".join(repr(names.inputs[j]) for j in self.controller.limited_inputs)
+            return Reason(f"{_AT_LIMIT}, so {reasons.WAITS}" if waits else _AT_LIMIT, limited)
+        if waits:
+            state = self._culprits.farthest(sample.x, sample.x_r)
+            return Reason(
+                reasons.WAITS, naming(state, names.states, "it is held back, most of all in")
+            )
+        if self._fit.is_at_the_edge:
+            state = self._culprits.outside(sample.x_r, epsilon)
+            return Reason(reasons.AT_THE_EDGE.format(where=naming(state, names.states)))
+        return _NO_REASON
 
     def _engage(self, sample: Sample, epsilon: float, x: Vector) -> Decision:
-        self.status = Status.ACTIVE
+        self.status, self._awaits_a_restart = Status.ACTIVE, False
         self._seen, self._skipping, self._fitted_at = sample, False, sample.instant
         self._watchdog.begin(sample.x)
         self._history.clear()
@@ -196,8 +215,8 @@ class Supervisor:
             self._inspect(sample, interval, epsilon)
         if self._output is not None and not 0 <= sample.instant - self._fitted_at < _FIT_INTERVAL:
             self._fitted_at = sample.instant
-            if misfit := self._misfit(sample.x_r, epsilon, _RUNNING_FIT):
-                self._fall_back(misfit)
+            if not self._fit.allows(sample.x_r, epsilon):
+                self._fall_back(self._misfit(sample.x_r, epsilon))
         if self._output is None:
             return None
         if self._skipping:
@@ -205,7 +224,7 @@ class Supervisor:
         if not sample.new:
             h, violation = self.assess(sample, epsilon)
             # The same state against a newer reference may show a violation; otherwise, hold.
-            if not (violation and self._safe):
+            if not (violation and self._safe) or (h > 0 and self._fit.is_at_the_edge):
                 return Decision(self._command, h, epsilon, last)
         if self._history.is_due(interval) and self._safe:
             value = largest_margin(self._k1, last.epsilon) - last.h
@@ -213,11 +232,17 @@ class Supervisor:
         return self._step(sample, epsilon, NEXT_STEP)
 
     def _inspect(self, sample: Sample, interval: float, epsilon: float) -> None:
+        v, violated = self.controller.gained_input, not self._safe
         cause, state = self._watchdog.before_a_step(
-            sample.t, interval, sample.x, self.controller.gained_input, epsilon, not self._safe
+            sample.t, interval, sample.x, v, epsilon, violated, sample.pace
         )
         self._seen, self._skipping = sample, state >= 0 and cause == reasons.NO_CAUSE
-        if cause != reasons.NO_CAUSE:
+        if cause == reasons.HELD_BACK:
+            state = self._culprits.farthest(sample.x, sample.x_r)
+        if cause == reasons.JUMP and self._problem.ros.restarts_after_a_jump:
+            self.disengage(reasons.RESTARTS)
+            self._awaits_a_restart = True
+        elif cause != reasons.NO_CAUSE:
             self._fall_back(reason_for(cause, state, self._problem.names.states))
         elif self._skipping:
             self.skipped += 1
@@ -234,7 +259,8 @@ class Supervisor:
         """Go back to the weights from before it. Nor may `hold` keep an input that has wound up."""
         if calm := self._history.before_the_trouble():
             self.replace_weights(calm.weights)
-            if cause in (reasons.STUCK, reasons.MISMATCH, reasons.NO_RECOVERY):
+            has_wound_up = cause in (reasons.STUCK, reasons.MISMATCH, reasons.NO_RECOVERY)
+            if has_wound_up and not self._fallback.keeps_positions:
                 self._command = calm.u
 
     def _step(self, sample: Sample, epsilon: float, kind: float) -> Decision:
@@ -243,7 +269,11 @@ class Supervisor:
         if self._command and kind != FIRST_STEP:
             self._fallback.watch(self._stepped, self._command, sample, epsilon, self._safe)
         self._weights_replaced, self._stepped, self._law_had_it = False, sample, True
-        output = self.controller.step(sample.t, sample.x, sample.x_r, sample.c, epsilon)
+        output = self.controller.step(
+            sample.t, sample.x, sample.x_r, sample.c, epsilon, sample.pace
+        )
+        if output.status is Status.VIOLATED and output.h > 0 and self._fit.is_at_the_edge:
+            output = output._replace(status=Status.ACTIVE)  # as it began, outside the safe set
         self._safe = output.status is not Status.VIOLATED
         cause = self._watchdog.after_a_step(CODES[output.status], output.effective_rate)
         falls_back = cause != reasons.NO_CAUSE
@@ -257,7 +287,7 @@ class Supervisor:
             self._fall_back(reason_for(cause))
         elif self.status is not Status.VIOLATED or self._problem.ros.resume:
             self.status = output.status
-            self.reason = self._at_limit() if self.status is Status.SATURATED else _NO_REASON
+            self.reason = self._while_engaged(sample, epsilon)
         if falls_back:
             self._output = None
             return Decision(self.fallback_command(sample.x), output.h, epsilon)

@@ -35,12 +35,15 @@ class Row(NamedTuple):
     suspect: float = -1  # the position of the state that a sensor's fault is about
     # Bags of format 2 end here.
     revision: float = 1  # of the law, as `control.laws` numbers them
+    # Bags of format 3 end here.
+    pace: float = 1  # of the reference
 
     def flat(self) -> list[float]:
         """The values that go with `Layout.names`."""
         numbers = cast("tuple[float, ...]", self[: len(SCALARS)])
         vectors = *self.x, *self.x_r, *self.c, *self.u, *self.u_n, *self.weights, *self.corridor
-        return [*numbers, *vectors, self.anti_drift, self.cause, self.suspect, self.revision]
+        added = self.anti_drift, self.cause, self.suspect, self.revision, self.pace
+        return [*numbers, *vectors, *added]
 
 
 SCALARS = Row._fields[: Row._fields.index("x")]
@@ -54,8 +57,9 @@ ADDED_COLUMNS = {
     "status.cause": NO_CAUSE,
     "status.state": -1.0,
     "adaptation.revision": 1.0,
+    "reference.pace": 1.0,
 }
-ANTI_DRIFT, CAUSE, SUSPECT, REVISION = range(-len(ADDED_COLUMNS), 0)
+ANTI_DRIFT, CAUSE, SUSPECT, REVISION, PACE = range(-len(ADDED_COLUMNS), 0)
 NO_STEP, NEXT_STEP, FIRST_STEP, STEP_FROM_NEW_WEIGHTS = 0.0, 1.0, 2.0, 3.0
 
 

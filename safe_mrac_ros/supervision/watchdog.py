@@ -8,28 +8,39 @@ from typing import NamedTuple
 
 from ..control.status import VIOLATED
 from ..problem.problem import Problem
+from ..reference.pace import STANDING
 from ..symbolic.backend import Buffer, compilable
 from ..symbolic.expressions import Vector
 from .plausibility import Finding, Monitor, make_monitor
-from .reasons import NO_CAUSE, NO_COMMAND, NO_RECOVERY, VIOLATION
+from .reasons import HELD_BACK, NO_CAUSE, NO_COMMAND, NO_RECOVERY, VIOLATION
+from .unseen_motion import UnseenMotion, unseen_motion
 
 
 class Watchdog(NamedTuple):
     """`begin` it when the law engages. Then ask it before and after each step."""
 
-    monitor: Monitor
+    monitor: Monitor | UnseenMotion
     recover_time: float  # s
+    patience: float  # s
     stops_at_a_violation: bool
     violated_for: Buffer  # one entry, in s
+    stood_for: Buffer  # likewise: the reference, as it waits for the robot
 
     @compilable
     def begin(self, x: Vector) -> None:
         self.monitor.begin(x)
-        self.violated_for[0] = 0.0
+        self.violated_for[0] = self.stood_for[0] = 0.0
 
     @compilable
     def before_a_step(
-        self, t: float, interval: float, x: Vector, v: Vector, epsilon: float, violated: bool
+        self,
+        t: float,
+        interval: float,
+        x: Vector,
+        v: Vector,
+        epsilon: float,
+        violated: bool,
+        pace: float,
     ) -> Finding:
         """As `Monitor.inspect`. `violated` is what the last step found."""
         finding = self.monitor.inspect(t, interval, x, v, epsilon, violated)
@@ -38,6 +49,10 @@ class Watchdog(NamedTuple):
         self.violated_for[0] = max(seconds, 0.0)
         if finding.cause == NO_CAUSE and seconds > self.recover_time:
             return Finding(NO_RECOVERY, -1)
+        seconds = self.stood_for[0] + (interval if pace < STANDING else -interval)
+        self.stood_for[0] = max(seconds, 0.0)
+        if finding.cause == NO_CAUSE and seconds > self.patience:
+            return Finding(HELD_BACK, -1)
         return finding
 
     @compilable
@@ -50,12 +65,13 @@ class Watchdog(NamedTuple):
 
 
 def make_watchdog(problem: Problem) -> Watchdog:
-    wiring = problem.ros
-    return Watchdog(
-        make_monitor(problem), wiring.recover_time, wiring.fall_back_on_violation, [0.0]
-    )
+    wiring, reference = problem.ros, problem.reference
+    monitor = unseen_motion(problem) if problem.loop.creep else make_monitor(problem)
+    times = wiring.recover_time, reference.patience
+    return Watchdog(monitor, *times, wiring.fall_back_on_violation, [0.0], [0.0])
 
 
 def asleep(watchdog: Watchdog) -> Watchdog:
     """For a controller that is not ours, and so has no node around it."""
-    return Watchdog(watchdog.monitor._replace(looseness=math.inf), math.inf, False, [0.0])
+    monitor = watchdog.monitor._replace(looseness=math.inf)
+    return watchdog._replace(monitor=monitor, recover_time=math.inf, stops_at_a_violation=False)

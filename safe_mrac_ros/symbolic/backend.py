@@ -78,6 +78,10 @@ class Backend:
     def compile(self, function: _Function) -> _Function:
         return function
 
+    def bound(self, function: _Function, *arguments: object) -> _Function:
+        """Compiled, for many calls with arguments of just these types."""
+        return function
+
     def convert(self, value: _Value) -> _Value:
         """A record, a list or an array, in the form that this back end's functions take."""
         return self._converted(value)
@@ -108,6 +112,13 @@ class _Numba(Backend):
             self._numba.extending.register_jitable(**_compilable[helper])(helper)
             self._registered.add(helper)
         return self._compiled(function)
+
+    def bound(self, function: _Function, *arguments: object) -> _Function:
+        """Finding the types of large records takes far longer than a short call."""
+        dispatcher: Any = self.compile(function)
+        types = tuple(map(self._numba.typeof, arguments))
+        known = dispatcher.overloads.get(types)
+        return known.entry_point if known else dispatcher.compile(types)
 
     def _new_dispatcher(self, function: Callable[..., Any]) -> Any:
         dispatcher = self._numba.njit(**_OPTIONS)(function)

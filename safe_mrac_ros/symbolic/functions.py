@@ -63,6 +63,14 @@ def call(word: str, *arguments: sympy.Expr) -> sympy.Expr:
     return FUNCTIONS[word](*arguments, evaluate=False)
 
 
+def folded(word: str, terms: list[sympy.Expr]) -> sympy.Expr:
+    """The `min` or `max` of them all. Pairwise, so that many do not nest deeply."""
+    while len(terms) > 1:
+        pairs = (terms[i : i + 2] for i in range(0, len(terms), 2))
+        terms = [call(word, *pair) if len(pair) == 2 else pair[0] for pair in pairs]
+    return terms[0]
+
+
 def _define(
     word: str,
     scalar: Callable[..., float],

@@ -103,6 +103,7 @@ def test_a_place_where_speeding_up_takes_more_and_standing_nothing():
     assert {segment(motion, Reverse).towards for motion in there} == {(1,), (-1,)}
 
 
+@pytest.mark.long
 def test_a_gust_that_passes_is_met_at_its_place_and_time():
     gust = {"plant.uncertainty": [f"-59*{RAMP}*(step(t - 30) - step(t - 33))"]}
     motions = visits_after_a_tour(build_problem(TROLLEY, gust))

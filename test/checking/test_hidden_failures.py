@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 from searching import motions_of, segment
-from support import cart, joint, spindle, template
+from support import cart, joint, released, spindle, template
 
 from safe_mrac_ros import build_problem
 from safe_mrac_ros.checking.margins.edge import growth_rate
@@ -479,7 +479,7 @@ def test_a_drift_that_bursts_after_the_long_run():
 
 def test_commands_that_shake_the_loop_at_its_own_resonance():
     """With half this lag, the law holds every shake, so a refusal would be wrong: see below."""
-    problem = template("base", safety__horizon=20, controller__lag=0.08)
+    problem = released("base", safety__horizon=20, controller__lag=0.08)
     case = check(problem, search_rate=False).counterexample
     assert segment(case.motion, Reverse).count > 20
     replayed = parse_case(problem, case_text(problem, case), 0.0)
@@ -502,7 +502,7 @@ def test_commands_that_shake_the_loop_at_its_own_resonance():
     ],
 )
 def test_the_law_holds_shakes_with_a_milder_lag(kind, changes):
-    problem = template(*kind, safety__horizon=20, **changes)
+    problem = (released if kind == ["base"] else template)(*kind, safety__horizon=20, **changes)
     loop, space = SampledLoop(problem, PYTHON), Space(problem)
     for motion in motions_of(problem, "shake")[:14:2]:
         path = list(map(PYTHON.convert, motion_pieces(problem, motion)))

@@ -54,6 +54,7 @@ def test_limits_and_damping_are_the_urdfs_and_so_is_the_friction_unless_the_file
     assert body.armature == (0.1, 0.2, 0.05)
 
 
+@pytest.mark.long
 def test_what_is_not_given_gets_a_wide_range_and_weaker_gains_and_is_never_rigid():
     given = urdf_arm("--friction", 0.2)
     guessed = template("arm", "--urdf", ARM_URDF, "--armature", 0.1)
@@ -71,6 +72,7 @@ def test_joints_that_are_left_out_are_locked_and_still_weigh():
     assert (link.mass, link.centre[0], link.tool[0]) == pytest.approx((3, (0.4 + 0.55) / 3, 0.7))
 
 
+@pytest.mark.long
 def test_continuous_and_prismatic_joints_hold(tmp_path):
     urdf = crooked_tree(tmp_path / "tree.urdf", friction=0.3)
     problem = urdf_arm("--joints", ",".join(MOVING), "--payload", 0.5, urdf=urdf)
@@ -150,7 +152,11 @@ def test_a_faulty_urdf_is_refused_by_name(edited, old, new, words):
         (["--tool", "hnad"], "Did you mean 'hand'?"),
         (["--tool", "base"], "moves the tool 'base'"),
         (["--armature", "0.1,0.2"], "each of the 3 joints"),
-        (["--interface", "velocity", "--payload", "1"], "--payload needs --urdf, and"),
+        (["--interface", "velocity", "--armature", "1"], "--armature needs --urdf, and"),
+        (["--interface", "velocity", "--tool", "hnad"], "Did you mean 'hand'?"),
+        (["--lag", "0.1"], "--interface position"),
+        (["--interface", "position", "--stiffness", "100"], "--interface effort"),
+        (["--interface", "position", "--servo-stiffness", "1,2"], "each of the 3 joints"),
         (["--urdf", "package://nobody/arm.urdf"], "'nobody' is not installed"),
         (["--urdf", "nothing.urdf"], "cannot be read"),
         (["--drive", "omni"], "--drive is for `init base`"),
@@ -161,6 +167,7 @@ def test_a_wrong_option_is_named(options, words):
     assert (result.status, words in result.err) == (2, True)
 
 
+@pytest.mark.long
 def test_a_load_that_is_too_heavy_is_said_to_stand_in_the_way():
     result = cli("init", "arm", "--urdf", ARM_URDF, "--tool", "hand", "--payload", 8)
     assert re.search("may not pass check: holding .* at 'shoulder'", result.err)
@@ -191,3 +198,29 @@ def test_the_tube_of_a_light_arm_has_room_for_a_reversal_under_the_load():
     }
     narrow = load_problem(light, for_the_load_alone)
     assert check(narrow, search_rate=False).counterexample.motion.segments
+
+
+@pytest.mark.parametrize("interface", ["velocity", "position"])
+def test_a_gripper_is_left_out_and_goals_may_name_it(tmp_path, interface):
+    urdf = tmp_path / "arm.urdf"
+    urdf.write_text(TEXT.replace('name="elbow"', 'name="Gripper"'))
+    result = cli("init", "arm", "--urdf", urdf, "--interface", interface, "--payload", 0.2)
+    (tmp_path / "arm.yaml").write_text(result.out)
+    problem = load_problem(tmp_path / "arm.yaml")
+    assert re.search("gripper's.*: Gripper", result.err)
+    assert (problem.names.states, problem.ros.other_joints) == (
+        ("q_waist", "q_shoulder"),
+        ("Gripper",),
+    )
+
+
+def test_a_short_slide_that_takes_velocities_keeps_most_of_its_stroke(tmp_path):
+    urdf = tmp_path / "arm.urdf"
+    text = re.sub(
+        r'(?s)(name="waist" type=)"revolute"(.*?)lower="\S+" upper="\S+"',
+        r'\1"prismatic"\2lower="0" upper="0.04"',
+        TEXT,
+    )
+    urdf.write_text(text)
+    tolerance = template("arm", "--interface", "velocity", "--urdf", urdf).safety.tolerance
+    assert (tolerance[0] < 0.003, max(tolerance) < 0.05) == (True, True)

@@ -85,6 +85,7 @@ if "mrac_controller" in sys.orig_argv:
         ("destroy_node", sets("adaptation.law=nominal"), 1, "violated"),
     ],
 )
+@pytest.mark.long
 def test_a_crashed_node_leaves_the_demo_no_verdict_but_a_violation(
     tmp_path, method, changes, status, verdict
 ):

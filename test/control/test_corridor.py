@@ -87,6 +87,7 @@ def least_share(problem, envelope, a, d, seed, ticks=700):
 
 
 @pytest.mark.parametrize("law", LAWS)
+@pytest.mark.long
 def test_no_adversary_breaks_a_proved_design_and_without_the_corridor_one_does(law):
     held, bare = [], []
     for seed in range(18):

@@ -45,6 +45,7 @@ def test_noise_bursts_the_loop_only_without_anti_drift(noise, gamma, memory):
     assert -3 < weights[-1] < 0
 
 
+@pytest.mark.long
 def test_a_vibration_without_noise_winds_the_gain_up_no_further():
     def gain_after(seconds):
         return -hold(seconds, 0, lambda t: 0.5 * np.sin(5 * t), adaptation__gamma=20)[2][-1]

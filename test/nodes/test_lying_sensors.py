@@ -74,6 +74,7 @@ def test_an_old_bag_beside_the_driver_is_refused(robot):
     assert (robot.status, {row["q"] for row in rows if row["status"] == 1}) == ("active", {0.01})
 
 
+@pytest.mark.long
 def test_a_base_stays_put_when_its_odometry_restarts(robot, tmp_path):
     (tmp_path / "base.yaml").write_text(cli("init", "base").out)
     overrides = [*LONG_TIMEOUT, "plant.initial=[1.5, 0, 0]", "plant.uncertainty=null"]
@@ -104,6 +105,7 @@ def test_after_closed_brakes_a_reset_gives_no_kick(robot, tmp_path):
     assert abs(first_steps[0]["torque"]) < 1.5 < wound_up
 
 
+@pytest.mark.long
 def test_the_reason_is_in_the_report_of_the_bag(tmp_path):
     pytest.importorskip("rosbags")
     fault, bag = sets("plant.fault={kind: jump, time: 0.5}"), tmp_path / "bag"

@@ -84,6 +84,7 @@ def test_control_goes_on_after_the_clock_jumps_back(robot):
 
 
 @pytest.mark.parametrize("offset", [None, -5000], ids=["zero", "another clock"])
+@pytest.mark.long
 def test_useless_stamps_are_named_once(robot, offset):
     robot.stamp = lambda: Time(sec=int(time.time()) + offset) if offset else Time()
     reports = robot.listen(DiagnosticArray, "diagnostics")
@@ -126,6 +127,7 @@ def test_joints_are_matched_by_name_in_each_message(robot):
     ],
     ids=["another publisher", "empty", "short", "nan"],
 )
+@pytest.mark.long
 def test_unusable_messages_change_nothing_and_do_not_feed_the_watchdog(robot, state, refused):
     rows, reports = robot.telemetry(), robot.listen(DiagnosticArray, "diagnostics")
     robot.engaged("ros.timeout=1")

@@ -108,6 +108,7 @@ def test_changes_are_refused_with_the_reason(robot):
 
 
 @pytest.mark.parametrize("executable", ["mrac_controller", "mrac_plant", "mrac_reference"])
+@pytest.mark.long
 def test_a_parameter_file_for_another_node_leaves_no_problem(robot, tmp_path, executable):
     (tmp_path / "other.yaml").write_text("someone_else:\n  ros__parameters:\n    problem: joint\n")
     node = robot.run(
@@ -155,6 +156,7 @@ def test_weights_are_saved_and_loaded(robot, tmp_path):
     wait_for(lambda: abs(robot.commands[-1].data[0] + 3) < 0.3)
 
 
+@pytest.mark.long
 def test_real_time_settings_apply_or_warn(robot):
     core = min(os.sched_getaffinity(0))
     # Without these capabilities and limits, not even root may do it.
@@ -172,6 +174,7 @@ def sleeps(process):
     return int(re.search(r"(?m)^voluntary_ctxt_switches:\s+(\d+)", status)[1])
 
 
+@pytest.mark.long
 def test_with_spin_the_loop_stays_awake_and_still_serves(robot):
     robot.drive()
     counts = []
@@ -246,15 +249,16 @@ def test_a_base_is_governed_at_the_wall_and_rests_when_commands_cease(robot, tmp
     reference = loop_from_template(robot, tmp_path, "base", "plant.initial=[1.2, 0, 3]")
     assert reference.says("the governor intervenes")
     wait_for(lambda: governed[-1].data)
-    assert 1.7 < robot.more(references, 50)[-1].position[0] < 1.75
+    assert 1.75 < robot.more(references, 50)[-1].position[0] < 2 - 0.2  # the tolerance
     timer.cancel()
-    wait_for(lambda: list(references[-1].position[3:]) == [0, 0, 0])
+    wait_for(lambda: list(references[-1].position[3:6]) == [0, 0, 0])
     assert references[-1].position[2] > 3.2
     assert 1.6 < max(pose.pose.pose.position.x for pose in poses) < 2
     assert robot.status == "active"
 
 
 @pytest.mark.skipif(os.geteuid() != 0 or not shutil.which("ip"), reason="needs root and iproute2")
+@pytest.mark.long
 def test_two_hosts_work_and_a_cut_link_gives_the_fallback(robot):
     from hosts import two_hosts
 

@@ -42,6 +42,7 @@ class WeakWheeledBase:
         self._teleop.publish(self.wish)
 
 
+@pytest.mark.long
 def test_a_differential_drive_follows_a_twist_and_backs_no_further_than_its_wall(robot, tmp_path):
     (tmp_path / "base.yaml").write_text(cli("init", "base", "--drive", "differential").out)
     parameters = {"problem": str(tmp_path / "base.yaml"), "overrides": LONG_TIMEOUT}
@@ -80,6 +81,7 @@ def test_a_driver_that_publishes_no_velocities(robot):
     assert np.nanmedian(speeds) == pytest.approx(0.001, rel=1e-3)
 
 
+@pytest.mark.long
 def test_the_bag_of_an_arm_is_judged_and_replayed_without_its_urdf_or_pinocchio(tmp_path):
     pytest.importorskip("pinocchio")
     pytest.importorskip("rosbags")

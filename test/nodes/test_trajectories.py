@@ -104,6 +104,7 @@ def ending(handle):
     return response.status, response.result.error_code, response.result.error_string
 
 
+@pytest.mark.long
 def test_the_reference_is_on_a_stamped_plan(robot, tmp_path):
     arm, start = Arm(robot, tmp_path), time.time() + 1
     arm.topic.publish(along_the_arc(3, start))
@@ -118,6 +119,7 @@ def test_the_reference_is_on_a_stamped_plan(robot, tmp_path):
 
 
 @pytest.mark.parametrize("overrides", [[], AS_RELEASED])
+@pytest.mark.long
 def test_a_slowed_goal_is_reached_and_stale_or_foreign_plans_do_not_disturb_it(
     robot, tmp_path, overrides
 ):
@@ -132,6 +134,7 @@ def test_a_slowed_goal_is_reached_and_stale_or_foreign_plans_do_not_disturb_it(
 
 
 @pytest.mark.parametrize("overrides", [[], AS_RELEASED])
+@pytest.mark.long
 def test_a_plan_starts_from_the_wrapped_angle(robot, tmp_path, overrides):
     turning = ["model.angles=[q_elbow]", "safety.box={v_$j: [-2, 2]}", "plant.initial={q_elbow: 7}"]
     arm = Arm(robot, tmp_path, *turning, *overrides)

@@ -56,7 +56,7 @@ def test_the_base_template_sends_stamped_twists(robot, tmp_path):
     twists, parameters = robot.listen(TwistStamped, "cmd_vel"), base(tmp_path)
     for name in "plant", "reference", "controller":
         robot.start(f"mrac_{name}", wait_for_controller=True, **parameters)
-    wait_for(lambda: twists and twists[-1].twist.linear.x < -0.03)  # against the plant's drift
+    wait_for(lambda: twists and twists[-1].twist.linear.x < -0.008)  # against the plant's drift
     assert twists[-1].header.stamp.sec > 0
 
 

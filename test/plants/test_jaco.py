@@ -30,6 +30,7 @@ def run(overrides, load=1.5):
 
 
 @pytest.mark.parametrize("gamma", [0.01, 0.1, 1, 10])
+@pytest.mark.long
 def test_the_bound_holds_for_gamma_over_three_decades(gamma):
     outputs = run({"adaptation.gamma": gamma})
     assert min(out.h for out in outputs) > 0
@@ -46,6 +47,7 @@ def test_the_load_weighs_from_mid_run_on():
     assert np.abs(extra[5500:]).mean() > 1
 
 
+@pytest.mark.long
 def test_the_node_makes_it_a_robot(robot):
     from robot import wait_for
 

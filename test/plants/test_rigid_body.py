@@ -25,6 +25,7 @@ def after(plant, x, u, seconds):
 
 
 @pytest.mark.parametrize(("friction", "tolerance"), [(0.0, 0.004), (0.5, 0.02)])
+@pytest.mark.long
 def test_it_falls_as_in_mujoco_and_picks_up_its_load(tmp_path, friction, tolerance):
     urdf = crooked_tree(tmp_path / "tree.urdf", friction=friction)
     problem = rigid_arm(

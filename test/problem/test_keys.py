@@ -21,6 +21,31 @@ OF_AN_ARM = re.compile(
     r"model.rigid_body|.*computed_torque|campaign.(mass|armature|friction|stiffness)|ros.damping"
     r"|plant.(load_reach|stiffness|gear_damping)|safety.give|feedback.(kp|kd|smoothing)"
 )
+OF_A_DRIVE = "controller.authority", "controller.creep", "reference.ramps", "plant.fault.share"
+
+
+def taking_velocities():
+    reference = {
+        "commands": {"goal": 0},
+        "dynamics": ["goal - q_r"],
+        "initial": [0],
+        "rest": "hold",
+    }
+    return {
+        "model": {"states": ["q"], "inputs": ["f"], "drift": [0], "input_matrix": [[1]]},
+        "reference": reference | {"follows": ["q"], "rate_limits": [1], "ramps": 1},
+        "nominal": {"control": ["goal - q"]},
+        "safety": {"bound": 0.1},
+        "adaptation": {"law": "feedforward", "weight_limit": 1},
+        "plant": {"fault": {"kind": "slow", "time": 1}},
+    }
+
+
+def taking_positions():
+    body = {"links": {"j": {"mass": 1, "tool": [0, 0, 1]}}, "armature": 1}
+    model = {"states": ["q"], "inputs": ["f"], "rigid_body": body, "servo": {"lag": 0.1}}
+    sections = {"joints": ["j"], "model": model, "nominal": None, "plant": {}}
+    return taking_velocities() | sections
 
 
 def test_the_manual_has_the_declared_tables():
@@ -92,6 +117,10 @@ def sections_for(path):
         sections["plant"]["stiffness"] = 100
     if path.startswith(("feedback.k", "feedback.smoothing")):
         sections["feedback"] = {"kp": [1], "kd": [1]}
+    if path.startswith(("model.servo", "plant.effort", *OF_A_DRIVE)):
+        sections |= taking_positions() if path not in OF_A_DRIVE else taking_velocities()
+    if path == "controller.creep":
+        sections["controller"]["authority"] = 1.2
     if path == "ros.live_commands.formulas":
         sections["ros"]["live_commands"] = {"fields": {"wish": "position[0]"}}
     return sections

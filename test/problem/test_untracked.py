@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import template
+from support import released, template
 
 from safe_mrac_ros import Controller, ProblemError
 from safe_mrac_ros.checking.report.check import check, design_warnings
@@ -11,7 +11,7 @@ from safe_mrac_ros.supervision.fields import offset_adder
 
 
 def drive(**overrides):
-    return template("base", "--drive", "differential", **overrides)
+    return released("differential", **overrides)
 
 
 def test_the_yaw_turns_the_command_and_is_no_error():
@@ -30,8 +30,11 @@ def test_a_weak_wheel_drives_a_circle():
 
 
 @pytest.mark.long
-def test_the_template_is_certified_with_either_wheel_weak():
-    report = check(drive(), search_rate=False)
+@pytest.mark.parametrize("is_new", [False, True])
+def test_the_template_is_certified_with_either_wheel_weak(is_new):
+    problem = template("base", "--drive", "differential") if is_new else drive()
+    report = check(problem, search_rate=False)
+    assert ("will fight" in report.summary) != is_new
     assert (report.verdict, list(report.half_widths)) == ("certified", ["x", "y"])
     assert "simulated, not proved" in report.summary
 

@@ -131,6 +131,7 @@ def test_a_plan_from_a_wrapped_angle_is_shifted_by_whole_turns():
 @pytest.mark.parametrize("operator", [random_plans, random_steps])
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("coupled", [False, True])
+@pytest.mark.long
 def test_nothing_takes_the_reference_past_a_limit(operator, seed, coupled):
     limits = {"waist": 3, "shoulder": 20, "elbow": 4} if coupled else {"shoulder": 2, "elbow": 1}
     weak = {"controller__input_limits": {f"torque_{j}": [-u, u] for j, u in limits.items()}}

@@ -14,7 +14,7 @@ WAITING, ENGAGED, FALLBACK = (
 MS = 10**6
 FIXED = joint()  # its period is 5 ms
 MEASURED = joint(reference__rest="hold", reference__start="measured")
-INSIDE, AT_THE_EDGE = [0.2, 0.0], [0.98, 0.0]
+INSIDE, AT_THE_EDGE, OUTSIDE = [0.2, 0.0], [0.98, 0.0], [1.6, 0.0]
 
 
 def tick(playback, ms, x=None):
@@ -32,7 +32,8 @@ def test_it_stays_at_its_start_until_the_controller_engages():
     point, expected = tick(playback, 1703), ReferenceGenerator(FIXED)
     for _ in range(20):
         expected.advance()
-    assert point == (1700 * MS, expected.state, expected.command, expected.epsilon, expected.time)
+    wanted = expected.state, expected.command, expected.epsilon, expected.time
+    assert point == (1700 * MS, *wanted, 1.0)
 
 
 def test_it_rewinds_only_for_a_controller_that_keeps_waiting():
@@ -68,13 +69,17 @@ def test_a_measured_start_follows_the_robot_and_starts_from_its_latest_state():
 def test_a_start_that_does_not_fit_is_tried_again_every_50_ms(phase):
     playback, error, tried = Playback(MEASURED, phase), None, []
     for ms in range(1000, 1120, 5):
-        assert tick(playback, ms, AT_THE_EDGE) is None
+        assert tick(playback, ms, OUTSIDE) is None
         if playback.start_error is not error:
             error = playback.start_error
             tried.append(ms)
     assert tried == [1000, 1050, 1100]
     assert "too near the edge" in error.reason
     assert (list(tick(playback, 1150, INSIDE).x_r), playback.start_error) == (INSIDE, None)
+
+
+def test_a_start_at_the_edge_is_taken():
+    assert tick(Playback(MEASURED, WAITING), 1000, AT_THE_EDGE).x_r == AT_THE_EDGE
 
 
 @pytest.mark.parametrize(("ms", "t"), [(1900, 0.9), (5000, 0.005)])

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import cli, joint, sets, template
+from support import cli, joint, released, sets, template
 
 from safe_mrac_ros.plants.choice import make_plant
 from safe_mrac_ros.plants.faults import with_brakes
@@ -60,7 +60,8 @@ def test_a_lying_sensor_gives_the_fallback_in_the_safe_set(
     kind, on_violation, fault, words, within
 ):
     fault = {"kind": fault, "time": 1.5}
-    outcome = rehearsed(template(kind, plant__fault=fault, ros__on_violation=on_violation), 4)
+    written = released if kind == "base" else template  # a new base waits: see test_held_back.py
+    outcome = rehearsed(written(kind, plant__fault=fault, ros__on_violation=on_violation), 4)
     assert words in outcome.fallback_reason
     assert 1.5 < outcome.fallback_time < 1.5 + within
     assert not outcome.left_safe_set

@@ -67,6 +67,7 @@ class Robot:
 
 @BOTH_LAWS
 @pytest.mark.parametrize("joint", range(3))
+@pytest.mark.long
 def test_a_motor_with_the_wrong_sign_is_stopped_and_named(law, joint):
     robot = Robot(law, signs=np.where(np.arange(3) == joint, -1, 1))
     states = robot.run(3, sway=0.1)
@@ -92,6 +93,7 @@ def test_a_robot_that_holds_its_own_weight_is_noticed_and_not_thrown_up(law, sec
 @BOTH_LAWS
 @pytest.mark.parametrize("blind", [False, True])
 @pytest.mark.parametrize("holds_itself", [False, True])
+@pytest.mark.long
 def test_the_fallback_holds_the_load_that_was_learned(law, blind, holds_itself):
     robot = Robot(law, load=1.0, holds_itself=holds_itself and not blind)
     robot.run(5)
@@ -112,6 +114,7 @@ def test_the_load_is_held_after_a_stop_in_mid_move(law):
 @BOTH_LAWS
 @pytest.mark.parametrize("joint", range(3))
 @pytest.mark.parametrize("torque", [-6, 6])
+@pytest.mark.long
 def test_a_sound_arm_can_be_pushed_and_then_stays(law, joint, torque):
     robot = Robot(law)
     robot.run(2 * np.pi, sway=0.3)

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 import pytest
-from support import joint, template
+from support import joint, released
 
 from safe_mrac_ros import ProblemError
 from safe_mrac_ros.reference.point import ReferencePoint
@@ -211,7 +211,7 @@ def test_a_rough_robot_that_picks_up_a_load_is_no_fault(robot, sway):
 
 
 def test_an_angle_that_wraps_is_no_jump():
-    problem = template("base")
+    problem = released("base")
     inputs, supervisor = Inputs(problem), Supervisor(problem)
     for tick in range(200):
         now, yaw = nanoseconds(100 + 0.02 * tick), 2 + 0.016 * tick
@@ -232,7 +232,7 @@ def test_a_spike_just_before_a_silence_does_not_steer_the_fallback():
 
 def drive_base(commands, sense, seconds):
     """A base with exact odometry and a dead band, which answers two periods late."""
-    problem, period = template("base"), 0.02
+    problem, period = released("base"), 0.02
     inputs, supervisor = Inputs(problem), Supervisor(problem)
     x, x_r, on_the_way = np.zeros(3), np.zeros(3), deque([np.zeros(3)] * 2)
     for t in np.arange(0, seconds, period):

@@ -58,6 +58,7 @@ def cache(filled, tmp_path):
     return shutil.copytree(filled, tmp_path / "cache")
 
 
+@pytest.mark.long
 def test_other_numbers_use_the_cache_and_other_formulas_do_not(cache):
     compilations, results = run(cache, {}, {"constants.l1": 5}, OTHER_SET, {})
     assert compilations == 1

@@ -47,7 +47,7 @@ def along_the_courses(tube: Tube) -> Iterator[Finding]:
     """Formulas differ from place to place. Their slopes are taken across the whole tube, since an
     error that grows only in a narrow patch, as at the crest of a load, stays small."""
     problem, names, model = tube.problem, tube.problem.names, tube.problem.model
-    if problem.adaptation.law != "feedforward" or model.inputs.body:
+    if problem.adaptation.law != "feedforward" or model.body:
         return
     widths = tube.courses[0].epsilons.min() * np.nan_to_num(problem.lyapunov.reach, posinf=1.0)
     formulas = [*problem.nominal, *model.drift, *model.inputs.push(problem.plant.uncertainty)]
@@ -71,7 +71,7 @@ def along_the_courses(tube: Tube) -> Iterator[Finding]:
 
 
 def _margins(problem: Problem, loops: list[Loop]) -> Finding:
-    body = problem.model.inputs.body
+    body = problem.model.body
     names = body.joints if body else problem.names.inputs
 
     def where(burst: Burst) -> str:
@@ -105,6 +105,8 @@ def _advice(problem: Problem) -> str:
         )
     if problem.given_gains.kp or problem.given_gains.learning_rate:
         return "Lower the gains in `feedback`, or remove that section to have them designed"
+    if problem.model.servo:
+        return "A short lag rings with a heavy load: narrow campaign.lag, or lower plant.load"
     if not problem.model.inputs.body:
         return "Lower the gains of the nominal law, or shorten the latency"
     return "Measure the armature and the stiffness and narrow their ranges, or shorten the latency"

@@ -85,7 +85,7 @@ class CheckReport(Result):
             "verdict": self.verdict,
             "summary": self.summary,
             "horizon": self.horizon,
-            "P": lyapunov.P,
+            "P": None if lyapunov.is_a_box else lyapunov.P,
             "A_e": lyapunov.error_matrix,
             "k0": lyapunov.k0,
             "k1": lyapunov.k1,
@@ -125,7 +125,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         simulated, lowest = runs.search_findings(problem, durations, result, find_rate)
     except UnsafeReferenceError as error:
         finding = Finding(geometry.FIT, Evidence.SAMPLED, False, error.reason, error.advice)
-        caveats = (margins.RIGID_ARM,) * margins.is_a_rigid_arm(problem)
+        caveats = tuple(coverage.known_hazards(problem))
         return CheckReport(problem, (finding,), durations.horizon, caveats=caveats)
     return CheckReport(
         problem=problem,
@@ -153,7 +153,7 @@ def design_warnings(problem: Problem) -> list[str]:
         return [f"not certified: {error}"]
     findings += margins.loop_findings(problem, margins.QUICK_ARMS)
     warnings = [f"not certified: {finding}" for finding in findings if not finding.passed]
-    return warnings + [margins.RIGID_ARM] * margins.is_a_rigid_arm(problem)
+    return [*warnings, *coverage.known_hazards(problem)]
 
 
 def _theorem(tube: Tube, samples: int) -> Iterator[Finding]:

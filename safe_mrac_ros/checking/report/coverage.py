@@ -13,6 +13,21 @@ from ..search.durations import Durations
 from ..search.search import SearchResult
 from ..search.space import longest_latency
 
+_FIGHTS_A_STOP = (
+    "an emergency stop or a speed limiter looks like a weak motor to this design, so it will fight "
+    "them and leap when it is let go: write a new file with `safe-mrac init`, or add "
+    "controller.authority and reference.waits"
+)
+
+
+def known_hazards(problem: Problem) -> Iterator[str]:
+    """Of designs that real robots of their kind will not bear."""
+    if is_a_rigid_arm(problem):
+        yield RIGID_ARM
+    is_a_robots = problem.ros.live_commands and problem.reference.from_measured_state
+    if problem.takes_velocities and is_a_robots and not problem.loop.creep:
+        yield _FIGHTS_A_STOP
+
 
 def missing(problem: Problem, durations: Durations) -> Iterator[str]:
     """Each of these makes the verdict `incomplete`."""
@@ -28,8 +43,7 @@ def missing(problem: Problem, durations: Durations) -> Iterator[str]:
 def caveats(problem: Problem, durations: Durations, result: SearchResult) -> Iterator[str]:
     """For the verdict's own line."""
     inputs = len(problem.names.inputs)
-    if is_a_rigid_arm(problem):
-        yield RIGID_ARM
+    yield from known_hazards(problem)
     if make_plant(problem).structure is Structure.COUPLED:
         yield "the plant is coupled, which the theorem does not cover: it is simulated, not proved"
     elif inputs > 1:

@@ -5,15 +5,17 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from ...errors import ProblemError
 from ...problem.problem import Problem
 from ...progress import stage
-from ...simulation.case import Case
+from ...simulation.case import Case, motion_reference
 from ...simulation.motion import Motion
 from ...simulation.outcome import Outcome
 from ...simulation.path import reference_pieces
 from ...simulation.sampled import SampledLoop
+from ...supervision.reasons import HELD_BACK, NO_RECOVERY, VIOLATION
 from ...symbolic.backend import PYTHON
 from ..conditions.losses import bursts
 from ..finding import Evidence, Finding
@@ -39,10 +41,13 @@ def quick_findings(problem: Problem) -> Iterator[Finding]:
     if problem.plant.simulator == "formulas":  # a robot's computer need not have another one
         duration = min(_QUICK_TICKS * problem.loop.period, problem.campaign.duration)
         path, space = list(reference_pieces(problem, PYTHON, duration)), Space(problem)
-        loop = SampledLoop(problem, PYTHON)
+        loop, reference = (
+            SampledLoop(problem, PYTHON),
+            partial(motion_reference, problem, Motion(duration)),
+        )
         for corner in space.corners(8):
             case = Case(Motion(duration), space.conditions(corner, 0))
-            if not (outcome := loop.run(path, case.conditions)).held:
+            if not (outcome := loop.run(path, case.conditions, reference=reference)).held:
                 yield _failed(problem, case, outcome, advice)
                 break
     yield from _edge(problem, advice)
@@ -55,7 +60,7 @@ def search_findings(
     passes = result.failure is None and _meets_the_conditions(problem, durations)
     lowest, advice = None, "Mend the findings above first, or raise the rate"
     hard = [*([result.failure.case] if result.failure else []), *result.hardest]
-    if find_rate and problem.model.inputs.body:  # a search at each rate would take too long
+    if find_rate and problem.model.body:  # a search at each rate would take too long
         advice = "" if passes else _ARM_ADVICE
     elif find_rate:
         lowest = _lowest_rate(problem, durations, hard, passes, 1.0)
@@ -115,7 +120,8 @@ def _failed(problem: Problem, case: Case, outcome: Outcome, advice: str) -> Find
         advice = "Turn on the governor with reference.rest, or lower safety.bound"
     else:
         detail = f"with {case}: {outcome.summary}"
-        advice = "Make every formula finite in the tube, and ros.timeout longer than any gap"
+        if outcome.fallback_cause not in (HELD_BACK, VIOLATION, NO_RECOVERY):
+            advice = "Make every formula finite in the tube, and ros.timeout longer than any gap"
     if outcome.violated and outcome.saturated:
         detail += f"; an input is at its limit for {outcome.saturated:.3g} s"
     return Finding(

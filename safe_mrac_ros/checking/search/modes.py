@@ -58,7 +58,7 @@ def _modes_of_the_loop(scene: Scene) -> Iterator[tuple[float, float, Vector, Vec
     """The height of each one's peak, the time of a swing, the way to swing, and the place."""
     problem, size = scene.problem, len(scene.problem.names.commands)
     own, reach = problem.plant.initial, problem.lyapunov.reach[problem.names.tracked]
-    if problem.model.inputs.body:
+    if problem.model.body:
         arms = problem.arms.drawn(DESIGN_ARMS, seed=2)
         plants = [(arm.plant, (*arm.pose, *own[len(arm.pose) :])) for arm in arms]
     else:

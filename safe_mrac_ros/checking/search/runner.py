@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...problem.problem import Problem
-from ...simulation.case import Case, motion_pieces
+from ...simulation.case import Case, motion_pieces, motion_reference
 from ...simulation.motion import Hold, Motion, Sweep
 from ...simulation.outcome import Dip, Outcome
 from ...simulation.path import ReferencePath, up_to
 from ...simulation.sampled import SampledLoop, backend_for
+from ...supervision.reasons import STUCK
 from .durations import Durations
 from .space import Space
 
@@ -29,6 +31,7 @@ class SearchCase(NamedTuple):
     brief: bool = False
     seed: int = 0
     burst: tuple[float, ...] = ()
+    held: tuple[float, ...] = ()
 
 
 class Trial(NamedTuple):
@@ -71,7 +74,9 @@ class Runner:
         self._recent[motion] = list(map(self.backend.convert, pieces))
 
     def case_of(self, searched: SearchCase) -> Case:
-        conditions = self.space.conditions(searched.point, searched.seed)
+        conditions = replace(
+            self.space.conditions(searched.point, searched.seed), held=searched.held
+        )
         if searched.burst:  # no other sample is lost, so that the burst is no longer than it says
             conditions = replace(conditions, burst=searched.burst, dropped=0.0)
         return Case(searched.motion, conditions)
@@ -82,6 +87,8 @@ class Runner:
         case, problem = case or self.case_of(searched), self.problem
         if searched.burst:
             until = searched.burst[0] + 2 * self.durations.settling
+        elif searched.held:
+            until = sum(searched.held[:2]) + self.durations.settling
         outcome = self.outcome(case, until)
         dips = [dip for dip in outcome.dips if dip.time >= case.motion.sets_off] or [Dip(1.0, 0.0)]
         is_off = problem.plant.initial != problem.simulated_reference_start
@@ -95,9 +102,15 @@ class Runner:
         return Trial(searched, case, outcome, sorted(dips))
 
     def outcome(self, case: Case, until: float = math.inf) -> Outcome:
-        outcome = self._loop.run(
-            up_to(self._pieces(case.motion), until), case.conditions, stop_at_violation=True
+        pieces, reference = (
+            self._pieces(case.motion),
+            partial(motion_reference, self.problem, case.motion),
         )
+        outcome = self._loop.run(
+            up_to(pieces, until), case.conditions, stop_at_violation=True, reference=reference
+        )
+        if case.conditions.held and outcome.fallback_cause == STUCK:
+            outcome = replace(outcome, fallback_time=math.nan)  # it does look like a frozen sensor
         if self._is_long(case.motion) and outcome.misfit_time > self.durations.horizon:
             return replace(outcome, misfit_time=math.nan)  # the verdict does not reach so far
         return outcome

@@ -18,6 +18,7 @@ from ...symbolic.backend import PYTHON
 from ..conditions.tube import Course, joined
 from .bursts import placed_bursts
 from .durations import Durations
+from .holding_back import placed_holds
 from .optimiser import worsen
 from .places import missed_places
 from .repeats import SAFETY_FACTOR, prolonged, safety_factor, with_many_seeds, with_other_noise
@@ -85,6 +86,12 @@ class Search:
         repeat = partial(with_other_noise, self.runner, False)
         self._trials.add("repeating the worst runs", repeat, self._closest())
         self._lose_samples()
+        if (
+            self._problem.reference.waits
+            and self._problem.reference.ramps
+            and self._trials.all_held
+        ):
+            self._trials.add("holding the robot back", self._run_all, list(self._with_holds()))
         return self._lowest() if safety_factor(self._lowest()) < SAFETY_FACTOR else None
 
     def _through_long_histories(self) -> Trial | None:
@@ -172,17 +179,29 @@ class Search:
         chosen = [(trial, self.runner.space.corners(4)) for trial in own]
         for trial, corners in [*chosen, *((trial, []) for trial in self._worst(_HARDEST))]:
             motion, dips = trial.case.motion, [dip.time for dip in trial.dips]
-            course = self._courses.get(motion) or joined(motion_pieces(self._problem, motion))
-            for burst in placed_bursts(self._problem, course, self._durations.events, dips):
+            for burst in placed_bursts(
+                self._problem, self._course(motion), self._durations.events, dips
+            ):
                 points = trial.searched.point, *corners
                 yield [trial.searched._replace(point=point, burst=burst) for point in points]
+
+    def _with_holds(self) -> Iterator[list[SearchCase]]:
+        """On the worst runs of each kind, with the strongest and the weakest plant too."""
+        for trial in self._worst(_HARDEST):
+            points = trial.searched.point, *self.runner.space.corners(2)
+            for held in placed_holds(self._problem, self._course(trial.case.motion)):
+                yield [trial.searched._replace(point=p, burst=(), held=held) for p in points]
+
+    def _course(self, motion: Motion) -> Course:
+        return self._courses.get(motion) or joined(motion_pieces(self._problem, motion))
 
     def _supervised(self, trial: Trial) -> list[Trial]:
         """The compiled loop has the node's law and its watchdog. This has all of the node."""
         seconds = min(trial.outcome.time, _MOST_SUPERVISED_TICKS * self._problem.loop.period)
         case = Case(replace(trial.case.motion, duration=seconds), trial.case.conditions)
         outcome = rehearse(self._problem, None, case, stop_at_fallback=True)
-        fails = outcome.violated or not math.isnan(outcome.fallback_time)
+        falls_back = not math.isnan(outcome.fallback_time) and not case.conditions.held
+        fails = outcome.violated or falls_back
         return [trial._replace(case=case, outcome=outcome)] if fails else []
 
     def _run_all(self, cases: Iterable[SearchCase]) -> list[Trial]:

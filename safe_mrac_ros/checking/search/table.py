@@ -81,7 +81,7 @@ def _holds(scene: Scene) -> Motions:
     `feedforward`, formulas are cancelled only on the reference, and may be unstable beside it."""
     problem = scene.problem
     is_open = np.delete(~np.isfinite(problem.safe_box).all(axis=1), list(problem.model.angles))
-    may_drift = problem.adaptation.law == "feedforward" and not problem.model.inputs.body
+    may_drift = problem.adaptation.law == "feedforward" and not problem.model.body
     if is_open.any() or depends_on_time(problem) or may_drift:
         yield from (scene.motion(Reverse(towards)) for towards in both_ways(scene.directions))
 
@@ -158,10 +158,11 @@ def _cruises(scene: Scene) -> Motions:
 
 
 def _random(scene: Scene) -> Motions:
-    """What the others miss. Plans run at the limits, and replace and cancel each other."""
+    """What the others miss. Plans run at the limits, and replace and cancel each other. A stream
+    of plans reaches the reference as commands."""
     seconds, follows = scene.open_ended, scene.problem.reference.joints
     plans = min(math.ceil(_PLANNED_SECONDS / seconds), _MOST_PLANNERS) if follows else 0
-    for planned, count in ((False, 3 * (not scene.takes_plans)), (True, plans)):
+    for planned, count in ((False, 1 if scene.takes_plans else 3), (True, plans)):
         for seed in range(1, 1 + count) if scene.directions else ():
             yield Motion(seconds, (Random(seed),), planned=planned)
 

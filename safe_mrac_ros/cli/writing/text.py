@@ -1,14 +1,16 @@
 """Templates, and values as YAML."""
 
 import json
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 
 from ...errors import SafeMracError
 from ...problem.syntax import limits
 from ...problem.syntax.joints import identifier
 
+Constants = dict[str, dict[str, float]]  # by joint, and then by name
 _JOINT = re.compile(r"[\w][\w./:-]*", re.ASCII)
 
 
@@ -47,3 +49,17 @@ def joint_table(constants: Mapping[str, Mapping[str, float]]) -> str:
         f"  {quoted(name)}: {{{', '.join(f'{key}: {value:.12g}' for key, value in own.items())}}}"
         for name, own in constants.items()
     )
+
+
+def enter(constants: Constants, columns: Mapping[str, Iterable[float]]) -> None:
+    """With two digits, rounded up."""
+    for name, values in columns.items():
+        for own, value in zip(constants.values(), map(float, values)):
+            unit = 10.0 ** (math.floor(math.log10(value)) - 1) if value else 1.0
+            own[name] = math.ceil(value / unit - 1e-9) * unit
+
+
+def position_limits(constants: Constants) -> list[str]:
+    limited = [identifier(joint) for joint, own in constants.items() if "low" in own]
+    names = ["$j"] if len(limited) == len(constants) else limited
+    return [f"q_{name}: [low_{name}, high_{name}]" for name in names]

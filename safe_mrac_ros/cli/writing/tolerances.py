@@ -18,7 +18,7 @@ _HOPELESS = 1.15  # of the tube: these trials are harsher than the runs of `chec
 _LEAST_TOLERANCE, _LEAST_SPEED_SHARE = 0.005, 0.1  # narrower is of no use, and crowds the others
 _MOST_TRAVEL_SHARE, _MOST_SPEED_SHARE = 0.2, 0.75  # the reference has the rest
 _PACES = 1.0, 0.7, 0.5, 0.35  # of the briskest accelerations
-_MOST_GROWTH = 3.0  # of a tolerance over the largest error, to make room for other joints
+_MOST_GROWTH = 3.0  # of a tolerance over the largest error, to make room for others; more if many
 
 
 class Tube(NamedTuple):
@@ -64,7 +64,7 @@ def _fitted(
     add up as squares. So where one has to stay narrow, the others grow wider."""
     peaks = np.abs(errors).max(axis=0) + noise
     errors = errors[(np.abs(errors) / peaks).max(axis=1) > 0.3]
-    for factor in np.geomspace(1, _MOST_GROWTH, 30):
+    for factor in np.geomspace(1, max(_MOST_GROWTH, len(peaks) ** 0.5), 30):
         widths = np.clip(factor * peaks, *ends)
         q, v = np.split(errors / widths, 2, axis=1)
         values = (q * q + 2 * correlation * q * v + v * v).sum(axis=1) / (1 - correlation**2)

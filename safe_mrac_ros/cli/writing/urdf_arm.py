@@ -1,6 +1,7 @@
 """The file of an arm, from its URDF."""
 
 import math
+import re
 from argparse import Namespace
 from dataclasses import replace
 
@@ -14,11 +15,22 @@ from ...problem.load import parse_problem
 from ...problem.packages import resolve_path
 from ...problem.syntax.joints import identifier
 from .drives import Drives, drives_of
+from .position_arm import position_arm
 from .sizing import size_arm
-from .text import checked_names, filled, joint_names, joint_table, quoted
+from .text import (
+    Constants,
+    checked_names,
+    enter,
+    filled,
+    joint_names,
+    joint_table,
+    position_limits,
+    quoted,
+)
+from .velocity_arm import velocity_arm
 
-_Constants = dict[str, dict[str, float]]
 _SIZED = "give", "acceleration", "reserve", "tolerance", "speed_tolerance", "damping"
+_GRIPPER = re.compile(r"grip|finger|knuckle|jaw|claw|thumb", re.IGNORECASE)
 _UNSIZED = 0.01  # in a draft, from which the gains and then these are worked out
 
 
@@ -27,67 +39,94 @@ def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
     path = resolve_path(arguments.urdf)
     urdf = Urdf(path)
     joints, remarks = _joints(urdf, arguments.joints)
-    takes_torques = arguments.interface != "velocity"
-    limits = [_limits(urdf, joint, takes_torques) for joint in joints]
+    has_a_body = arguments.interface != "velocity"
+    limits = [_limits(urdf, joint, has_a_body) for joint in joints]
     constants = {joint: _range(own) for joint, own in zip(joints, limits)}
     turning = [f"q_{identifier(joint)}" for joint in joints if urdf.is_continuous(joint)]
     angles = f"  angles: [{', '.join(turning)}]   # continuous joints" if turning else ""
-    if not takes_torques:
-        box = f"{{{', '.join(_position_limits(constants))}}}"
-        table, home = joint_table(constants), "{q_$j: home_$j}"
-        return filled("velocity_arm", joints=table, box=box, home=home, angles=angles), remarks
+    grippers = ", ".join(quoted(name) for name in _grippers(urdf) if name not in joints)
+    others = f"    other_joints: [{grippers}]   # goals may name them" if grippers else ""
+    if not has_a_body:
+        if arguments.tool is not None:
+            urdf.links(joints, arguments.tool)  # refuses a name that it does not have
+        if arguments.tool is not None or arguments.payload:
+            remarks.append(
+                "the drives carry the load themselves, so it changes nothing in the file"
+            )
+        return velocity_arm(constants, angles, others), remarks
 
     body, drives = _body(urdf, joints, limits, arguments)
     source = arguments.urdf if arguments.urdf.startswith("package://") else str(path.absolute())
     for j, own in enumerate(constants.values()):
         own |= {"effort": limits[j].effort} | {k: values[j] for k, values in drives.values.items()}
-
-    def text() -> str:
-        return filled(
-            "urdf_arm",
-            joints=joint_table(constants),
-            angles=angles,
-            urdf=quoted(source),
-            tool=f"    tool: {quoted(arguments.tool)}" if arguments.tool else "",
-            compensated=str(body.compensated).lower(),
-            box="\n".join(f"    {line}" for line in _position_limits(constants)),
-            payload=f"{arguments.payload or 0.0:.12g}",
-            stiffness="  stiffness: [stiffness_$j]" if "stiffness" in drives.values else "",
-            ranges="\n".join(drives.range_lines()),
-        )
-
-    for own in constants.values():
-        own |= dict.fromkeys(_SIZED, _UNSIZED)
-    give = parse_problem(text(), "--urdf", {"safety.give": None}).safety.give or [0.0] * len(joints)
-    _enter(constants, {"give": np.array(give)})
-    sizes = size_arm(parse_problem(text(), "--urdf"), limits)
-    _enter(constants, sizes.constants)
+    parts = {
+        "angles": angles,
+        "others": others,
+        "urdf": quoted(source),
+        "tool": f"    tool: {quoted(arguments.tool)}" if arguments.tool else "",
+        "compensated": str(body.compensated).lower(),
+        "box": "\n".join(f"    {line}" for line in position_limits(constants)),
+        "payload": f"{arguments.payload or 0.0:.12g}",
+        "ranges": "\n".join(drives.range_lines()),
+    }
+    if arguments.interface == "position":
+        text, guessed, obstacles = position_arm(arguments, body, constants, parts)
+    else:
+        text, obstacles = _torque_arm(constants, limits, parts)
+        guessed = drives.guessed
     if massless := urdf.massless_links(joints):
         remarks.append(
             f"these links have a shape and no mass, and count as 0: {', '.join(massless)}"
         )
-    if drives.guessed:
-        flags = ", ".join(f"--{name}" for name in drives.guessed)
+    if guessed:
+        flags = ", ".join(f"--{name}" for name in guessed)
         remarks.append(f"a guess with a wide range, and so cautious gains, stands in for: {flags}")
-    return text(), remarks + [f"this may not pass check: {reason}" for reason in sizes.obstacles]
+    return text, remarks + [f"this may not pass check: {reason}" for reason in obstacles]
 
 
-def _enter(constants: _Constants, columns: dict[str, np.ndarray]) -> None:
-    """With two digits, rounded up."""
-    for name, values in columns.items():
-        for own, value in zip(constants.values(), values.tolist()):
-            unit = 10.0 ** (math.floor(math.log10(value)) - 1) if value else 1.0
-            own[name] = math.ceil(value / unit - 1e-9) * unit
+def _torque_arm(
+    constants: Constants, limits: list[Limits], parts: dict[str, str]
+) -> tuple[str, list[str]]:
+    has_gears = all("stiffness" in own for own in constants.values())
+    stiffness = "  stiffness: [stiffness_$j]" if has_gears else ""
+
+    def text() -> str:
+        return filled("urdf_arm", joints=joint_table(constants), stiffness=stiffness, **parts)
+
+    for own in constants.values():
+        own |= dict.fromkeys(_SIZED, _UNSIZED)
+    give = parse_problem(text(), "--urdf", {"safety.give": None}).safety.give or [0.0] * len(limits)
+    enter(constants, {"give": np.array(give)})
+    sizes = size_arm(parse_problem(text(), "--urdf"), limits)
+    enter(constants, sizes.constants)
+    return text(), sizes.obstacles
 
 
 def _joints(urdf: Urdf, given: str | None) -> tuple[list[str], list[str]]:
     if given is not None:
         return joint_names(given), []
-    if not (joints := urdf.arm_joints()):
+    grippers = _grippers(urdf)
+    if not (joints := [name for name in urdf.arm_joints() if name not in grippers]):
         raise SafeMracError("--urdf: it has no joint that moves by itself")
-    tied = ", ".join(name for name in urdf.movable if name not in joints)
-    remarks = [f"these are tied together as mimic joints, and are locked at zero: {tied}"]
-    return checked_names(joints), remarks if tied else []
+    tied = [name for name in urdf.movable if name not in urdf.arm_joints()]
+    named = [name for name in grippers if name not in tied]
+    remarks = [
+        f"these {why}, and are locked at zero: {', '.join(names)}"
+        for why, names in (
+            ("are tied together as mimic joints", tied),
+            ("look like a gripper's, so they are left to its own controller", named),
+        )
+        if names
+    ]
+    return checked_names(joints), remarks
+
+
+def _grippers(urdf: Urdf) -> list[str]:
+    """A gripper that closes on an object is held back, and would stop the whole arm. By their
+    names, all joints of a hand are such; it then counts as the arm."""
+    own = urdf.arm_joints()
+    named = [name for name in own if _GRIPPER.search(name)]
+    return [name for name in urdf.movable if name not in own or (name in named and named != own)]
 
 
 def _limits(urdf: Urdf, joint: str, takes_torques: bool) -> Limits:
@@ -109,12 +148,6 @@ def _range(limits: Limits) -> dict[str, float]:
     # Rounded inwards.
     low, high = math.ceil(round(low * 1e4, 6)) / 1e4, math.floor(round(high * 1e4, 6)) / 1e4
     return {"low": low, "high": high, "home": home, "speed": speed}
-
-
-def _position_limits(constants: _Constants) -> list[str]:
-    limited = [identifier(joint) for joint, own in constants.items() if "low" in own]
-    names = ["$j"] if len(limited) == len(constants) else limited
-    return [f"q_{name}: [low_{name}, high_{name}]" for name in names]
 
 
 def _body(

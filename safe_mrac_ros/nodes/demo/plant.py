@@ -73,7 +73,7 @@ class PlantNode(Node, LoopCallbacks):
             loop, checked_class(link), link.topic, profile, self._hear_command
         )
         self._inputs = Inputs(problem, loop.simulated_time)
-        if not loop.lockstep:
+        if not loop.lockstep or problem.reference.waits:
             reference_listener(loop, problem, self._inputs, demo)
         loop.subscribe(Float64, "h", self._hear_margin, qos.listening(""))
         self._summary = self.create_publisher(String, "summary", qos.LATCHED)
@@ -104,6 +104,8 @@ class PlantNode(Node, LoopCallbacks):
         elif self._origin is None:
             self._origin = 0
             self._publish(0)
+        else:
+            self._step_if_ready(self._plant)
 
     def on_clock_jump(self, back: int) -> None:
         self._inputs.clear()
@@ -118,6 +120,7 @@ class PlantNode(Node, LoopCallbacks):
         self._origin = None
         self._due = 0.0
         self._gap = ""
+        self._waiting_command: Vector | None = None  # in lockstep, for the reference of its tick
 
     def deferred_work(self) -> None:
         plant = self._plant
@@ -129,7 +132,8 @@ class PlantNode(Node, LoopCallbacks):
                 f"smallest h = {plant.outcome().h_min:.4f}"
             )
         if isinstance(plant, FreePlant) and plant.timed_out:
-            self._warnings.log("timeout", "the command timed out, so the input is zero")
+            then = "the servos keep the last" if self._problem.model.servo else "the input is zero"
+            self._warnings.log("timeout", f"the command timed out, so {then}")
 
     def _finished(self) -> bool:
         plant = self._plant
@@ -147,14 +151,22 @@ class PlantNode(Node, LoopCallbacks):
             self._origin = now if self._origin is None else self._origin
             self._run_until(plant, now)
             plant.command(u)
-        elif not self._finished():
-            plant.step(u)
-            if self._paced:
-                # After a stall the demo goes on at its pace, and does not hurry to catch up.
-                self._due = max(self._due + self._problem.loop.period, time.monotonic() - 0.1)
-                time.sleep(max(self._due - time.monotonic(), 0.0))
-            if not self._finished():
-                self._publish(nanoseconds(plant.t))
+        else:
+            self._waiting_command = u
+            self._step_if_ready(plant)
+
+    def _step_if_ready(self, plant: LockstepPlant) -> None:
+        u, heard = self._waiting_command, self._inputs.reference_at(nanoseconds(plant.t))
+        if u is None or self._finished() or (self._problem.reference.waits and not heard):
+            return
+        self._waiting_command = None
+        plant.step(u, heard)
+        if self._paced:
+            # After a stall the demo goes on at its pace, and does not hurry to catch up.
+            self._due = max(self._due + self._problem.loop.period, time.monotonic() - 0.1)
+            time.sleep(max(self._due - time.monotonic(), 0.0))
+        if not self._finished():
+            self._publish(nanoseconds(plant.t))
 
     def _run_until(self, plant: FreePlant, now: int) -> None:
         if self._origin is not None:

@@ -46,6 +46,10 @@ def tube_outline(
     problem: Problem, shown: tuple[int, int], x_r: np.ndarray, epsilon: float
 ) -> np.ndarray:
     """The shadow of the tube on the plane of two states; or of a ball around it, for any V."""
+    if problem.lyapunov.is_a_box:
+        square = _AROUND / np.abs(_AROUND).max(axis=1, keepdims=True)
+        widths = np.nan_to_num(problem.lyapunov.reach[list(shown)], posinf=1.0)
+        return x_r[list(shown)] + epsilon * square * widths
     shape = np.linalg.inv(problem.lyapunov.metric)
     values, axes = np.linalg.eigh(shape[np.ix_(shown, shown)])
     return x_r[list(shown)] + epsilon * _AROUND @ (axes * np.sqrt(values.clip(0))).T

@@ -1,7 +1,7 @@
 """Assumption 3: k1 |e|^2 <= V(e) <= k2 |e|^2, and V' <= -k0 |e|^2 under the nominal law."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...errors import ProblemError
 from ...symbolic.algebra import dot, jacobian, linear_part, times, without_rounding_noise
 from ...symbolic.codegen import compile_function
 from ...symbolic.expressions import TIME, Expressions
+from ...symbolic.functions import folded
 from ..model import Model
 from ..names import Names
 from ..reference import Reference
@@ -46,6 +47,7 @@ class Lyapunov(Candidate):
     error_matrix: np.ndarray | None  # A_e, where e' = A_e e holds exactly
     slowest_decay: float  # 1/s, of the error under the nominal law, near e = 0
     decay: float | None = None  # the V' / V that a minimum-norm law enforces, in 1/s
+    is_a_box: bool = False  # V is not e' P e then, and P gives only the tube's half-widths
 
     @cached_property
     def reach(self) -> np.ndarray:
@@ -110,6 +112,19 @@ def quadratic(part: np.ndarray, names: Names) -> Candidate:
     matrix, (k1, k2) = for_all_states(part, names), np.linalg.eigvalsh(part)[[0, -1]].tolist()
     value = dot(names.e, times(matrix, names.e))
     return Candidate(value, times(2 * matrix, names.e), matrix, k1, k2, names.tracked)
+
+
+def as_a_box(lyapunov: Lyapunov, tolerance: np.ndarray, names: Names) -> Lyapunov:
+    """V is that of the state which has used the largest share of its tolerance."""
+    weights = lyapunov.k1 * (tolerance[names.tracked].max() / tolerance[names.tracked]) ** 2
+    value = folded("max", [float(w) * names.e[i] ** 2 for w, i in zip(weights, names.tracked)])
+    gradient, matrix = (
+        tuple(value.diff(e) for e in names.e),
+        for_all_states(np.diag(weights), names),
+    )
+    k2 = float(weights.max())
+    k0 = lyapunov.k0 * k2 / lyapunov.k2
+    return replace(lyapunov, V=value, gradient=gradient, P=matrix, k0=k0, k2=k2, is_a_box=True)
 
 
 def from_formula(value: sympy.Expr, names: Names, k1: float | None, k2: float | None) -> Candidate:

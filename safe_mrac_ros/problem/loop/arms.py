@@ -9,6 +9,7 @@ import numpy as np
 
 from ..body.arm import Arm, make_arm
 from ..body.links import RigidBody
+from ..body.servo import Servo
 from ..settings import LoopSettings, PlantSettings, Ranges
 from ..syntax.scope import Interval
 from .linear import LinearPlant, Sampled, sampled
@@ -35,6 +36,7 @@ class Arms:
     truth: PlantSettings
     ranges: Ranges
     loop: LoopSettings
+    servo: Servo | None = None
 
     def drawn(self, count: int, seed: int) -> list[LinearArm]:
         """The heaviest poses come first, at the corners of the ranges. Of the random arms that
@@ -99,6 +101,14 @@ class Arms:
         motors = armature * np.array(self.body.armature)
         viscous = np.diag(friction * [link.damping for link in self.body.by_joint])
         words = f"a load of {load:.2g} kg, the armature x{_span(armature)}"
+        if self.servo:
+            lag = float(_within(ranges.lag, truth.lag, shares[4, 0]))  # short ones ring the most
+            words += f", a lag of {lag * 1e3:.3g} ms and a latency of {latency * 1e3:.2g} ms"
+            a, b = _under_servos(
+                self.servo, strength, lag, inertia + np.diag(motors), viscous, sag - held
+            )
+            plant = sampled(LinearPlant(a, b, latency, 0.0, words), self.loop, size, {})
+            return LinearArm(plant, pose, plant.b, plant.b)
         if truth.gears:
             springs = stiffness * np.array(truth.gears.stiffness)
             spring, damper = np.diag(springs), np.diag(truth.gears.dampers(springs, motors))
@@ -124,6 +134,22 @@ class Arms:
     @cached_property
     def _unfiltered(self) -> LoopSettings:
         return replace(self.loop, velocity_filter=0.0, derives_velocity=False)
+
+
+def _under_servos(
+    servo: Servo,
+    strength: np.ndarray,
+    lag: float,
+    inertia: np.ndarray,
+    viscous: np.ndarray,
+    sag: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """a and b of x' = a x + b u, as `plants/servos.py` has it."""
+    if not servo.stiffness:
+        return -np.eye(len(inertia)) / lag, np.eye(len(inertia)) / lag
+    springs, mobility = strength * servo.stiffness, np.linalg.inv(inertia)
+    a = _second_order([-mobility @ np.hstack([springs + sag, np.maximum(lag * springs, viscous)])])
+    return a, np.vstack([0 * springs, mobility @ springs])
 
 
 def _second_order(accelerations: list[np.ndarray]) -> np.ndarray:

@@ -19,6 +19,8 @@ DESIGN_ARMS = 64
 # Noise in the speed goes straight to the motor, so these bound the gains where the margins do not.
 _MOST_DAMPING = 0.4  # kd times the delay, over the inertia that a torque meets at once
 _MOST_CORNER = 0.12  # kp / kd, and the learning rate, times the delay
+# On top of a servo's own loop. Below 1, it is stable even if all of the lag is a pure delay.
+_SERVO_GAINS, _SERVO_CORNER = (0.7, 0.5, 0.35, 0.2, 0.1, 0.03), 0.35
 _WORTH_OF_LEARNING = 0.22  # of doubling its rate, against doubling every kp
 _COST_OF_SMOOTHING = 0.1  # likewise, of doubling a filter's time
 _LONGEST_SMOOTHING = 20.0  # delays
@@ -78,7 +80,7 @@ def motor_gains(arms: Arms, worth_of_learning: float = _WORTH_OF_LEARNING) -> Ga
     if data := read_cached(path):
         matrix, rate, smoothing = json.loads(data)
         return Gains(np.array(matrix), rate, np.array(smoothing))
-    gains = _designed(arms, worth_of_learning)
+    gains = _for_servos(arms) if arms.servo else _designed(arms, worth_of_learning)
     write_cached(path, json.dumps(gains, default=np.ndarray.tolist).encode())
     return gains
 
@@ -121,9 +123,33 @@ def most_damping(arms: Arms) -> np.ndarray:
     return _MOST_DAMPING / arms.loop.delay * inertia
 
 
-def highest_rate(plants: Sequence[Sampled], gains: Gains, delay: float) -> float:
+def _for_servos(arms: Arms) -> Gains:
+    """One gain for all joints. A servo that rings bears little of it."""
+    plants, size, found = (
+        [arm.plant for arm in arms.drawn(DESIGN_ARMS, seed=1)],
+        len(arms.travel),
+        [],
+    )
+    for gain in _SERVO_GAINS:
+        gains = Gains(gain * np.eye(size), 0.0, np.zeros(size))
+        if gain == _SERVO_GAINS[-1] or has_margins(map(gains.around, plants), DESIGNED):
+            rate = highest_rate(plants, gains, arms.loop.delay, _SERVO_CORNER / gain)
+            found.append(
+                (
+                    (1 + gain) * (gain * rate) ** _WORTH_OF_LEARNING,
+                    gains._replace(learning_rate=rate),
+                )
+            )
+        if len(found) > 1 and found[-1][0] < found[-2][0]:
+            break
+    return max(found, key=lambda pair: pair[0])[1]
+
+
+def highest_rate(
+    plants: Sequence[Sampled], gains: Gains, delay: float, corner: float = _MOST_CORNER
+) -> float:
     """Of learning, in 1/s, under a feedback that is given."""
-    rates = (_MOST_CORNER / delay * _SHRINKING**k for k in range(30))
+    rates = (corner / delay * _SHRINKING**k for k in range(30))
     for rate in rates:
         if has_margins(map(gains._replace(learning_rate=rate).around, plants), DESIGNED):
             break

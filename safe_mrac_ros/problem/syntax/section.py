@@ -92,6 +92,15 @@ class Section:
             return self.vector(name, names, each)
         return (self.number(name),) * len(names)
 
+    def for_each(self, name: str, names: Sequence[str], each: str) -> tuple[float, ...]:
+        """As `number_or_vector`, but none may be left out. Empty if the whole key is."""
+        values = self.number_or_vector(name, names, each) if self[name] else ()
+        if not all(values):
+            raise self[name].error(
+                f"missing for '{names[values.index(0)]}': each {each} needs a value"
+            )
+        return values
+
     def span(self, name: str, derived: Interval | None = None) -> Interval:
         """[low, high], or one number for both."""
         entry = self._or_default(name, self[name])

@@ -47,6 +47,7 @@ def test_the_shortcut_is_taken_and_gives_each_message(monkeypatch):
     ("compression", "checksums"),
     [(CompressionType.NONE, False), (CompressionType.NONE, True), (CompressionType.LZ4, False)],
 )
+@pytest.mark.long
 def test_any_damaged_byte_and_any_cut_give_the_same(monkeypatch, compression, checksums):
     good, source = written(compression, checksums), random.Random(1)
     flipped = [

@@ -36,6 +36,7 @@ def recorded(tmp_path_factory):
     return status, result, folder
 
 
+@pytest.mark.long
 def test_the_bound_holds_for_30_s_along_the_trajectory_of_simulate(recorded):
     status, result, folder = recorded
     pieces, layout = [], Layout(vdp())
@@ -73,6 +74,7 @@ def test_a_recording_never_overwrites(recorded):
 
 @pytest.mark.parametrize("change", ["adaptation.law=nominal", "plant.initial=[1, 2]"])
 @pytest.mark.parametrize("mode", [[], ["--realtime"]], ids=["lockstep", "realtime"])
+@pytest.mark.long
 def test_a_violation_is_exit_1(change, mode):
     status, result = demo(*mode, *sets(change))
     assert (status, result["verdict"]) == (1, "violated")
@@ -126,6 +128,7 @@ def running(tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.long
 def test_no_process_is_left(running, number):
     process, children = running
     assert len(children) == 4
@@ -142,6 +145,7 @@ def test_no_process_is_left(running, number):
     )
 
 
+@pytest.mark.long
 def test_a_killed_recorder_loses_at_most_the_last_second(running, tmp_path):
     process, children = running
     os.kill(children["mrac_recorder"], signal.SIGKILL)

@@ -50,6 +50,7 @@ def screen(monkeypatch):
         server.terminate()
 
 
+@pytest.mark.long
 def test_the_window_shows_a_robots_loop_and_leaves_it_alone(screen, robot):
     from robot import wait_for
 
@@ -63,6 +64,7 @@ def test_the_window_shows_a_robots_loop_and_leaves_it_alone(screen, robot):
     assert robot.status == "active"
 
 
+@pytest.mark.long
 def test_the_demo_opens_it(screen, robot):
     from robot import wait_for
 
@@ -94,7 +96,7 @@ def test_markers_for_a_base(robot, tmp_path):
     lines = {m.ns: np.array([(p.x, p.y) for p in m.points]) for m in markers}
     assert {m.header.frame_id for m in markers} == {"odom"}
     np.testing.assert_allclose(np.abs(lines["safe set"]).max(axis=1), 2, atol=1e-6)
-    np.testing.assert_allclose(np.hypot(*(lines["tube"] - lines["reference"][0]).T), 0.25)
+    np.testing.assert_allclose(np.hypot(*(lines["tube"] - lines["reference"][0]).T), 0.2)
     assert lines["reference"][0] == pytest.approx([1, -0.5], abs=0.05)
 
 

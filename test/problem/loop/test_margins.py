@@ -33,6 +33,7 @@ def test_the_margins_of_an_integrator_with_one_tick_of_delay():
 
 
 @pytest.mark.parametrize("stiffness", [3000, 40_000])
+@pytest.mark.long
 def test_the_gain_margin_is_where_mujoco_bursts_and_at_that_frequency(stiffness):
     mujoco_arm = pytest.importorskip("mujoco_arm")
     gains = {"kp": [100], "kd": [20 if stiffness == 3000 else 5], "learning_rate": 1e-3}
@@ -58,12 +59,14 @@ def test_the_gain_margin_is_where_mujoco_bursts_and_at_that_frequency(stiffness)
 
 
 @pytest.mark.parametrize("stiffness", [1000, 3000, 30_000])
+@pytest.mark.long
 def test_the_design_has_the_margins_on_arms_that_it_has_not_seen(stiffness):
     found = next(loop_findings(urdf_arm("--payload", 1, "--stiffness", stiffness), 128))
     assert found.passed
     assert found.figures["gain_margin"] < 2 or found.figures["phase_margin"] < 25  # nor is it timid
 
 
+@pytest.mark.long
 def test_the_gains_follow_an_edit_and_a_bag_holds_them():
     problem = urdf_arm()
     late = changed(problem, {"controller.latency": 0.006})

@@ -4,9 +4,9 @@ version: 1
 name: base
 
 constants:
-  k: 2                       # 1/s: the bandwidth of the nominal law
+  k: 5                       # 1/s: the feedback. Keep it below 0.4 over the latency and the lag
 
-model:                       # x' = D (Lambda H(x) u + W' basis): slip is Lambda, and drift is W
+model:                       # x' = D (Lambda H(x) u + W): slip is Lambda, and drift is W
   states: [x, y, yaw]
   angles: [yaw]              # its error wraps at pi
   inputs: [forward, left, turn]
@@ -16,7 +16,6 @@ model:                       # x' = D (Lambda H(x) u + W' basis): slip is Lambda
     - [cos(yaw), -sin(yaw), 0]
     - [sin(yaw), cos(yaw), 0]
     - [0, 0, 1]
-  basis: {forward: [1], left: [1], turn: [1]}
 
 reference:
   commands:                  # for simulations; on the robot, ros.live_commands takes their place
@@ -27,6 +26,10 @@ reference:
   rest: [0, 0, 0]            # when commands stop, stand still. This also turns on the governor,
                              # which limits commands so that the reference stays safe
   limits: {speed_x: [-0.5, 0.5], speed_y: [-0.5, 0.5], spin: [-0.8, 0.8]}
+  ramps: {speed_x: 0.8, speed_y: 0.8, spin: 1.5}   # YOURS: accelerations, below those of the base's own driver
+  slide: false               # at a wall it stops; with true, it goes on along the wall
+  waits: true                # for a base that is stopped or slowed; after `patience`, the fallback
+  patience: 60
 
 nominal:
   control:
@@ -36,23 +39,26 @@ nominal:
 
 safety:
   box: {x: [-2, 2], y: [-2, 2]}   # YOURS: m; yaw is not limited
-  bound: 0.25                # the pose stays within this distance of the reference, in m and rad
+  tolerance: {x: 0.2, y: 0.2, yaw: 0.25}   # m and rad: the pose stays this near to the reference
 
 adaptation:
-  gamma: 0.05
-  weight_limit: 5
+  law: feedforward
+  gamma: 1
 
 controller:
   rate: 50                   # YOURS: Hz, no faster than odom
   latency: 0.04              # YOURS: s, including the time that the wheels take to follow cmd_vel
   input_limits: {forward: [-1.5, 1.5], left: [-1.5, 1.5], turn: [-2.5, 2.5]}   # YOURS
+  authority: 1.25            # no command exceeds this many times the speed asked for, plus the creep
+  creep: 0.05
 
 plant:                       # YOURS: your estimate of the real plant, for check, simulate and campaign
-  effectiveness: [0.85, 0.85, 0.9]
-  uncertainty: [0.05, -0.03, 0.05]
+  effectiveness: [0.95, 0.95, 0.95]
+  uncertainty: [0.01, -0.01, 0.015]   # a drift; it has to be less than the creep
+  ramps: {forward: 1.2, left: 1.2, turn: 2.5}
 
 campaign:                    # how far the real plant may be from that estimate
-  effectiveness: [0.75, 1.3]
+  effectiveness: [0.87, 1.15]
   uncertainty: [0, 1.5]
   noise: 0.002
   duration: 20
@@ -78,4 +84,5 @@ ros:
     timeout: 0.5
   timeout: 0.25              # s without a usable state or reference, before the fallback
   fallback: [0, 0, 0]
+  on_jump: fallback          # or restart, for a pose that jumps when the base is localised again
   on_violation: fallback     # or recover, with which the law steers back for up to ros.recover_time

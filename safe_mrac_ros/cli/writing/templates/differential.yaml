@@ -7,9 +7,9 @@ name: base
 constants:
   L: 0.25                    # m from the axle to that point. A shorter one needs faster turns
   track: 0.4                 # YOURS: m between the wheels
-  k: 2                       # 1/s: the bandwidth of the nominal law
+  k: 5                       # 1/s: the feedback. Keep it below 0.4 over the latency and the lag
 
-model:                       # x' = D (Lambda H(x) u + W' basis): slip is Lambda, and drift is W
+model:                       # x' = D (Lambda H(x) u + W): slip is Lambda, and drift is W
   states: [x, y, yaw]        # of the point
   untracked: {yaw: turn}     # it is measured, and follows no reference
   angles: [yaw]
@@ -19,7 +19,6 @@ model:                       # x' = D (Lambda H(x) u + W' basis): slip is Lambda
   input_gain:                # H: from the inputs to the point's velocity in the odometry frame
     - [cos(yaw), -L*sin(yaw)]
     - [sin(yaw), L*cos(yaw)]
-  basis: {forward: [1], turn: [1]}
 
 reference:
   commands:                  # the point's velocity in simulations; ros.live_commands takes their place
@@ -30,6 +29,10 @@ reference:
   rest: [0, 0]               # when commands stop, stand still. This also turns on the governor,
                              # which limits commands so that the reference stays safe
   limits: {speed_x: [-0.56, 0.56], speed_y: [-0.56, 0.56]}
+  ramps: 0.8   # YOURS: accelerations, below those of the base's own driver
+  slide: false               # at a wall it stops; with true, it goes on along the wall
+  waits: true                # for a base that is stopped or slowed; after `patience`, the fallback
+  patience: 60
 
 nominal:
   control:
@@ -42,21 +45,24 @@ safety:
   tolerance: {x: 0.2, y: 0.2}   # m: the point stays this near to the reference
 
 adaptation:
-  gamma: 0.02
-  weight_limit: 5
+  law: feedforward
+  gamma: 1
 
 controller:
   rate: 50                   # YOURS: Hz, no faster than odom
   latency: 0.04              # YOURS: s, including the time that the wheels take to follow cmd_vel
   input_limits: {forward: [-1.5, 1.5], turn: [-6, 6]}   # YOURS
+  authority: 1.25            # no command exceeds this many times the speed asked for, plus the creep
+  creep: 0.05
 
 plant:                       # YOURS: your estimate of the real plant, for check, simulate and campaign
   actuators: [[1, -track/2], [1, track/2]]   # the speeds of the left and the right wheel
   effectiveness: [1, 1]      # of each wheel
-  uncertainty: [0.03, -0.02]
+  uncertainty: [0.01, -0.01] # a drift; it has to be less than the creep
+  ramps: {forward: 1.2, turn: 5}
 
 campaign:                    # how far the real plant may be from that estimate
-  effectiveness: [0.6, 1.15] # so either wheel may be weak
+  effectiveness: [0.8, 1.1]  # so either wheel may be weak
   uncertainty: [0, 1.5]
   noise: 0.002
   duration: 20
@@ -86,4 +92,5 @@ ros:
     timeout: 0.5
   timeout: 0.25              # s without a usable state or reference, before the fallback
   fallback: [0, 0]
+  on_jump: fallback          # or restart, for a pose that jumps when the base is localised again
   on_violation: fallback     # or recover, with which the law steers back for up to ros.recover_time

@@ -37,6 +37,7 @@ reference:
   rate_limits: {v_$j: acceleration_$j}
   jerk_limits: 100           # rad/s^3: steps in the acceleration are smoothed, or the gears would ring
   input_reserve: [reserve_$j]
+  waits: true                # for an arm that falls behind with a torque at its limit
 
 safety:
   box:                       # YOURS: nothing here knows of collisions
@@ -89,6 +90,7 @@ ros:
     type: trajectory_msgs/msg/JointTrajectory
     fields:
       goal_$j: positions[$j]
+@OTHERS@
   timeout: 0.1               # s without a usable state or reference, before the fallback
   fallback: gravity          # YOURS: it holds the arm and the load that was learned, and brakes
   damping: [damping_$j]

@@ -1,0 +1,39 @@
+"""The file of an arm that takes velocities."""
+
+import math
+
+from ...reference.pace import WAITING_LEVEL
+from .text import Constants, enter, filled, joint_table, position_limits
+
+_TOP_SPEED = 1.0  # rad/s or m/s, and at most half of the joint's own
+_RAMP = 3.0  # 1/s: the acceleration over that speed
+# The error that the template's ranges explain, with the two ticks in which the reference takes the
+# robot to stand still: as the time that the joint takes for it at its top speed.
+_TRAILING = 0.036  # s
+_MOST_TRAVEL_SHARE = 0.06
+_CREEP = 0.05  # of the top speed
+
+
+def velocity_arm(constants: Constants, angles: str = "", others: str = "") -> str:
+    seconds = _TRAILING / WAITING_LEVEL
+    tops = top_speeds(constants, seconds / _MOST_TRAVEL_SHARE)
+    enter(constants, {"top_speed": tops})
+    tops = [own["top_speed"] for own in constants.values()]
+    sizes = {"acceleration": _RAMP, "tolerance": seconds, "creep": _CREEP}
+    enter(constants, {name: [factor * top for top in tops] for name, factor in sizes.items()})
+    box = "\n".join(f"    {line}" for line in position_limits(constants)) or "    {}"
+    return filled(
+        "velocity_arm", joints=joint_table(constants), box=box, angles=angles, others=others
+    )
+
+
+def top_speeds(constants: Constants, shortest_crossing: float) -> list[float]:
+    """Of the reference. No joint crosses its whole travel in fewer than so many seconds."""
+    return [
+        min(
+            own["speed"] / 2,
+            _TOP_SPEED,
+            (own.get("high", math.inf) - own.get("low", 0.0)) / shortest_crossing,
+        )
+        for own in constants.values()
+    ]

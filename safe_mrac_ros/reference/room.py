@@ -1,0 +1,60 @@
+"""How near to the edge a reference may come, also if it starts where its tube does not fit.
+
+Parked arms and docked bases start there. Such a reference may stay or move away, but it may not
+lose the distance that it has gained from that face. Once its tube fits, the usual rule holds.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..problem.problem import Problem
+from ..symbolic.expressions import Vector
+from .bound import clearance, constant_bound
+
+_FITS = 1.011  # bounds from a face: enough for any governor
+# What counts as the distance from a face that is too near. It is a little more than fits, since a
+# plan begins at the measured state, which noise may put nearer than the reference.
+_CREDITED = 1.07
+_STILL = 0.25  # of the tube's half-width in a speed
+
+
+class Room:
+    def __init__(self, problem: Problem, start: Vector | None = None, fits: float = _FITS) -> None:
+        """Without a `start`, or if that is far outside the safe set, no face is eased."""
+        self._problem, self._best = problem, np.full((1, 1), np.inf)
+        if start is not None:
+            distances = self._distances([at_rest(problem, start)])
+            give = np.divide(problem.safety.give, _half_widths(problem)[: len(problem.safety.give)])
+            if (distances > -1 - give.max(initial=0.0)).all():
+                self._best = np.where(distances < fits, distances, np.inf)
+        self.is_eased = bool((self._best < _CREDITED).any())
+
+    def clearance(self, references: ArrayLike) -> np.ndarray:
+        """As `bound.clearance`, for references in the order in which they would come."""
+        if not self.is_eased:
+            return clearance(self._problem, references)
+        distances = self._distances(references)
+        best = np.maximum(self._best, np.maximum.accumulate(distances, axis=1))
+        return np.asarray((distances + np.maximum(_CREDITED - best, 0.0)).min(axis=0))
+
+    def note(self, x_r: Vector) -> None:
+        """Where the reference has got to."""
+        if self.is_eased:
+            self._best = np.maximum(self._best, self._distances([x_r]))
+            self.is_eased = bool((self._best < _CREDITED).any())
+
+    def _distances(self, references: ArrayLike) -> np.ndarray:
+        problem = self._problem
+        return problem.safety.face_bounds(np.asarray(references)) / constant_bound(problem)
+
+
+def at_rest(problem: Problem, x: Vector) -> tuple[float, ...]:
+    return tuple(0.0 if i in problem.speeds else value for i, value in enumerate(x))
+
+
+def is_parked(problem: Problem, x: Vector) -> bool:
+    return all(abs(x[i]) < _STILL * _half_widths(problem)[i] for i in problem.speeds)
+
+
+def _half_widths(problem: Problem) -> np.ndarray:
+    return constant_bound(problem) * problem.lyapunov.reach

@@ -1,0 +1,40 @@
+"""Commands that chase a goal which keeps moving, as from teleoperation or MoveIt Servo."""
+
+import numpy as np
+
+from ..problem.problem import Problem
+from ..symbolic.expressions import Vector
+from .governor import ticks_per_decision
+from .one_tick import one_tick
+from .trajectory import Trajectory
+
+_SOON, _OFTEN = 0.25, 0.15  # s: until a streamed plan ends, and since the plan before it
+_BRAKING = 0.6  # of the limits on the acceleration; the rest is for catching up
+_CLOSING = 0.4  # of a gap in the position or the speed, that one decision of the governor closes
+
+
+def is_streamed(plan: Trajectory, lead: float, since_the_last: float) -> bool:
+    """Such a plan will be replaced before it could be paced, so only its last point counts."""
+    return bool(
+        len(plan.times) and lead + plan.times[-1] <= _SOON and 0 <= since_the_last <= _OFTEN
+    )
+
+
+def chasing(problem: Problem, x_r: Vector, goal: np.ndarray) -> tuple[float, ...]:
+    """As fast as the reference could still stop at the goal. So it never runs past the last one."""
+    reference, period, step = problem.reference, problem.loop.period, one_tick(problem)
+    assert reference.joints is not None
+    positions, velocities = reference.joints.positions, reference.joints.velocities
+    state, rate = np.array(x_r), _CLOSING / (ticks_per_decision(problem) * period)
+    gap = goal - state[positions]
+    if velocities:
+        limits, closing = np.take(reference.rate_limits, velocities), rate / 3
+    else:  # all joints share the ramps
+        limits, closing = np.array(reference.ramps or np.inf) / np.sqrt(len(gap)), rate
+    with np.errstate(invalid="ignore"):
+        speeds = np.fmin(closing * np.abs(gap), np.sqrt(2 * _BRAKING * limits * np.abs(gap)))
+    speeds *= np.sign(gap)
+    if not velocities:
+        return step.command(state, state[positions] + period * speeds)
+    change = np.clip(rate * (speeds - state[velocities]), -0.98 * limits, 0.98 * limits)
+    return step.command(state, state[velocities] + period * change)

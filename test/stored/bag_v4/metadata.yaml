@@ -1,0 +1,120 @@
+rosbag2_bagfile_information:
+  version: 5
+  storage_identifier: mcap
+  starting_time:
+    nanoseconds_since_epoch: 1798756312809775449
+  duration:
+    nanoseconds: 567900358
+  message_count: 309
+  topics_with_message_count:
+  - topic_metadata:
+      name: /status
+      type: std_msgs/msg/String
+      serialization_format: cdr
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:\n\
+        \    nsec: 854775807\n    sec: 9223372036\n  depth: 10\n  durability: 1\n\
+        \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
+        \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
+        \  reliability: 1\n"
+    message_count: 2
+  - topic_metadata:
+      name: /status_reason
+      type: std_msgs/msg/String
+      serialization_format: cdr
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:\n\
+        \    nsec: 854775807\n    sec: 9223372036\n  depth: 10\n  durability: 1\n\
+        \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
+        \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
+        \  reliability: 1\n"
+    message_count: 3
+  - topic_metadata:
+      name: /state
+      type: sensor_msgs/msg/JointState
+      serialization_format: cdr
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:\n\
+        \    nsec: 854775807\n    sec: 9223372036\n  depth: 10\n  durability: 2\n\
+        \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
+        \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
+        \  reliability: 1\n"
+    message_count: 60
+  - topic_metadata:
+      name: /reference
+      type: sensor_msgs/msg/JointState
+      serialization_format: cdr
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:\n\
+        \    nsec: 854775807\n    sec: 9223372036\n  depth: 10\n  durability: 2\n\
+        \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
+        \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
+        \  reliability: 1\n"
+    message_count: 60
+  - topic_metadata:
+      name: /u
+      type: std_msgs/msg/Float64MultiArray
+      serialization_format: cdr
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:\n\
+        \    nsec: 854775807\n    sec: 9223372036\n  depth: 10\n  durability: 2\n\
+        \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
+        \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
+        \  reliability: 1\n"
+    message_count: 60
+  - topic_metadata:
+      name: /h
+      type: std_msgs/msg/Float64
+      serialization_format: cdr
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:\n\
+        \    nsec: 854775807\n    sec: 9223372036\n  depth: 10\n  durability: 2\n\
+        \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
+        \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
+        \  reliability: 1\n"
+    message_count: 60
+  - topic_metadata:
+      name: /telemetry
+      type: sensor_msgs/msg/JointState
+      serialization_format: cdr
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:\n\
+        \    nsec: 854775807\n    sec: 9223372036\n  depth: 10\n  durability: 2\n\
+        \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
+        \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
+        \  reliability: 1\n"
+    message_count: 60
+  - topic_metadata:
+      name: /diagnostics
+      type: diagnostic_msgs/msg/DiagnosticArray
+      serialization_format: cdr
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:\n\
+        \    nsec: 854775807\n    sec: 9223372036\n  depth: 10\n  durability: 2\n\
+        \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
+        \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
+        \  reliability: 1\n"
+    message_count: 2
+  - topic_metadata:
+      name: /problem
+      type: std_msgs/msg/String
+      serialization_format: cdr
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:\n\
+        \    nsec: 854775807\n    sec: 9223372036\n  depth: 10\n  durability: 1\n\
+        \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
+        \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
+        \  reliability: 1\n"
+    message_count: 1
+  - topic_metadata:
+      name: /summary
+      type: std_msgs/msg/String
+      serialization_format: cdr
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:\n\
+        \    nsec: 854775807\n    sec: 9223372036\n  depth: 10\n  durability: 1\n\
+        \  history: 1\n  lifespan:\n    nsec: 854775807\n    sec: 9223372036\n  liveliness:\
+        \ 1\n  liveliness_lease_duration:\n    nsec: 854775807\n    sec: 9223372036\n\
+        \  reliability: 1\n"
+    message_count: 1
+  compression_format: ''
+  compression_mode: ''
+  relative_file_paths:
+  - bag_v4_0.mcap
+  files:
+  - path: bag_v4_0.mcap
+    starting_time:
+      nanoseconds_since_epoch: 1798756312809775449
+    duration:
+      nanoseconds: 567900358
+    message_count: 309
