@@ -58,7 +58,7 @@ def chain(joints: int) -> str:
             <joint name="j{j}" type="revolute">
               <parent link="link{j}"/><child link="link{j + 1}"/>
               <origin xyz="0 0 {length}"/><axis xyz="{j % 2} {1 - j % 2} 0"/>
-              <limit lower="-1.5" upper="1.5" velocity="2" effort="{230 - 200 * j // joints}"/>
+              <limit lower="-1.5" upper="1.5" velocity="4" effort="{230 - 200 * j // joints}"/>
             </joint>"""
         )
     return f'<robot name="chain">{"".join(parts)}</robot>'

@@ -1,6 +1,7 @@
 """Random designs on eight plants, for soundness.py."""
 
 from collections.abc import Callable
+from pathlib import Path
 from tempfile import NamedTemporaryFile
 
 import numpy as np
@@ -10,6 +11,7 @@ from safe_mrac_ros.cli.init import arm_sizes
 from safe_mrac_ros.cli.writing.text import filled
 
 Overrides = dict[str, object]
+DAMPED_BASE = Path(__file__).parent.parent / "test" / "stored" / "base_v1.yaml"
 
 WHEELS = {  # two wheels that drive speed and turning together
     "constants": {"mass": 20, "inertia": 0.3, "track": 0.25},
@@ -154,7 +156,7 @@ def live_base(draw: Draw) -> Problem:
         "controller.input_limits": dict.fromkeys(("forward", "left", "turn"), draw.limits(2, 6)),
         "plant.uncertainty": [f"-{pull}*x", f"-{pull}*y", 0.05],
     }
-    return from_template("base", own | draw.loop(50, draw.spread(0.1, 0.4), gamma=0.1))
+    return load_problem(DAMPED_BASE, own | draw.loop(50, draw.spread(0.1, 0.4), gamma=0.1))
 
 
 PLANTS: list[Callable[[Draw], Problem]] = [

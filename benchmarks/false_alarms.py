@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy
-from designs import from_template
+from designs import DAMPED_BASE, from_template
 from size import sized
 
 from safe_mrac_ros import Problem, load_problem
@@ -37,7 +37,7 @@ RUNS, SECONDS = sized((1_000, 20.0), (1, 0.5))
 COUNT, SPEED_COUNT = math.tau / 4096, 0.024  # rad and rad/s, as a common 12-bit servo reports them
 NOISE = 0.005  # of the tube's half-width, for a file that declares none
 SENSORS = "noisy", "encoder", "exact"
-TEMPLATES = "arm", "base", "linear"
+TEMPLATES = "arm", "linear"
 EXAMPLES = "vdp", "joint", "jaco", "mobile_base", "wing_rock"
 
 
@@ -140,6 +140,7 @@ def try_file(load: Callable[[dict[str, object]], Problem], runs: int, seed: int)
 
 def main(runs: int = RUNS, seed: int = 5) -> None:
     files = {name: partial(from_template, name) for name in TEMPLATES}
+    files["base under damped"] = partial(load_problem, DAMPED_BASE)
     for name, load in (files | {name: partial(load_problem, name) for name in EXAMPLES}).items():
         results = ", ".join(f"{count} {what}" for what, count in try_file(load, runs, seed).items())
         print(f"{name}, {runs} runs: {results}", flush=True)

@@ -5,10 +5,10 @@ import sys
 from functools import partial
 
 import numpy as np
-from designs import from_template
+from designs import DAMPED_BASE, from_template
 from size import sized
 
-from safe_mrac_ros import Problem
+from safe_mrac_ros import Problem, load_problem
 from safe_mrac_ros.problem.settings import Fault
 from safe_mrac_ros.simulation.case import Case
 from safe_mrac_ros.simulation.conditions import drawn_conditions
@@ -18,12 +18,13 @@ from safe_mrac_ros.simulation.parallel import in_parallel
 from safe_mrac_ros.simulation.rehearsal import rehearse
 
 RUNS, AFTER = sized(200, 1), sized(3.0, 0.2)  # s that a run goes on after its fault
-# Both robots set off near a face of the safe set, towards it, so that there is little room to err.
+# All robots set off near a face of the safe set, towards it, so that there is little room to err.
 ROBOTS = {
     "arm": from_template(
         "arm", {"plant.initial": {"q_$j": 0.6}, "reference.commands": {"goal_$j": "1.4*cos(t)"}}
     ),
     "base": from_template("base", {"plant.initial": [1.0, 1.0, 0]}),
+    "base under damped": load_problem(DAMPED_BASE, {"plant.initial": [1.0, 1.0, 0]}),
 }
 
 
