@@ -75,7 +75,7 @@ class Guards(NamedTuple):
     latency: float
 
     @compilable
-    def pace(self, memory: Memory, now: Instant, gamma: float) -> Pace:
+    def pace_at(self, memory: Memory, now: Instant, gamma: float) -> Pace:
         if not self.damped:
             return Pace(barrier_rate(gamma, now.h, now.largest), math.inf, 0.0, 0.0, False)
         # A slow or interrupted state stream is a slower loop, and gets that loop's gains.

@@ -76,7 +76,7 @@ def _propose(law: Law, memory: Memory, terms: LawTerms, now: Instant) -> float:
         return 0.0
     weights, proposed, sigma = memory.weights, memory.proposed_weights, terms.sigma
     pace, limit, nu, fastest = (
-        law.guards.pace(memory, now, law.gamma),
+        law.guards.pace_at(memory, now, law.gamma),
         law.weight_limit,
         law.nu,
         0.0,

@@ -77,11 +77,18 @@ def test_python_functions_stay_in_python():
     assert backend_for(joint(plant__uncertainty=lambda t, x: [x[0]])) is PYTHON
 
 
+def is_a_record(kind):
+    return hasattr(kind, "_fields")
+
+
 def test_no_field_of_a_compiled_record_has_the_name_of_a_method():
     """Numba would take the one for the other, but only once both have been compiled."""
     importlib.import_module("safe_mrac_ros.simulation.sampled")
     methods = [f for f in backend._compilable if "." in f.__qualname__]
     records = {getattr(sys.modules[f.__module__], f.__qualname__.split(".")[0]) for f in methods}
+    for function in backend._compilable:  # and those that compiled code takes or gives
+        records |= set(filter(is_a_record, getattr(function, "__annotations__", {}).values()))
+    records |= {kind for r in records for kind in r.__annotations__.values() if is_a_record(kind)}
     fields = {field for record in records for field in record._fields}
-    assert len(records) > 10
+    assert {"weights", "h", "last"} <= fields
     assert fields & {method.__name__ for method in methods} == set()
