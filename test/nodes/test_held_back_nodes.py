@@ -11,12 +11,14 @@ from safe_mrac_ros import simulate
 
 pytest.importorskip("rclpy")
 from node_processes import wait_for
+from rclpy.action import ActionClient
 from robot import LATCHED, LONG_TIMEOUT
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray, String
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 JOINTS = ["waist", "shoulder", "elbow"]
+GRIPPER = "ros.live_commands.other_joints=[gripper]"
 
 
 class LaggingArm:
@@ -114,3 +116,29 @@ def test_the_demo_of_a_held_robot_is_its_simulation_and_its_bag_replays(tmp_path
     run = simulate(problem, 3)
     assert json.loads(done.stdout)["final"]["x"] == pytest.approx(run.outcome.x, abs=1e-6)
     assert run.h.min() < 0.45 * run.h.max()
+
+
+@pytest.mark.parametrize(("way", "words"), [(0.03, "is held back"), (1.0, "has not followed")])
+def test_a_goal_for_a_stopped_arm_is_aborted_with_the_reason(robot, tmp_path, way, words):
+    action = pytest.importorskip("control_msgs.action").FollowJointTrajectory
+    arm = LaggingArm(robot, tmp_path, [0.0] * 3, "reference.patience=2", GRIPPER)
+    client = ActionClient(robot.node, action, "mrac_reference/follow_joint_trajectory")
+    arm.engage()
+    wait_for(client.server_is_ready)
+
+    def result_of(position):
+        point = JointTrajectoryPoint(positions=[position, 0.0, 0.0, 0.7])
+        point.time_from_start.sec = 1
+        plan = JointTrajectory(joint_names=[*JOINTS, "gripper"], points=[point])
+        handle = client.send_goal_async(action.Goal(trajectory=plan))
+        wait_for(handle.done)
+        assert handle.result().accepted
+        ending = handle.result().get_result_async()
+        wait_for(ending.done)
+        return ending.result().result
+
+    assert result_of(0.2).error_code == 0
+    arm.share = 0.0
+    result = result_of(0.2 + way)
+    assert (result.error_code < 0, "'q_waist'" in result.error_string) == (True, True), result
+    assert words in result.error_string
