@@ -58,7 +58,7 @@ def with_a_lead(problem: Problem, path: BPoly, lead: float, rate: float) -> Send
     integral = np.zeros(len(problem.names.inputs))
 
     def send(t: float, x: np.ndarray) -> np.ndarray:
-        integral[:] += problem.loop.period * rate * (path(t) - x)
+        integral[:] = np.clip(integral + problem.loop.period * rate * (path(t) - x), -0.5, 0.5)
         return path(min(t + lead, path.x[-1])) + integral
 
     return send
@@ -86,12 +86,19 @@ def forwarding() -> partial:
     return partial(with_a_lead, lead=0.0, rate=0.0)
 
 
+def tuned(arm: str, guess: str, lead: float) -> partial:
+    """The integral with the least error on a run of its own, of those that stand twice the gain."""
+    rivals = [partial(with_a_lead, lead=lead, rate=rate) for rate in sized((2, 4, 8, 16), (1, 2))]
+    errors = [figures(arm, guess, rival, range(100, 101))[0] for rival in rivals]
+    stable = [i for i in range(len(rivals) - 1) if errors[i + 1] < 3 * errors[0]]
+    return rivals[min(stable, key=errors.__getitem__, default=0)]
+
+
 def track(arm: str) -> None:
     for guess in sized(("high", "low"), ("high",)):
         problem, runs = unedited(arm, guess), range(sized(4, 1))
         lead = problem.model.servo.lag + problem.loop.latency + problem.loop.period / 2
-        rivals = [partial(with_a_lead, lead=lead, rate=rate) for rate in sized((1, 2, 4, 8), (1,))]
-        best = min(rivals, key=lambda rival: figures(arm, guess, rival, range(100, 101))[0])
+        best = tuned(arm, guess, lead)
         plain, led, own = (
             figures(arm, guess, each, runs) for each in (forwarding(), best, partial(ours))
         )
