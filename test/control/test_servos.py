@@ -92,9 +92,10 @@ def test_a_fallback_that_copies_a_servos_position_keeps_the_last_command():
 
 
 @pytest.mark.long
-def test_check_certifies_the_file_and_refuses_it_if_it_does_not_wait_for_long_enough():
+def test_check_certifies_the_file_and_refuses_a_reference_that_waits_too_late(monkeypatch):
     assert check(position_arm()).verdict == "certified"
-    report = check(position_arm(reference__patience=0.02))
+    monkeypatch.setattr("safe_mrac_ros.reference.pace.WAITING_LEVEL", 1.05)
+    report = check(position_arm())
     assert report.verdict == "not certified"
     assert report.counterexample.conditions.held
     assert simulate(report.problem, case=report.case).verdict != "held"

@@ -8,6 +8,7 @@ import pytest
 from support import SAFE_MRAC, cli, position_arm, template
 
 from safe_mrac_ros import simulate
+from safe_mrac_ros.reference.pace import WAITING_LEVEL
 
 pytest.importorskip("rclpy")
 from node_processes import wait_for
@@ -115,7 +116,7 @@ def test_the_demo_of_a_held_robot_is_its_simulation_and_its_bag_replays(tmp_path
     assert result.json["loops"][0]["replay"]["u_difference"] < 1e-12
     run = simulate(problem, 3)
     assert json.loads(done.stdout)["final"]["x"] == pytest.approx(run.outcome.x, abs=1e-6)
-    assert run.h.min() < 0.45 * run.h.max()
+    assert run.h.min() < (1.01 - WAITING_LEVEL**2) * run.h.max()
 
 
 @pytest.mark.parametrize(("way", "words"), [(0.03, "is held back"), (1.0, "has not followed")])
