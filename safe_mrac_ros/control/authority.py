@@ -99,4 +99,10 @@ def authority_of(problem: Problem) -> Authority:
         return Unbounded(size)
     gain = problem.model.inputs.gain or np.eye(size)
     _, groups = connected_components(np.array([[cell != 0 for cell in row] for row in gain], float))
-    return OfSpeeds(loop.authority, list(loop.creep), groups.tolist())
+    # The creep is a speed of the robot, and the strongest one makes more of a command.
+    creep = np.divide(loop.creep, max(strongest_effectiveness(problem), 1.0))
+    return OfSpeeds(loop.authority, creep.tolist(), groups.tolist())
+
+
+def strongest_effectiveness(problem: Problem) -> float:
+    return float(max(problem.plant.effectiveness) * max(problem.campaign.effectiveness[1], 1.0))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..control.authority import strongest_effectiveness
 from ..problem.problem import Margins, Problem, StateFunction
 from ..symbolic.backend import Buffer, compilable, copy_into
 from ..symbolic.expressions import Vector
@@ -130,7 +131,7 @@ def _may_be_outside(monitor: UnseenMotion, x: Vector, epsilon: float) -> bool:
 
 def unseen_motion(problem: Problem) -> UnseenMotion:
     names, loop, ranges, size = problem.names, problem.loop, problem.campaign, len(problem.names.x)
-    strongest = max(problem.plant.effectiveness) * max(ranges.effectiveness[1], 1.0)
+    strongest = strongest_effectiveness(problem)
     top_speeds, ramps = np.full((2, size), np.inf)
     ramps[names.tracked] = problem.reference.ramps
     if problem.model.servo:
@@ -146,7 +147,7 @@ def unseen_motion(problem: Problem) -> UnseenMotion:
         top_speeds=top_speeds.tolist(),
         ramps=ramps.tolist(),
         is_angle=[i in problem.model.angles for i in range(size)],
-        strongest=float(strongest),
+        strongest=strongest,
         may_turn=problem.model.inputs.gain is not None,
         looseness=problem.ros.plausibility,
         delay=loop.delay + loop.period,
