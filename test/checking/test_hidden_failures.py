@@ -514,7 +514,8 @@ def test_a_plan_that_shakes_between_two_decisions_of_the_governor():
     case = check(problem, search_rate=False).counterexample
     assert case.motion.planned and segment(case.motion, Reverse).legs[0] < 0.02
     replayed = parse_case(problem, case_text(problem, case), 0.0)
-    assert simulate_case(problem, replayed).violated
+    # The search ends at the first run in which the node's h, with its noise, reaches zero.
+    assert simulate_case(problem, replayed).fallback_reason == "the bound was violated"
 
 
 def test_a_shake_on_top_of_a_load():
