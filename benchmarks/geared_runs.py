@@ -77,7 +77,8 @@ def urdf_of(arm: str) -> Path:
 def figures(arm: str) -> np.ndarray:
     """Rows of armature, stiffness and dry friction."""
     urdf = Urdf(urdf_of(arm))
-    efforts = np.array([urdf.limits(joint).effort for joint in urdf.arm_joints()])
+    joints = [joint for joint in urdf.arm_joints() if joint != "gripper"]  # as `init` leaves it out
+    efforts = np.array([urdf.limits(joint).effort for joint in joints])
     estimates = 0.008 * efforts, efforts / 0.008, 0.015 * efforts
     return np.array(
         [np.resize(own or ours, len(efforts)) for own, ours in zip(ARMS[arm][2:], estimates)]
