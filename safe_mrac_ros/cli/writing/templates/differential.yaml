@@ -29,7 +29,7 @@ reference:
   rest: [0, 0]               # when commands stop, stand still. This also turns on the governor,
                              # which limits commands so that the reference stays safe
   limits: {speed_x: [-0.56, 0.56], speed_y: [-0.56, 0.56]}
-  ramps: 0.8   # YOURS: accelerations, below those of the base's own driver
+  ramps: 0.8                 # YOURS: accelerations, below those of the base's own driver
   slide: false               # at a wall it stops; with true, it goes on along the wall
   waits: true                # for a base that is stopped or slowed; after `patience`, the fallback
   patience: 60
@@ -59,7 +59,8 @@ plant:                       # YOURS: your estimate of the real plant, for check
   actuators: [[1, -track/2], [1, track/2]]   # the speeds of the left and the right wheel
   effectiveness: [1, 1]      # of each wheel
   uncertainty: [0.01, -0.01] # a drift; it has to be less than the creep
-  ramps: {forward: 1.2, turn: 5}
+  ramps:                     # the driver's. To swing round at a speed v takes v^2/L of `forward`,
+    {forward: 2.5, turn: 10} # so with a gentler driver, lower reference.limits
 
 campaign:                    # how far the real plant may be from that estimate
   effectiveness: [0.8, 1.1]  # so either wheel may be weak
