@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from support import cli, sets, template
+from support import ROOT, cli, sets, template
 
 from safe_mrac_ros.problem.load import parse_problem
 from safe_mrac_ros.simulation.case_text import parse_case
@@ -64,6 +64,9 @@ def test_each_template_passes_check_and_runs(tmp_path, kind):
     file = tmp_path / "robot.yaml"
     file.write_text(cli("init", kind).out)
     assert cli("check", file).status == 0
+    if kind == "base":  # its law has no differential equations, but that of the released one has
+        assert cli("simulate", file, "--duration", 1).status == 0
+        file = ROOT / "test" / "stored" / "base_v1.yaml"
     assert cli("simulate", file, "--continuous", "--duration", 1).status == 0
 
 
