@@ -27,10 +27,11 @@ def timed(name: str, file: Path, *options: object, source: Path = CHECKOUT) -> f
     """Of a later check of the file that `init arm` writes."""
     command = [sys.executable, "-m", "safe_mrac_ros", "init", "arm", *map(str, options)]
     file.write_bytes(subprocess.check_output(command, cwd=source))
-    first, later = (safe_mrac("check", file, source=source) for _ in range(2))
+    first, later = (safe_mrac("check", file, source=source, may_refuse=True) for _ in range(2))
     print(
         f"{name}: {first.seconds:.0f} s the first time, "
-        f"then {later.seconds:.0f} s and {later.megabytes:.0f} MB",
+        f"then {later.seconds:.0f} s and {later.megabytes:.0f} MB"
+        + "; it is refused, which may have ended the search early" * later.is_refused,
         flush=True,
     )
     return later.seconds
