@@ -75,8 +75,8 @@ def main(folder: Path) -> None:
             writer = get_context("spawn").Process(target=write_bag, args=(bag, minutes))
             writer.start()
             writer.join()
-        plain, _ = python("-c", READ, bag)
-        ours, peak = safe_mrac("analyze", bag, "--report", report)
+        plain = python("-c", READ, bag).seconds
+        ours, peak, _ = safe_mrac("analyze", bag, "--report", report)
         print(
             f"{minutes} minutes: {ours:.1f} s with the report, {ours / plain:.2f} of "
             f"rosbags' {plain:.1f} s; "

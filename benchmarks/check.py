@@ -31,7 +31,8 @@ def timed(name: str, file: Path, *options: object, source: Path = CHECKOUT) -> f
     print(
         f"{name}: {first.seconds:.0f} s the first time, "
         f"then {later.seconds:.0f} s and {later.megabytes:.0f} MB"
-        + "; it is refused, which may have ended the search early" * later.is_refused,
+        + "; it is refused, which may have ended the search early"
+        * later.is_refused,
         flush=True,
     )
     return later.seconds
