@@ -24,7 +24,13 @@ _UNUSED_BY = {
     "rigid_body": ("uncertainty", "actuators", "ramps"),
     "jaco": ("uncertainty", "actuators", "effort", *_OF_THE_BODY),
 }
-_UNUSED_BY_FAULT = {"spike": "duration", "freeze": "offset", "brakes": "offset", "slow": "offset"}
+_UNUSED_BY_FAULT = {
+    "jump": ("share",),
+    "spike": ("duration", "share"),
+    "freeze": ("offset", "share"),
+    "brakes": ("offset", "share"),
+    "slow": ("offset",),
+}
 
 
 @dataclass(frozen=True)
@@ -319,8 +325,8 @@ def _read_actuators(section: Section, names: Names) -> np.ndarray:
 
 def _read_fault(section: Section, names: Names, model: Model) -> Fault:
     kind, start = section.text("kind"), section.number("time")
-    for unused in _UNUSED_BY_FAULT.get(kind), "share" * (kind != "slow"):
-        if unused and section[unused]:
+    for unused in _UNUSED_BY_FAULT[kind]:
+        if section[unused]:
             raise section[unused].error(f"has no effect on a fault of the kind '{kind}'")
     if kind == "slow" and model.velocity_positions(names):
         raise section["kind"].error("`slow` needs a robot with no speeds among its states")
