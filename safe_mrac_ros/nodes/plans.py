@@ -8,7 +8,7 @@ from rclpy.node import Node
 
 from ..errors import Unusable
 from ..problem.problem import Problem
-from ..reference.bound import constant_bound
+from ..reference.bound import half_widths
 from ..reference.goal import (
     GOAL_TOLERANCE_VIOLATED,
     INVALID_GOAL,
@@ -61,7 +61,7 @@ class PlanReceiver:
         self._request: _Request | None = None
         self._client: Client | None = None
         self._last_arrival = 0
-        self._half_widths = constant_bound(problem) * problem.lyapunov.reach[self._joints.positions]
+        self._half_widths = half_widths(problem)[self._joints.positions]
         self._cancellation = Trajectory(np.empty(0), np.empty((0, len(self._turning))))
 
     def submit(self, plan: Trajectory, start: int, client: Client | None = None) -> None:

@@ -235,3 +235,8 @@ class Preview:
                 _FIT_TOLERANCE * self._problem.bound_limit, self._problem.safety.widest_bound
             )
             self._ahead = np.concatenate([self._ahead, np.log(np.minimum(more, widest))])
+
+
+def half_widths(problem: Problem) -> np.ndarray:
+    """Of the tube in each state, at the constant bound."""
+    return constant_bound(problem) * problem.lyapunov.reach

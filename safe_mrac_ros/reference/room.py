@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
-from .bound import clearance, constant_bound
+from .bound import clearance, constant_bound, half_widths
 
 _FITS = 1.011  # bounds from a face: enough for any governor
 # What counts as the distance from a face that is too near. It is a little more than fits, since a
@@ -24,7 +24,7 @@ class Room:
         self._problem, self._best = problem, np.full((1, 1), np.inf)
         if start is not None:
             distances = self._distances([at_rest(problem, start)])
-            give = np.divide(problem.safety.give, _half_widths(problem)[: len(problem.safety.give)])
+            give = np.divide(problem.safety.give, half_widths(problem)[: len(problem.safety.give)])
             if (distances > -1 - give.max(initial=0.0)).all():
                 self._best = np.where(distances < fits, distances, np.inf)
         self.is_eased = bool((self._best < _CREDITED).any())
@@ -53,8 +53,4 @@ def at_rest(problem: Problem, x: Vector) -> tuple[float, ...]:
 
 
 def is_parked(problem: Problem, x: Vector) -> bool:
-    return all(abs(x[i]) < _STILL * _half_widths(problem)[i] for i in problem.speeds)
-
-
-def _half_widths(problem: Problem) -> np.ndarray:
-    return constant_bound(problem) * problem.lyapunov.reach
+    return all(abs(x[i]) < _STILL * half_widths(problem)[i] for i in problem.speeds)

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ..problem.problem import Problem
-from ..reference.bound import constant_bound, reference_substeps
+from ..reference.bound import half_widths, reference_substeps
 from ..reference.generator import CommandSource, Wanted
 from ..reference.governor import resting_command
 from ..symbolic.algebra import jacobian
@@ -149,4 +149,4 @@ class Steering:
 
 
 def _least_move(problem: Problem) -> np.ndarray:
-    return _STILL * constant_bound(problem) * problem.lyapunov.reach
+    return _STILL * half_widths(problem)
