@@ -9,7 +9,7 @@ from designs import DAMPED_BASE, from_template
 from size import sized
 
 from safe_mrac_ros import Problem, load_problem
-from safe_mrac_ros.problem.settings import Fault
+from safe_mrac_ros.problem.truth import Fault
 from safe_mrac_ros.simulation.case import Case
 from safe_mrac_ros.simulation.conditions import drawn_conditions
 from safe_mrac_ros.simulation.motion import Motion

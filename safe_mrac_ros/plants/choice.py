@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from ..problem.problem import Problem
-from ..problem.settings import Fault
+from ..problem.truth import Fault
 from .faults import with_brakes
 from .formulas import formula_plant
 from .geared import geared_plant

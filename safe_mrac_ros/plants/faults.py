@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..problem.problem import Problem
-from ..problem.settings import Fault
+from ..problem.truth import Fault
 from ..symbolic.backend import Buffer, compilable
 from ..symbolic.expressions import Vector
 from .interface import Plant, Structure

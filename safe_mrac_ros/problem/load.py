@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import ProblemError
 from ..progress import stage
-from . import keys, settings
+from . import keys, settings, truth
 from .design.lyapunov import Lyapunov, as_a_box
 from .examples import find_problem
 from .model import read_model, with_default_names
@@ -102,8 +102,8 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
     needs_limit = any(model.basis) or not root["controller"]["authority"]
     adaptation = settings.read_adaptation(root.section("adaptation"), names, model, needs_limit)
     loop = settings.read_loop(root.section("controller"), names, model)
-    plant = settings.read_plant(root.section("plant"), names, model, reference.initial, loop)
-    ranges = settings.read_ranges(root.section("campaign"), names, adaptation.gamma, loop, plant)
+    plant = truth.read_plant(root.section("plant"), names, model, reference.initial, loop)
+    ranges = truth.read_ranges(root.section("campaign"), names, adaptation.gamma, loop, plant)
     problem = Problem(
         name=root.text("name") if root["name"] else Path(source.source).stem,
         names=names,
@@ -118,9 +118,7 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
         campaign=ranges,
         ros=read_wiring(root.section("ros"), names, model, loop, lyapunov.time_constant),
         source=source,
-        envelope=settings.read_envelope(root.section("envelope"), names)
-        if root["envelope"]
-        else None,
+        envelope=truth.read_envelope(root.section("envelope"), names) if root["envelope"] else None,
         given_gains=settings.read_gains(root.section("feedback"), names, model),
     )
     _check_live_reference(expanded, problem)

@@ -25,9 +25,10 @@ from .names import Names
 from .reference import Reference
 from .safety import Safety
 from .set_gap import bounding_box
-from .settings import Adaptation, Envelope, GivenGains, LoopSettings, PlantSettings, Ranges
+from .settings import Adaptation, GivenGains, LoopSettings
 from .syntax import document
 from .syntax.entry import Entry
+from .truth import Envelope, PlantSettings, Ranges
 from .weights import Weight, of_an_arm, of_drives, of_servos, on_the_basis
 from .wiring import Wiring
 

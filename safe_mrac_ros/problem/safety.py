@@ -11,10 +11,11 @@ from .model import Model
 from .names import Names
 from .set_gap import gap
 from .sets import ConvexSet, Distance, Ellipsoid, Halfspaces
-from .settings import LoopSettings, PlantSettings, Ranges
+from .settings import LoopSettings
 from .syntax.entry import Entry, nearest
 from .syntax.scope import Interval
 from .syntax.section import Section
+from .truth import PlantSettings, Ranges
 
 _KINDS_OF_SET = ", ".join(keys.SET)
 

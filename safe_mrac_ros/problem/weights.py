@@ -8,8 +8,9 @@ from .body.links import RigidBody
 from .body.servo import Servo
 from .model import Model
 from .names import Names
-from .settings import Adaptation, LoopSettings, PlantSettings, Ranges
+from .settings import Adaptation, LoopSettings
 from .syntax.scope import Interval
+from .truth import PlantSettings, Ranges
 
 LOAD = "W_load_kg"  # the first weight of an arm under `feedforward`
 _FADING = 0.1  # of a physical box's half-width; it lies outside the declared range

@@ -8,7 +8,7 @@ from ..control.status import Status
 from ..plants.choice import faulty_plant
 from ..plants.faults import Sensor
 from ..problem.problem import Problem
-from ..problem.settings import Fault
+from ..problem.truth import Fault
 from ..problem.weights import learned_load
 from ..reference.point import ReferencePoint
 from ..supervision.inputs import Inputs

@@ -9,7 +9,7 @@ from support import joint, vdp
 from safe_mrac_ros import Controller, ProblemError
 from safe_mrac_ros.checking.report.check import check
 from safe_mrac_ros.plants.choice import make_plant
-from safe_mrac_ros.problem.settings import Fault
+from safe_mrac_ros.problem.truth import Fault
 from safe_mrac_ros.simulation.case import Case
 from safe_mrac_ros.simulation.conditions import declared_conditions, drawn_conditions
 from safe_mrac_ros.simulation.driven import FreePlant

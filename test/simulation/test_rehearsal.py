@@ -8,7 +8,7 @@ from support import cli, joint, released, sets, template
 
 from safe_mrac_ros.plants.choice import make_plant
 from safe_mrac_ros.plants.faults import with_brakes
-from safe_mrac_ros.problem.settings import Fault
+from safe_mrac_ros.problem.truth import Fault
 from safe_mrac_ros.simulation.campaign import campaign
 from safe_mrac_ros.simulation.case import Case
 from safe_mrac_ros.simulation.conditions import declared_conditions, drawn_conditions

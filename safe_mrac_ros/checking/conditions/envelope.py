@@ -10,7 +10,7 @@ import numpy as np
 
 from ...control.proof import NotCovered, Proof, oldest_sample, proof_of, shortfall
 from ...problem.problem import Problem
-from ...problem.settings import Envelope
+from ...problem.truth import Envelope
 from ...reference.bound import make_bound
 from ...simulation.conditions import tube_axes
 from ..finding import Evidence, Finding

@@ -10,8 +10,9 @@ import numpy as np
 from ..body.arm import Arm, make_arm
 from ..body.links import RigidBody
 from ..body.servo import Servo
-from ..settings import LoopSettings, PlantSettings, Ranges
+from ..settings import LoopSettings
 from ..syntax.scope import Interval
+from ..truth import PlantSettings, Ranges
 from .linear import LinearPlant, Sampled, sampled
 
 _RANKED_POSES = 300

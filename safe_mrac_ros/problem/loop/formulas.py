@@ -10,7 +10,8 @@ from ...symbolic.expressions import Vector
 from ..model import Model
 from ..names import Names
 from ..reference import Reference
-from ..settings import LoopSettings, PlantSettings, Ranges
+from ..settings import LoopSettings
+from ..truth import PlantSettings, Ranges
 from .linear import LinearPlant, Sampled, sampled
 
 
