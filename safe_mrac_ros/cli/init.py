@@ -21,7 +21,7 @@ _INTERFACES: dict[str, tuple[str, ...]] = {
     "stiffness": ("effort",),
     **dict.fromkeys(("lag", "servo_stiffness"), ("position",)),
 }
-_OPTIONS = {"arm": ("joints", "interface", "urdf", *_INTERFACES), "base": ("drive",)}
+_OPTIONS = {"arm": ("joints", "interface", "through", "urdf", *_INTERFACES), "base": ("drive",)}
 
 
 def run(arguments: Namespace) -> int:
@@ -43,7 +43,8 @@ def _made_up_arm(arguments: Namespace) -> str:
     names = joint_names(_DEFAULT_JOINTS if arguments.joints is None else arguments.joints)
     if arguments.interface == "velocity":
         return velocity_arm(
-            {name: {"low": -1.5, "high": 1.5, "home": 0, "speed": 1.5} for name in names}
+            {name: {"low": -1.5, "high": 1.5, "home": 0, "speed": 1.5} for name in names},
+            arguments.through,
         )
     first, *others = joint_table({name: {"inertia": 0.5} for name in names}).splitlines()
     first += "   # YOURS: kg m^2, roughly; too small is safer than too large"
@@ -75,3 +76,5 @@ def _refuse_unused_options(arguments: Namespace) -> None:
                 )
     if interface == "position" and arguments.urdf is None:
         raise SafeMracError("--interface position needs --urdf")
+    if arguments.through == "trajectory" and interface == "effort" and arguments.urdf is None:
+        raise SafeMracError("--through trajectory needs --urdf, for an arm that takes torques")

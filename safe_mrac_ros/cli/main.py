@@ -138,6 +138,12 @@ def _parser() -> argparse.ArgumentParser:
         choices=["effort", "velocity", "position"],
         help="what the arm takes; default: effort",
     )
+    add(
+        "--through",
+        choices=["forward", "trajectory"],
+        help="the robot's controller that gets our commands; default: forward. With trajectory, "
+        "the arm stops and holds whatever dies",
+    )
     add("--urdf", metavar="FILE", help="take the arm from a URDF or xacro file, or package://")
     add("--payload", type=_amount, metavar="KG", help="the largest unknown load; default: 0")
     add("--tool", metavar="LINK", help="where the load is; default: the last joint's link")
@@ -154,9 +160,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--drive", choices=["omni", "differential"], help="a base's wheels; default: omni")
 
-    command(
+    add = command(
         "show", "print the problem in force, which needs no solver and no URDF", *everything[:2]
     )
+    add("--ros2-control", action="store_true", help="print the controller manager's YAML instead")
 
     add = command("analyze", "judge a recording", *everything[1:])
     add("bag", type=Path, metavar="BAG", help="a rosbag2 folder, or one .mcap or .db3 file")

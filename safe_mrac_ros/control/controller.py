@@ -11,7 +11,7 @@ from ..problem.settings import GAMMA_RANGE
 from ..problem.weights import outside_the_box
 from ..reference.bound import bound_off_the_clock, make_bound
 from .laws import choose_law
-from .memory import new_memory
+from .memory import Memory, new_memory
 from .status import STATUSES, Status
 
 Values = Sequence[float] | np.ndarray
@@ -140,3 +140,8 @@ def _floats(values: Values, size: int, name: str) -> list[float]:
     if len(floats) != size:
         raise ValueError(f"{name} must have {size} entries, and has {len(floats)}")
     return floats
+
+
+def memory_of(controller: Controller) -> Memory:
+    """For this package alone."""
+    return controller._memory

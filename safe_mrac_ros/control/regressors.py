@@ -127,11 +127,13 @@ def _formulas(problem: Problem) -> Formulas:
 
 def _torque_arm(problem: Problem, body: RigidBody) -> TorqueArm:
     size, names, known, columns = len(body.joints), problem.names, [], []
-    accelerations = problem.reference.dynamics[size:]
+    accelerations, delay = problem.reference.dynamics[size:], problem.loop.delay
+    if through := problem.loop.through:  # which takes its feedforward from a period ahead
+        delay = problem.feedback_timing.loop.delay - through.period
     for link, armature, v, a in zip(body.by_joint, body.armature, names.x_r[size:], accelerations):
         known.append(expression(armature) * a + expression(link.damping) * v)
         # Friction turns round at once, so its column looks ahead to when the command will act.
-        way = call("tanh", (v + expression(problem.loop.delay) * a) / _CREEP)
+        way = call("tanh", (v + expression(delay) * a) / _CREEP)
         columns += [way, v, a, expression(0.0), expression(1.0)]
     feedback = times(-problem.gains.matrix, names.e)
     terms = _compiled(problem, feedback, accelerations, tuple(known), columns)
@@ -139,8 +141,9 @@ def _torque_arm(problem: Problem, body: RigidBody) -> TorqueArm:
 
 
 def _servo_arm(problem: Problem, servo: Servo) -> ServoArm:
-    names, loop, speeds = problem.names, problem.loop, problem.reference.dynamics
-    on_speed, on_acceleration = leads(servo.lag, loop.latency, loop.period)
+    names, speeds = problem.names, problem.reference.dynamics
+    latency, period = problem.loop.feedforward_timing
+    on_speed, on_acceleration = leads(servo.lag, latency, period)
     known = tuple(q_r + expression(on_speed) * v for q_r, v in zip(names.x_r, speeds))
     bands = [expression(_HALF_A_COUNT * count) for count in servo.resolution]
     feedback = times(
@@ -154,7 +157,7 @@ def _servo_arm(problem: Problem, servo: Servo) -> ServoArm:
         arm=loaded_arm(servo.body),
         compliance=servo.compliance.tolist(),
         leads=(on_acceleration + servo.compliance * servo.body.armature).tolist(),
-        latency=loop.latency,
+        latency=latency,
         motion=[0.0] * 2 * len(speeds),
     )
 

@@ -1,5 +1,6 @@
 """The action server control_msgs/FollowJointTrajectory. `reference/goal.py` has its rules."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -22,7 +23,7 @@ from .runtime.messages import set_stamp
 
 _FEEDBACK_INTERVAL = nanoseconds(0.05)
 _NOISE_AT_REST = 3.0  # standard deviations of a measured speed
-_RESULT_KEPT = 900  # s
+_RESULT_KEPT, _DELIVERY = 900, 0.2  # s
 
 
 class TrajectoryAction:
@@ -42,7 +43,7 @@ class TrajectoryAction:
         self._others = problem.ros.other_joints
         self._accepted: tuple[Goal, int] | None = None  # until its handle comes, which is at once
         self._running: dict[bytes, tuple[ServerGoalHandle, Client, Future]] = {}
-        self._reported_at = 0
+        self._reported_at, self._ended_at = 0, -_DELIVERY
         self._server = ActionServer(
             loop.node,
             FollowJointTrajectory,
@@ -54,6 +55,11 @@ class TrajectoryAction:
             cancel_callback=lambda _: CancelResponse.ACCEPT,
             result_timeout=_RESULT_KEPT,
         )
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether each goal has ended, and its client has had the time to fetch the result."""
+        return not self._running and time.monotonic() - self._ended_at > _DELIVERY
 
     def tick(self) -> None:
         for handle, client, future in list(self._running.values()):
@@ -85,6 +91,7 @@ class TrajectoryAction:
         key = bytes(handle.goal_id.uuid)
         code, reason = await self._running[key][2]
         del self._running[key]
+        self._ended_at = time.monotonic()
         if handle.is_cancel_requested:
             handle.canceled()
         elif code == SUCCESSFUL:

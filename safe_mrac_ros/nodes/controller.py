@@ -1,11 +1,12 @@
 """`mrac_controller`: a lifecycle node around the supervised law."""
 
+import time
 import traceback
 from collections.abc import Callable
 
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
-from std_msgs.msg import String
+from std_msgs.msg import Empty, String
 from std_srvs.srv import Trigger
 
 from ..control.corridor import void_warning
@@ -13,9 +14,11 @@ from ..problem.problem import Problem
 from ..reference.bound import too_wide, tube_fits
 from ..supervision.inputs import Inputs, MissingInput, Sample
 from ..supervision.reasons import MISFIT, reason_for
+from ..supervision.stopping import Stopping, must_come_to_rest
 from ..supervision.supervisor import Decision, Supervisor
 from . import tuning
 from .command_peers import missing_receiver, second_sender
+from .controller_watch import ControllerWatch
 from .listener import DISCOVERY_SECONDS, reference_listener, state_listeners
 from .reporter import Reporter
 from .runtime import parameters, qos
@@ -23,11 +26,13 @@ from .runtime.lifecycle import answer_invalid_transitions
 from .runtime.loop import LoopCallbacks, MainLoop
 from .runtime.messages import MessageWriter
 from .runtime.realtime import apply_realtime_parameters
+from .runtime.trajectories import TrajectoryWriter
 from .runtime.warnings import Warnings
 from .weights_services import WeightsServices
 
 _TUBE_OUTSIDE = reason_for(MISFIT).text
 _NOT_ACTIVE = "the node is not active"
+_STOPPING = "the node is stopping"
 _DELIVERY_WAIT = Duration(seconds=1)
 
 
@@ -52,11 +57,14 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         self._looks = self._skipped = 0
         self._stepped_at: int | None = None
         link = problem.ros.command
-        self._writer = MessageWriter(link)
+        self._writer = TrajectoryWriter(problem) if problem.loop.through else MessageWriter(link)
+        self._stopping: Stopping | None = None
         parameters.log_design_warnings(self, problem)
         self._command = self.create_publisher(
             self._writer.kind, link.topic, qos.sending(demo, link.qos)
         )
+        self._watch = ControllerWatch(loop, problem, self._command.topic_name)
+        self._stop_request = self.create_publisher(Empty, "stop_reference", qos.sending(""))
         self._states = state_listeners(loop, problem, self._inputs, demo)
         self._reference = reference_listener(loop, problem, self._inputs, demo)
         self._references_reason = ""
@@ -78,9 +86,9 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
                 if transition() != TransitionCallbackReturn.SUCCESS:
                     return 1
         try:
-            self._loop.run(self, stopped)
+            self._loop.run(self, lambda: stopped() and self._bring_to_rest(_STOPPING))
         finally:
-            self._release_robot("the node is stopping")
+            self._release_robot(_STOPPING)
             self._command.wait_for_all_acked(_DELIVERY_WAIT)
         return 0
 
@@ -101,19 +109,22 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
                 return
             if isinstance(sample, MissingInput) and not self._inputs.missing_state(now):
                 sample = MissingInput(self._references_reason or sample.reason)
-            self._sample = sample
+            self._sample = sample = self._unless_withheld(sample)
             decision = supervisor.tick(self._sample, self._inputs.x)
         except Exception:
             self._fail("a tick")
             self._sample = MissingInput(str(supervisor.reason))
             decision = supervisor.tick(self._sample, self._inputs.x)
         self._act(now, self._sample, decision)
+        if self._stopping:
+            self._go_on_stopping(self._stopping)
 
     def on_clock_jump(self, back: int) -> None:
         self._inputs.clear()
         self._supervisor.disengage("the clock jumped back")
 
     def between_ticks(self) -> None:
+        self._watch.poll(self._supervisor.in_control)
         if self._weights.poll():
             self._loop.wake()
         if changes := self._tuning.take_changes():
@@ -138,22 +149,26 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         return self._transition("on_activate", self._activate)
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        return self._transition("on_deactivate", lambda: self._release_robot(_NOT_ACTIVE))
+        return self._transition("on_deactivate", lambda: self._bring_to_rest(_NOT_ACTIVE))
 
     def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
-        return self._transition("on_shutdown", lambda: self._release_robot("the node is shut down"))
+        return self._transition("on_shutdown", lambda: self._bring_to_rest("the node is shut down"))
 
     def _hear_reason(self, message: String) -> None:
         self._references_reason = message.data
 
     def _act(self, now: int, sample: Sample | MissingInput, decision: Decision) -> None:
-        if decision.command is not None:
-            self._command.publish(self._writer.fill(decision.command, now))
+        if (sender := self._supervisor.sender) is None:
+            if decision.command is not None:
+                self._command.publish(self._writer.fill(decision.command, now))
+        # In lockstep the plant takes a step for each message, so the last one is repeated.
+        elif decision.message or (self._loop.lockstep and sender.stamp is not None):
+            self._command.publish(self._writer.fill(sender.plans.message, sender.stamp or 0))
         self._reporter.tick(now, sample, decision)
         if self._reporter.announce():
             self._diagnose()
 
-    def _transition(self, name: str, action: Callable[[], None]) -> TransitionCallbackReturn:
+    def _transition(self, name: str, action: Callable[[], object]) -> TransitionCallbackReturn:
         try:
             action()
         except Exception:  # rclpy would swallow it
@@ -171,7 +186,43 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         start = self._problem.reference.initial
         self._problem.law_terms(0.0, start, start, self._problem.commands(0.0))
         self._supervisor.disengage("no state and reference yet")
-        self._active = True
+        self._active, self._stopping = True, None
+
+    def _unless_withheld(self, sample: Sample | MissingInput) -> Sample | MissingInput:
+        supervisor = self._supervisor
+        if reason := self._watch.obstacle:
+            supervisor.withhold(reason)
+            may_fall = must_come_to_rest(self._problem) and isinstance(sample, Sample)
+            if may_fall and self._watch.only_lacks_activation:  # then its first cycle has a torque
+                supervisor.stand_by(self._inputs.x)
+        elif not supervisor.in_control:
+            reason = self._stopping.reason if self._stopping else self._watch.delay
+        return MissingInput(reason) if reason else sample
+
+    def _bring_to_rest(self, reason: str) -> bool:
+        """Begin to, unless it has begun. True once the robot is released."""
+        is_commanded = self._active and self._supervisor.has_commanded and not self._loop.lockstep
+        if not (is_commanded and must_come_to_rest(self._problem)):
+            self._release_robot(reason)
+        else:  # also from here, in case the clock of the ticks stands still
+            self._stopping = self._stopping or Stopping(self._problem, reason, time.monotonic())
+            self._go_on_stopping(self._stopping)
+        return not self._active
+
+    def _go_on_stopping(self, stopping: Stopping) -> None:
+        supervisor, now = self._supervisor, time.monotonic()
+        # The reference of a second controller is not ours to stop.
+        is_heeded = (
+            self._stop_request.get_subscription_count()
+            and not self._reporter.status_topic.had_rival
+        )
+        if supervisor.in_control and is_heeded and stopping.needs_the_law(self._sample, now):
+            self._stop_request.publish(Empty())
+            return
+        supervisor.disengage(stopping.reason)
+        x = None if self._inputs.missing_state(self._loop.now()) else self._inputs.x
+        if not stopping.needs_the_fallback(x, now):
+            self._release_robot(stopping.reason)
 
     def _release_robot(self, reason: str) -> None:
         """Leave the robot with the fallback: a forwarding controller holds its last command."""
@@ -179,9 +230,9 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         if self._active:
             now = self._stepped_at or self._loop.now()
             missing = MissingInput(reason)
-            self._act(now, missing, self._supervisor.tick(missing, self._inputs.x))
+            self._act(now, missing, self._supervisor.last_command(self._inputs.x))
             self._reporter.flush()
-        self._active = False
+        self._active, self._stopping = False, None
         self._reporter.announce()
 
     def _fail(self, where: str) -> None:

@@ -16,12 +16,14 @@ from ..reference.bound import too_wide
 from ..reference.point import ReferencePoint
 from ..supervision.fields import field_reader, offset_adder, stamp_of
 from ..supervision.inputs import Inputs, Stream
+from ..timestamps import nanoseconds
 from .runtime import qos
 from .runtime.loop import MainLoop
 from .runtime.messages import checked_class, type_name
 from .runtime.warnings import Warnings
 
 PACE = "reference.pace"  # on the reference's topic. A user's names have no dots
+LEAD = "reference.lead"  # s by which its stamp lies ahead
 DISCOVERY_SECONDS = 2  # of silence before it is explained, as DDS may still be connecting
 
 
@@ -141,6 +143,9 @@ def reference_listener(loop: MainLoop, problem: Problem, inputs: Inputs, demo: s
             raise Unusable(reason)
         if not 0 <= (pace := given.get(PACE, 1.0)) <= 1:
             raise Unusable(f"{PACE} is not from 0 to 1")
+        if not 0 <= (lead := given.get(LEAD, 0.0)) <= 1:
+            raise Unusable(f"{LEAD} is not from 0 to 1 s")
+        stamp -= nanoseconds(lead)
         point = ReferencePoint(stamp, values[:states], values[states:], epsilon, t, pace)
         inputs.put_reference(point, _arrival(loop, stamp))
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from ..errors import Unusable
 from ..message_type import Message
+from ..problem.keys import TRAJECTORY
 from ..problem.problem import Problem
 from ..reference.generator import ReferenceGenerator
 from ..reference.trajectory import (
-    TRAJECTORY,
     TrailingCommands,
     Trajectory,
     check_trajectory_fields,
@@ -47,6 +47,7 @@ class LiveCommands:
         self._warnings = Warnings(loop.node)
         self._paths = list(link.fields.values())
         self._read = field_reader(self._paths)
+        self.is_muted = False
         self.joints: list[str] = []  # if the topic carries trajectories
         # If set, it takes each plan, with the instant at which that starts.
         self.on_plan: Callable[[Trajectory, int], None] | None = None
@@ -94,11 +95,17 @@ class LiveCommands:
             return now
         return stamp or now
 
+    def _refuse_if_muted(self) -> None:
+        if self.is_muted:
+            raise Unusable("a node is stopping")
+
     def _use_values(self, message: Message) -> None:
+        self._refuse_if_muted()
         values = self._read(message)
         self._command_at, self._arrival, self._duration = lambda _: values, self._now(), 0.0
 
     def _use_trajectory(self, message: Message) -> None:
+        self._refuse_if_muted()
         plan = read_plan(message, self.joints)
         start, generator = self.start_of(message, plan), self._generator()
         if self.on_plan:

@@ -61,6 +61,7 @@ class PlanReceiver:
         self._request: _Request | None = None
         self._client: Client | None = None
         self._last_arrival = 0
+        self._reached_at = np.inf  # the count of steps when the goal was first found reached
         self._half_widths = half_widths(problem)[self._joints.positions]
         self._cancellation = Trajectory(np.empty(0), np.empty((0, len(self._turning))))
 
@@ -88,10 +89,15 @@ class PlanReceiver:
                 client.finish(Ending(PATH_TOLERANCE_VIOLATED, reason))
         self._client = None
 
-    def tick(self, now: int, state: MeasuredState | None, fault: str) -> None:
-        """`fault` says why no controller holds the bound; it is empty if one does."""
+    def halt(self, reason: str) -> None:
+        self.drop(reason)
+        self._stop()
+
+    def tick(self, now: int, state: MeasuredState | None, fault: str, steps: int) -> None:
+        """`fault` says why no controller holds the bound; it is empty if one does. `steps` counts
+        those that the law has been heard to make."""
         if self._client:
-            self._judge(self._client, state, fault)
+            self._judge(self._client, state, fault, steps)
         if request := self._request:
             if (start := self._playback.time_of(request.start)) is not None:
                 self._request = None
@@ -118,7 +124,7 @@ class PlanReceiver:
             return
         if self._client:
             self._client.finish(PREEMPTED)
-        self._client = request.client
+        self._client, self._reached_at = request.client, np.inf
         if request.is_streamed:
             return
         if follower.obstacle:
@@ -134,7 +140,7 @@ class PlanReceiver:
         elif len(request.plan.times):
             self._logger.warning(f"refused a trajectory: {reason}")
 
-    def _judge(self, client: Client, state: MeasuredState | None, fault: str) -> None:
+    def _judge(self, client: Client, state: MeasuredState | None, fault: str, steps: int) -> None:
         generator, ending = self._playback.generator, None
         assert generator is not None and generator.follower is not None
         follower = generator.follower
@@ -152,6 +158,10 @@ class PlanReceiver:
             ending = client.goal.judge(errors, follower.overtime(t))
             if ending and ending.code == SUCCESSFUL and self._problem.reference.waits:
                 ending = self._once_it_has_arrived(ending, errors[0], follower.overtime(t))
+        if ending and ending.code == SUCCESSFUL:
+            # The law must have outlived the plan. One step may have been on its way already.
+            self._reached_at = min(self._reached_at, steps)
+            ending = ending if steps >= self._reached_at + 2 else None
         if ending:
             self._stop()
             client.finish(ending)

@@ -9,15 +9,18 @@ from typing import TYPE_CHECKING
 import sympy
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Bool, String
+from std_msgs.msg import Bool, Empty, Float64, String
 
 from ..problem.problem import Problem
 from ..reference.playback import ControllerPhase, MeasuredState, Playback
 from ..reference.point import ReferencePoint
+from ..reference.room import stands_still
 from ..supervision.controllers import Controllers
 from ..supervision.inputs import Inputs
+from ..supervision.stopping import LONGEST_STOP
 from ..symbolic.expressions import TIME
-from .listener import PACE, reference_names, state_listeners
+from ..timestamps import NANOSECOND, nanoseconds
+from .listener import LEAD, PACE, reference_names, state_listeners
 from .live_commands import LiveCommands
 from .plans import PlanReceiver
 from .runtime import parameters, qos
@@ -29,6 +32,7 @@ from .speed_scaling import scaling_listener
 if TYPE_CHECKING:
     from .action import TrajectoryAction
 
+_HALT = 0.5  # s
 _INTERVENING = "the governor intervenes: the command is beyond its limits or the safe set"
 
 
@@ -66,12 +70,17 @@ class ReferenceNode(Node, LoopCallbacks):
         self._reason = self.create_publisher(String, "reference_reason", qos.LATCHED)
         self._reason_text = ""
         self._last_stamp: int | None = None
-        self._controllers = Controllers(self._playback.controller)
+        self._controllers = Controllers(self._playback.controller, problem.ros.timeout)
         loop.subscribe(String, "heartbeat", self._hear_heartbeat, qos.RECENT)
         loop.subscribe(String, "status", self._hear_status, qos.RECENT)
         self._plans: PlanReceiver | None = None
         self._action: TrajectoryAction | None = None
         self._controllers_reason = ""
+        self._halted_until, self._halt_reason = 0.0, ""
+        self._exit_since: float | None = None
+        self._ticked_at = 0
+        if self._live:
+            loop.subscribe(Empty, "stop_reference", self._hear_stop_request, qos.listening(""))
         if self._live and self._live.joints and problem.reference.joints:
             self._take_plans(self._live)
         self._publisher = self.create_publisher(JointState, "reference", qos.sending(demo))
@@ -84,16 +93,22 @@ class ReferenceNode(Node, LoopCallbacks):
         self._extras += ["t"] if sympy.Tuple(*known).has(TIME) else []
         names = reference_names(problem) + self._extras + [PACE] * problem.reference.waits
         self._extras += ["pace"] * problem.reference.waits
-        self._message = JointState(name=names)
+        self._lead = [problem.loop.lead] if problem.loop.through else []
+        self._message = JointState(name=names + [LEAD] * len(self._lead))
 
     def run(self, stopped: Callable[[], bool]) -> int:
-        self._loop.run(self, stopped)
+        self._loop.run(self, lambda: stopped() and self._has_come_to_rest())
         return 0
 
     def tick(self, now: int) -> None:
         inputs, playback, lockstep = self._inputs, self._playback, self._loop.lockstep
         if lockstep:
             now = inputs.state_instant
+        if self._ticked_at and now - self._ticked_at > nanoseconds(self._problem.ros.timeout):
+            self._abort_goals("the reference node was held up for longer than ros.timeout")
+        self._ticked_at = now
+        if self._live:
+            self._live.is_muted = time.monotonic() < self._halted_until
         playback.hear_controller(self._controllers.phase(time.monotonic()), now)
         state = None
         if self._states and not inputs.missing_state(now):
@@ -111,7 +126,7 @@ class ReferenceNode(Node, LoopCallbacks):
         if self._action:
             self._action.tick()
         if self._plans:
-            self._plans.tick(now, state, self._fault())
+            self._plans.tick(now, state, self._fault(), self._controllers.steps)
 
     def on_clock_jump(self, back: int) -> None:
         self._inputs.clear()
@@ -141,6 +156,34 @@ class ReferenceNode(Node, LoopCallbacks):
             self._reason.publish(String(data=reason))
             self._warnings.log("start", reason)
 
+    def _has_come_to_rest(self) -> bool:
+        """Before the node ends. A robot that loses its reference at speed has a harder stop."""
+        now, generator = time.monotonic(), self._playback.generator
+        self._exit_since = self._exit_since or now
+        self._halt("the reference node is stopping")
+        moves = generator and not stands_still(self._problem, generator.state, generator.command)
+        is_followed = self._live and self._controllers.holds_the_bound(now)
+        owes_a_result = self._action and not self._action.is_idle
+        return now - self._exit_since > LONGEST_STOP or not (
+            (moves and is_followed) or owes_a_result
+        )
+
+    def _hear_stop_request(self, _: Empty) -> None:
+        self._halt("the controller is stopping")
+
+    def _halt(self, reason: str) -> None:
+        """Stop on the path, and take no commands for as long as this is called."""
+        if self._live and time.monotonic() >= self._halted_until:
+            self._live.clear()
+            self._live.is_muted, self._halt_reason = True, reason
+            if self._plans:
+                self._plans.halt(reason)
+        self._halted_until = time.monotonic() + _HALT
+
+    def _abort_goals(self, reason: str) -> None:
+        if self._plans and self._action and not self._action.is_idle:
+            self._plans.halt(reason)
+
     def _hear_status(self, message: String) -> None:
         self._controllers.hear_status(message.data)
 
@@ -163,20 +206,28 @@ class ReferenceNode(Node, LoopCallbacks):
         from .action import TrajectoryAction
 
         self._loop.subscribe(String, "status_reason", self._hear_reason, qos.RECENT)
+        # The heartbeat is too slow to tell a goal that was reached from a controller that has died.
+        self._loop.subscribe(Float64, "h", self._hear_margin, qos.NEWEST, raw=True)
         self._action = TrajectoryAction(self._loop, self._problem, live, self._plans, self._fault)
 
     def _hear_reason(self, message: String) -> None:
         self._controllers_reason = message.data
 
+    def _hear_margin(self, _: bytes) -> None:
+        self._controllers.hear_a_step(self._loop.now() * NANOSECOND)
+
     def _fault(self) -> str:
+        if time.monotonic() < self._halted_until:
+            return self._halt_reason
         if self._controllers.holds_the_bound(time.monotonic()):
-            return ""
+            is_silent = self._controllers.is_silent(self._loop.now() * NANOSECOND)
+            return "the controller has been silent for ros.timeout" if is_silent else ""
         return ": ".join(filter(None, ["no controller holds the bound", self._controllers_reason]))
 
     def _publish(self, point: ReferencePoint) -> None:
         extras = [getattr(point, name) for name in self._extras]
-        self._message.position = array("d", [*point.x_r, *point.c, *extras])
-        set_stamp(self._message, point.stamp)
+        self._message.position = array("d", [*point.x_r, *point.c, *extras, *self._lead])
+        set_stamp(self._message, point.stamp + nanoseconds(self._problem.loop.lead))
         self._publisher.publish(self._message)
         self._last_stamp = point.stamp
         generator = self._playback.generator

@@ -20,7 +20,7 @@ class StatusTopic:
         self._heartbeat = node.create_publisher(String, "heartbeat", qos.LATCHED)
         self._reason_text: str | None = None
         self._identity = uuid.uuid4().hex  # two controllers may well share their node's name
-        self._had_rival = False
+        self.had_rival = False
 
     def publish(self) -> None:
         self.published = status = self._supervisor.status
@@ -42,9 +42,9 @@ class StatusTopic:
         """A warning, if another controller publishes here too. Call it once a second."""
         topic = self._status.topic_name
         has_rival = self._node.count_publishers(topic) > 1
-        if self._supervisor.in_control and (has_rival or self._had_rival):
+        if self._supervisor.in_control and (has_rival or self.had_rival):
             self.publish()  # so that the rival does not have the last word
-        self._had_rival = has_rival
+        self.had_rival = has_rival
         if not has_rival:
             return ""
         return f"{topic} has another publisher: is a second controller running on these topics?"

@@ -8,7 +8,7 @@ from .syntax import limits
 from .syntax.section import Described, Key, Type
 
 FORMAT_VERSION = 1
-JOINT_STATE = "sensor_msgs/msg/JointState"
+JOINT_STATE, TRAJECTORY = "sensor_msgs/msg/JointState", "trajectory_msgs/msg/JointTrajectory"
 
 REQUIRED, NONE, IDENTITY = Described("required"), Described("none"), Described("identity")
 _TIMEOUT = Described("0.25, or five periods if that is longer")
@@ -216,7 +216,8 @@ FEEDBACK = {
 CONTROLLER = {
     "rate": Key(Type("number", (0.1, 100_000.0)), REQUIRED, "Ticks in a second: 1 / period"),
     "latency": Key(Type("number", _DELAY), Described("one period"),
-        "The longest time from measuring x to applying u, in s. The law's gains depend on it"),
+        "The whole round trip: the longest time from measuring x to applying u, or to a trajectory "
+        "controller's getting it, in s. The law's gains depend on it"),
     "lag": Key(Type("number", _DELAY), "0",
         "The time constant of the actuators, in s. The law counts it as latency"),
     "velocity_filter": Key(Type("number", _DELAY), "0", "The time constant of a low-pass filter on "
@@ -229,6 +230,15 @@ CONTROLLER = {
         "`feedforward`: no command exceeds this many times the speed asked for, plus `creep`"),
     "creep": Key(Type("number or vector", _POSITIVE), "0.05",
         "With `authority` or `model.servo`: the speed with which the law may always correct"),
+}
+TRAJECTORY_CONTROLLER = {
+    "rate": Key(Type("number", (1, 100_000.0)), REQUIRED,
+        "Its `update_rate`, in Hz: at least `controller.rate`"),
+    "latency": Key(Type("number", (0, 1)), Described("one of its periods"),
+        "The longest time from its measuring to the drives' getting its command, in s"),
+    "lead": Key(Type("number", (0, 1)), Described("`controller.latency` and three periods"),
+        "How far each message follows the reference before it brakes, in s. A longer one rides "
+        "out longer stalls, and the robot answers so much later"),
 }
 FAULT = {
     "kind": Key(one_of("freeze", "jump", "spike", "brakes", "slow"), REQUIRED,
@@ -378,6 +388,8 @@ FILE = {
     "adaptation": Key(Type("section", keys=ADAPTATION), REQUIRED, "How the weights learn"),
     "feedback": Key(Type("section", keys=FEEDBACK), _DESIGNED, "The gains of `feedforward`"),
     "controller": Key(Type("section", keys=CONTROLLER), REQUIRED, "Timing, and limits on u"),
+    "trajectory_controller": Key(Type("section", keys=TRAJECTORY_CONTROLLER), NONE,
+        "The commands go through a `joint_trajectory_controller`, as short plans that end at rest"),
     "envelope": Key(Type("section", keys=ENVELOPE), NONE, "What the truth never exceeds"),
     "plant": Key(Type("section", keys=PLANT), Described("the model"), "The simulated truth"),
     "campaign": Key(Type("section", keys=CAMPAIGN), NONE, "What random simulations vary"),

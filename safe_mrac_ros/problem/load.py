@@ -24,6 +24,8 @@ from .syntax.entry import Entry
 from .syntax.joints import expand_joints, joint_names
 from .syntax.scope import Scope
 from .syntax.section import Section
+from .through import through_a_controller
+from .through_needs import check_needs
 from .weights import outside_the_box
 from .wiring import read_wiring
 
@@ -102,6 +104,8 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
     needs_limit = any(model.basis) or not root["controller"]["authority"]
     adaptation = settings.read_adaptation(root.section("adaptation"), names, model, needs_limit)
     loop = settings.read_loop(root.section("controller"), names, model)
+    if root["trajectory_controller"]:
+        loop = through_a_controller(root.section("trajectory_controller"), loop)
     plant = truth.read_plant(root.section("plant"), names, model, reference.initial, loop)
     ranges = truth.read_ranges(root.section("campaign"), names, adaptation.gamma, loop, plant)
     problem = Problem(
@@ -120,7 +124,10 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
         source=source,
         envelope=truth.read_envelope(root.section("envelope"), names) if root["envelope"] else None,
         given_gains=settings.read_gains(root.section("feedback"), names, model),
+        joints=tuple(joint_names(expanded)),
     )
+    if loop.through:
+        check_needs(expanded, problem)
     _check_live_reference(expanded, problem)
     _check_bounded_authority(expanded, problem)
     return _for_feedforward(root, problem) if adaptation.law == "feedforward" else problem

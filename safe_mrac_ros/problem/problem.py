@@ -28,6 +28,7 @@ from .set_gap import bounding_box
 from .settings import Adaptation, GivenGains, LoopSettings
 from .syntax import document
 from .syntax.entry import Entry
+from .through import FeedbackTiming, feedback_timing
 from .truth import Envelope, PlantSettings, Ranges
 from .weights import Weight, of_an_arm, of_drives, of_servos, on_the_basis
 from .wiring import Wiring
@@ -78,6 +79,7 @@ class Problem:
     # The decay of V that a verified certificate shows on the safe set, if `nominal.sos` made one.
     certified_decay: float | None = None
     given_gains: GivenGains = GivenGains()  # noqa: RUF009
+    joints: tuple[str, ...] = ()  # as the file's section names them
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: states {self.names.states}, inputs {self.names.inputs}>"
@@ -132,6 +134,19 @@ class Problem:
         return np.minimum(speeds, np.abs(self.reference.limits).max(axis=1))
 
     @cached_property
+    def top_accelerations(self) -> np.ndarray:
+        """For each joint of a reference that follows plans."""
+        reference = self.reference
+        assert reference.joints is not None
+        if reference.joints.velocities:
+            return np.take(reference.rate_limits, reference.joints.velocities)
+        return np.array(reference.ramps or [np.inf] * len(reference.joints.positions))
+
+    @cached_property
+    def feedback_timing(self) -> FeedbackTiming:
+        return feedback_timing(self.loop, self.campaign, bool(self.model.servo))
+
+    @cached_property
     def state_topics(self) -> list[int]:
         """For each state, the link in `ros.state` that it comes from, or is derived from."""
         states = self.names.states
@@ -165,12 +180,13 @@ class Problem:
             (low, high) if high - low < math.tau else (-math.pi, math.pi)
             for low, high in self.safety.box[: len(body.joints)]
         )
-        return Arms(body, travel, self.plant, self.campaign, self.loop, self.model.servo)
+        loop, ranges, learning_delay = self.feedback_timing
+        return Arms(body, travel, self.plant, ranges, loop, self.model.servo, learning_delay)
 
     @cached_property
     def gains(self) -> Gains:
         """Of `feedforward`: those that the file gives, and a design for the rest."""
-        given, loop = self.given_gains, self.loop
+        given, (loop, _, learning_delay) = self.given_gains, self.feedback_timing
         if not self.model.body:
             matrix = -slope_at_the_start(self.compile(self.nominal), self.names, self.reference)
         elif given.kp:
@@ -178,7 +194,7 @@ class Problem:
         else:
             designed = motor_gains(self.arms)
             return designed._replace(learning_rate=given.learning_rate or designed.learning_rate)
-        gains = Gains(matrix, 0.0, np.array(given.smoothing or [0.0] * len(matrix)))
+        gains = Gains(matrix, 0.0, np.array(given.smoothing or [0.0] * len(matrix)), learning_delay)
         rate = given.learning_rate or highest_rate(self.linear_plants(), gains, loop.delay)
         return gains._replace(learning_rate=rate)
 
@@ -187,7 +203,8 @@ class Problem:
         if self.model.body:
             return [arm.plant for arm in self.arms.drawn(count, seed)]
         drift = slope_at_the_start(self.compile(self.model.drift), self.names, self.reference)
-        return formula_plants(drift, self.names, self.model, self.loop, self.plant, self.campaign)
+        loop, ranges, _ = self.feedback_timing
+        return formula_plants(drift, self.names, self.model, loop, self.plant, ranges)
 
     def on_the_reference(self, formulas: Sequence[sympy.Expr]) -> Expressions:
         """With no error in any tracked state."""

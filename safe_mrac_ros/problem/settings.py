@@ -37,6 +37,19 @@ class GivenGains:
 
 
 @dataclass(frozen=True)
+class TrajectoryController:
+    """The robot's own, through which our commands go."""
+
+    rate: float
+    latency: float
+    lead: int  # in our ticks: how far the reference runs ahead of the robot
+
+    @property
+    def period(self) -> float:
+        return 1.0 / self.rate
+
+
+@dataclass(frozen=True)
 class LoopSettings:
     rate: float
     latency: float
@@ -47,6 +60,7 @@ class LoopSettings:
     rate_limits: tuple[float, ...]
     authority: float = math.inf  # times the speed that was asked for
     creep: tuple[float, ...] = ()  # for each input; empty where its authority has no bound
+    through: TrajectoryController | None = None
 
     @property
     def period(self) -> float:
@@ -66,6 +80,19 @@ class LoopSettings:
     def delay(self) -> float:
         """With half the hold. With next to no latency, the hold itself limits the gain."""
         return self.period / 2 + max(self.total_latency, self.period / 2)
+
+    @property
+    def lead(self) -> float:
+        """By which the reference runs ahead of the robot, in s."""
+        return self.through.lead * self.period if self.through else 0.0
+
+    @property
+    def feedforward_timing(self) -> tuple[float, float]:
+        """The latency and the period with which a feedforward reaches the drives. A trajectory
+        controller takes it from one of its periods ahead."""
+        if through := self.through:
+            return through.latency - through.period, through.period
+        return self.latency, self.period
 
     @property
     def default_timeout(self) -> float:

@@ -107,13 +107,16 @@ def of_servos(
     lags = min(truth.lag, ranges.lag[0]), max(truth.lag, ranges.lag[1])
     latencies = min(loop.latency, ranges.latency[0]), max(loop.latency, ranges.latency[1])
     latencies = latencies[0], latencies[1] + ranges.jitter[1]
-    own_lead = leads(servo.lag, loop.latency, loop.period)
+    latency, period = loop.feedforward_timing
+    if loop.through:  # its latency may be none, and it may run faster than the file says
+        latencies = -period, latency + period / 2
+    own_lead = leads(servo.lag, latency, period)
     yield from _of_the_load(truth, ranges) if servo.stiffness else ()
     for j, (name, link) in enumerate(zip(names.inputs, servo.body.by_joint)):
         force, unit = ("N", "m") if link.prismatic else ("N m", "rad")
         give, is_soft = float(servo.compliance[j]), bool(servo.stiffness)
         trailing = lags[0], max(lags[1], rough[1] * link.damping * give)
-        ends = [leads(*pair, loop.period) for pair in zip(trailing, latencies)]
+        ends = [leads(*pair, period) for pair in zip(trailing, latencies)]
         motor = [(factor - 1) * servo.body.armature[j] * give for factor in heavy]
         bias = _BIAS_OF_A_SERVO + servo.resolution[j]
         own = {

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import sympy
 
 from ..symbolic.expressions import Expressions, Symbols
-from .keys import QOS
+from .keys import QOS, TRAJECTORY
 from .model import Model
 from .names import Names
 from .settings import LoopSettings
@@ -81,14 +81,16 @@ def read_wiring(
     live, live_formulas = _live_commands(section.section("live_commands"), names)
     derived = model.velocity_positions(names) if loop.derives_velocity else ()
     scaling, others = section.section("speed_scaling"), section["live_commands"]["other_joints"]
+    keeps_its_own = (model.servo or loop.through) and not section["fallback"]
+    command = section.section("command")
     return Wiring(
         restarts_after_a_jump=section.text("on_jump") == "restart",
         other_joints=tuple(item.text() for item in others.items()) if others else (),
         scaling_topic=_topic(scaling),
         full_speed=scaling.number("full"),
-        fallback=_fallback(section, names, model),
+        fallback=None if keeps_its_own else _fallback(section, names, model),
         fallback_damping=_fallback_damping(section, names, model),
-        command=_only_link(section.section("command"), in_order),
+        command=_plans_link(command) if loop.through else _only_link(command, in_order),
         state=_state_links(section, names, [names.states[index] for index in derived]),
         live_commands=live,
         live_formulas=live_formulas,
@@ -111,8 +113,6 @@ def _plausibility(section: Section) -> float:
 
 
 def _fallback(section: Section, names: Names, model: Model) -> Expressions | None:
-    if model.servo and not section["fallback"]:
-        return None
     if section["command"] and not section["fallback"]:
         raise section["fallback"].error(
             "missing: with ros.command, say what the robot gets on a fault: "
@@ -172,6 +172,15 @@ def _offsets(section: Section, link: Link) -> Expressions:
         return ()
     scope = section.scope.seeing(tuple(s for s in link.symbols if s.name not in given))
     return scope.formulas(section["offsets"], list(link.fields), "state")
+
+
+def _plans_link(section: Section) -> Link:
+    if section["fields"]:
+        raise section["fields"].error("has no effect beside trajectory_controller")
+    link = _link(section, {})
+    if section["type"] and link.type != TRAJECTORY:
+        raise section["type"].error(f"a trajectory controller takes {TRAJECTORY}")
+    return replace(link, type=TRAJECTORY, topic=link.topic if section["topic"] else "trajectory")
 
 
 def _only_link(section: Section, default_fields: dict[str, str]) -> Link:

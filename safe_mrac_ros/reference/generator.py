@@ -1,5 +1,7 @@
 """The reference, tick by tick, for the reference node and the simulators alike."""
 
+from collections import deque
+
 from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
 from .bound import left_safe_set, make_bound, reference_substeps
@@ -33,11 +35,14 @@ class ReferenceGenerator:
         self.state = tuple(problem.reference.initial if start is None else start)
         is_eased = may_be_parked and problem.reference.rest and is_parked(problem, self.state)
         self._room = Room(problem, self.state if is_eased else None)
-        if self._room.is_eased:
+        through = problem.loop.through
+        if self._room.is_eased or through:
             self.state = at_rest(problem, self.state)
         self.governed: Governed | None = None
         if problem.reference.rest:
             self.governed = Governed(problem, self.state, self._room, source or problem.commands)
+        # The robot is to be at the first of these.
+        self._recent = deque([self.state], maxlen=1 + (through.lead if through else 0))
         self.tick = 0
         self._arrive()
 
@@ -60,6 +65,9 @@ class ReferenceGenerator:
 
     def hear(self, x: Vector, at_a_limit: bool = False) -> None:
         """The robot's newest state, and whether one of its inputs is at its limit."""
+        if self._problem.loop.through and self._problem.speeds:
+            # On the other interfaces the lead counts as an error, for the robot may stand still.
+            x = [now + ahead - due for now, ahead, due in zip(x, self.state, self._recent[0])]
         if self.governed:
             self.governed.pace.hear(x, at_a_limit)
 
@@ -81,6 +89,7 @@ class ReferenceGenerator:
     def advance(self) -> None:
         """Move on by one control period."""
         self.state = self.next_state()
+        self._recent.append(self.state)
         self.tick += 1
         self._arrive()
 

@@ -29,6 +29,7 @@ _ATTEMPTS, _ATTEMPTS_IN_MOTION = 12, 3
 _BRAKING = 0.2  # s that a plan which has to end early takes to stop, before it is slowed
 _BRAKING_TIMES = 0.1 * 1.6 ** np.arange(12)  # s that a cancel tries
 _NO_TIME = 1e-6  # s
+_AT_ONCE = 3  # ticks from the arrival of a plan to its beginning
 _PLANS_JERK = 0.8  # of the limit; the rest is for a cancel, which may come at any moment
 
 
@@ -64,7 +65,11 @@ class Pacer:
 
     def from_rest(self, plan: Trajectory, start: Motions, lead: float) -> Paced:
         """Raises Unusable if no pace will do. The velocity is next to zero."""
-        stretch = 1.0
+        stretch, loop = 1.0, self._problem.loop
+        # A plan for now finds a reference that is ahead. To begin late is better than to be slowed.
+        is_for_now = loop.through and -loop.lead - _AT_ONCE * loop.period <= lead < 0
+        if is_for_now and self._slowing(self._curve(plan, start, lead, stretch)) > 1:
+            lead = 0.0
         for _ in range(_ATTEMPTS):
             curve, obstacle = self._ending_safely(self._curve(plan, start, lead, stretch), stretch)
             if (factor := self._slowing(curve)) <= 1:

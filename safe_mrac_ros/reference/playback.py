@@ -13,7 +13,8 @@ from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND, nanoseconds
 from .generator import CommandSource, ReferenceGenerator
-from .point import ReferencePoint
+from .point import ReferencePoint, standing
+from .room import at_rest, is_parked
 
 _REWIND_DELAY = nanoseconds(0.2)  # a controller that engages sooner does not rewind the reference
 _FIT_INTERVAL = nanoseconds(0.05)  # between fits of the start to the measured state
@@ -79,8 +80,10 @@ class Playback:
         return generator.point(self._origin + nanoseconds(generator.time))
 
     def time_of(self, instant: int) -> float | None:
-        """On the reference's own clock; None while that waits at its start."""
-        return None if self._origin is None else (instant - self._origin) * NANOSECOND
+        """On the reference's clock, of the point that is due then; None before its start."""
+        if self._origin is None:
+            return None
+        return (instant - self._origin) * NANOSECOND - self._problem.loop.lead
 
     def on_clock_jump(self, back: int, simulated_time: bool) -> None:
         self._heard_at, self._fitted_at = self._heard_at - back, -_FIT_INTERVAL
@@ -106,7 +109,10 @@ class Playback:
             return None
         if self._fit_is_due(now):
             self._fit(now, state)
-        return self.generator.point(state.instant)._replace(x_r=state.x) if self.generator else None
+        if self.generator is None:
+            return None
+        point = self.generator.point(state.instant)._replace(x_r=state.x)
+        return standing(self._problem, point) if self._problem.loop.through else point
 
     def _start(self, now: int, state: MeasuredState | None) -> None:
         if not self._from_measured:
@@ -130,10 +136,15 @@ class Playback:
 
     def _fit(self, now: int, state: MeasuredState) -> None:
         """Make the measured state the start of the reference, if it can be kept safe."""
-        self._fitted_at, self.start_error = now, None
-        try:
-            self.generator = ReferenceGenerator(
-                self._problem, state.x, self._source, may_be_parked=True
-            )
-        except UnsafeReferenceError as error:
-            self.generator, self.start_error = None, error
+        self._fitted_at, problem = now, self._problem
+        # A jolt, as when controllers are switched, may be more than the reference can stop.
+        is_slight = problem.speeds and is_parked(problem, state.x)
+        for start in (state.x, at_rest(problem, state.x)) if is_slight else (state.x,):
+            try:
+                self.generator = ReferenceGenerator(
+                    problem, start, self._source, may_be_parked=True
+                )
+                self.start_error = None
+                return
+            except UnsafeReferenceError as error:
+                self.generator, self.start_error = None, error

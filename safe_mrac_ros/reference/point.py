@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
 
 
@@ -14,3 +15,9 @@ class ReferencePoint(NamedTuple):
     epsilon: float | None = None
     t: float | None = None  # s since the reference started
     pace: float = 1.0  # below 1 while it waits for the robot
+
+
+def standing(problem: Problem, point: ReferencePoint) -> ReferencePoint:
+    """At rest in its pose, for an arm whose positions come first in its state."""
+    pose = tuple(point.x_r[: len(point.c)])
+    return point._replace(x_r=pose + (0.0,) * len(problem.speeds), c=pose)

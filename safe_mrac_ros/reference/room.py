@@ -16,6 +16,7 @@ _FITS = 1.011  # bounds from a face: enough for any governor
 # plan begins at the measured state, which noise may put nearer than the reference.
 _CREDITED = 1.07
 _STILL = 0.25  # of the tube's half-width in a speed
+_STANDING = 0.1  # of its half-widths in a second
 
 
 class Room:
@@ -54,3 +55,8 @@ def at_rest(problem: Problem, x: Vector) -> tuple[float, ...]:
 
 def is_parked(problem: Problem, x: Vector) -> bool:
     return all(abs(x[i]) < _STILL * half_widths(problem)[i] for i in problem.speeds)
+
+
+def stands_still(problem: Problem, x_r: Vector, c: Vector) -> bool:
+    rates = np.abs(problem.reference_rate(0.0, x_r, c))
+    return bool((rates <= _STANDING * half_widths(problem)).all())

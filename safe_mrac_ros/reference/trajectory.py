@@ -15,7 +15,6 @@ from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND
 from .spline import hermite
 
-TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
 _DERIVATIVES = ("positions", "velocities", "accelerations")
 _LARGEST = 1e9  # of any value
 

@@ -76,6 +76,8 @@ def parse_case(problem: Problem, text: str, duration: float) -> Case:
         raise SafeMracError(
             "--case: held needs a share of up to 1, and a robot with no speed states"
         )
+    if values.keys() & {"ends", "drive_latency"} and not problem.loop.through:
+        raise SafeMracError("--case: ends and drive_latency need a trajectory_controller")
     if reason := outside_the_box(problem.weights, values.get("weights", ())):
         raise SafeMracError(f"--case: {reason}")
     return Case(motion, replace(declared_conditions(problem), **values))
@@ -119,7 +121,8 @@ def _run_shapes(problem: Problem) -> dict[str, tuple[int | None, float, float]]:
         "held": (3, *_LONG),
         "load_offset": (3, -1, 1),
         "seed": (1, 0, 2**53),
-        **dict.fromkeys(("latency", "jitter", "lag"), (None, 0, 20)),
+        "ends": (None, *_LONG),
+        **dict.fromkeys(("latency", "jitter", "lag", "drive_latency"), (None, 0, 20)),
         **dict.fromkeys(("noise", "resolution", "friction", "load_time"), (None, 0, 1e9)),
         **dict.fromkeys(("mass", "armature", "stiffness"), (None, 1e-9, 1e9)),
     }

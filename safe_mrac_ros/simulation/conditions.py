@@ -39,6 +39,8 @@ class Conditions:
     weights: tuple[float, ...] = ()
     # From this time, and for so many seconds, the robot makes only this share of its motion.
     held: tuple[float, ...] = ()
+    drive_latency: float = 0.0  # s, of a trajectory controller
+    ends: float | None = None  # s, after which that gets no further message
 
     @property
     def variation(self) -> Variation:
@@ -46,6 +48,7 @@ class Conditions:
 
     def __str__(self) -> str:
         extras = {"jitter": self.jitter, "dropped": self.dropped, "lag": self.lag}
+        extras["drive latency"] = self.drive_latency
         extras["initial error"] = math.hypot(*self.initial_error)
         factors = {name: getattr(self, name) for name in FACTORS}
         factors["noise"] = self.noise or 1.0
@@ -62,6 +65,7 @@ class Conditions:
             + ("" if self.load_time is None else f", picked up at t = {self.load_time:.3g} s")
             + ", wrong weights at the start" * bool(self.weights)
             + burst
+            + ("" if self.ends is None else f", the last message at t = {self.ends:g} s")
             + (
                 ", slowed to {2:.0%} at t = {0:g} s for {1:g} s".format(*self.held)
                 if self.held
@@ -82,7 +86,12 @@ def declared_conditions(problem: Problem) -> Conditions:
         gamma=problem.adaptation.gamma,
         latency=problem.loop.latency,
         lag=problem.plant.lag,
+        drive_latency=longest_drive_latency(problem),
     )
+
+
+def longest_drive_latency(problem: Problem) -> float:
+    return problem.loop.through.latency if problem.loop.through else 0.0
 
 
 def drawn_conditions(problem: Problem, seed: int, run: int) -> Conditions:
@@ -111,6 +120,7 @@ def drawn_conditions(problem: Problem, seed: int, run: int) -> Conditions:
         friction=random.uniform(*ranges.friction),
         load_offset=load_offset(problem, random.uniform(-1, 1, 3)),
         stiffness=_log_uniform(random, *ranges.stiffness),
+        drive_latency=random.uniform(0.0, longest_drive_latency(problem)),
     )
 
 
@@ -123,6 +133,11 @@ def load_offset(problem: Problem, point: np.ndarray) -> tuple[float, ...]:
     if problem.plant.simulator != "rigid_body" or not problem.plant.load:
         return (0.0, 0.0, 0.0)
     return tuple((np.trunc(1e3 * point / max(np.linalg.norm(point), 1.0)) / 1e3).tolist())
+
+
+def deviations_of(problem: Problem, conditions: Conditions) -> np.ndarray:
+    """Of the noise on each state."""
+    return conditions.noise * np.array(problem.campaign.noise)
 
 
 def encoders_of(problem: Problem, conditions: Conditions) -> Encoders:

@@ -2,7 +2,7 @@
 
 import math
 
-from ..plants.choice import faulty_plant, no_input
+from ..plants.choice import faulty_plant
 from ..plants.faults import Sensor
 from ..problem.problem import Problem
 from ..reference.point import ReferencePoint
@@ -24,7 +24,7 @@ class DrivenPlant:
         self.x_r: Vector = problem.reference.initial
         self._problem = problem
         plant = faulty_plant(problem, problem.plant.fault)
-        self._rig = make_rig(problem, plant, problem.loop.latency)
+        self._rig = make_rig(problem, plant, declared_conditions(problem))
         self._sensor = Sensor(
             problem.plant.fault, encoders_of(problem, declared_conditions(problem))
         )
@@ -60,6 +60,7 @@ class LockstepPlant(DrivenPlant):
         super().__init__(problem)
         self._pieces = reference_pieces(problem, PYTHON, duration)
         self._path, self._tick = next(self._pieces), 0
+        self._rig.lead.rest_at(self._path)
         self.judge(self._path.states[0], self._path.commands[0], self._path.epsilons[0])
 
     def step(self, u: Vector, heard: ReferencePoint | None = None) -> None:
@@ -69,9 +70,10 @@ class LockstepPlant(DrivenPlant):
         elif self._tick == len(self._path.times) - 1:
             self._path, self._tick = next(self._pieces), 0
         self._rig.commands.send(u, self.t + self._problem.loop.latency)
-        self._truth = self._rig.advance(self._truth, self._path, self._tick)
+        due, row = self._rig.due_at(self._path, self._tick)
+        self._truth = self._rig.advance(self._truth, due, row)
         self._tick += 1
-        self.t, self.x_r = self._path.times[self._tick], self._path.states[self._tick]
+        self.t, self.x_r = self._path.times[self._tick], tuple(due.states[row + 1])
 
 
 class FreePlant(DrivenPlant):
@@ -79,7 +81,7 @@ class FreePlant(DrivenPlant):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._no_input = no_input(problem)
+        self._no_input = self._rig.commands.inputs[0]
         self._u, self._expiry = self._no_input, math.inf
 
     @property
@@ -94,7 +96,9 @@ class FreePlant(DrivenPlant):
         super().judge(x_r, c, epsilon)
 
     def command(self, u: list[float]) -> None:
-        self._u, self._expiry = u, self.t + self._problem.plant.command_timeout
+        self._u = u
+        if not self._problem.loop.through:  # a trajectory controller never falls silent
+            self._expiry = self.t + self._problem.plant.command_timeout
 
     def run_until(self, end: float) -> None:
         plant, longest = self._rig.plant, self._problem.loop.period / self._rig.substeps

@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..progress import stage
 from ..reference.bound import constant_bound, first_misfit, reference_substeps
 from ..reference.generator import CommandSource, ReferenceGenerator
 from ..reference.point import ReferencePoint
-from ..symbolic.backend import Backend
+from ..symbolic.backend import Backend, Buffer
 from ..symbolic.expressions import Vector
 
 TICKS_PER_PIECE = 2_000
@@ -22,12 +22,12 @@ TICKS_PER_PIECE = 2_000
 class ReferencePath(NamedTuple):
     """One row for each tick. The last row of a piece is the first of the next."""
 
-    times: Vector
-    states: Sequence[Vector]
-    commands: Sequence[Vector]
-    epsilons: Vector
-    leaving: Sequence[Vector]  # x_r' just after the tick
-    arriving: Sequence[Vector]  # x_r' just before it
+    times: Buffer
+    states: list[Buffer]
+    commands: list[Buffer]
+    epsilons: Buffer
+    leaving: list[Buffer]  # x_r' just after the tick
+    arriving: list[Buffer]  # x_r' just before it
     misfit_time: float  # when the tube first reaches outside the safe set; NaN if it never does
 
 

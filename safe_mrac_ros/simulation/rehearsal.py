@@ -22,6 +22,7 @@ from .conditions import encoders_of
 from .outcome import Outcome, floats
 from .path import ReferencePath, single_tick, with_progress
 from .rig import make_rig
+from .routes import onto_the_tail
 from .sampled import Recorder, draw_disturbances, true_start
 from .scoring import new_squares, root_means
 
@@ -36,8 +37,9 @@ def rehearse(
     """`record` gets the rows that a node would publish, which show the measured state."""
     conditions = case.conditions
     plant = faulty_plant(problem, fault, conditions.variation)
-    rig = make_rig(problem, plant, conditions.latency + conditions.jitter)
-    node, sensor = (
+    rig = make_rig(problem, plant, conditions)
+    plant, node, sensor = (
+        rig.plant,
         _Node(problem, conditions.gamma),
         Sensor(fault, encoders_of(problem, conditions)),
     )
@@ -55,8 +57,13 @@ def rehearse(
             point = own.point(nanoseconds(t)) if own else _reference_at(shared, tick)
             path, k = (PYTHON.convert(single_tick(problem, point, t)), 0) if own else (shared, tick)
             x = sensor.read(t, floats(np.add(plant.measure(truth.state), noise[tick])))
-            if u := node.tick(point, None if lost else x):
-                rig.commands.send(u, t + (conditions.latency if lost else latency))
+            path, k = rig.due_at(path, k)
+            is_dead = conditions.ends is not None and t > conditions.ends and node.engaged
+            u, sent = (None, None) if is_dead else node.tick(point, None if lost else x)
+            if sent:
+                rig.commands.send(sent, t + (conditions.latency if lost else latency))
+            if (sender := node.supervisor.sender) and (is_dead or not node.supervisor.in_control):
+                onto_the_tail(sender.plans, path)
             squares.add(plant.measure(truth.state), path.states[k], u or ())
             truth = rig.advance(truth, path, k)
             if own and not lost:
@@ -109,8 +116,10 @@ class _Node:
         self._inputs, self._row_maker = Inputs(problem), RowMaker(problem, self.supervisor)
         self._places = [link.places(problem.names.states) for link in problem.ros.state]
 
-    def tick(self, reference: ReferencePoint, x: Vector | None) -> Vector | None:
-        """The command, if there is one. An x of None is a lost sample."""
+    def tick(
+        self, reference: ReferencePoint, x: Vector | None
+    ) -> tuple[Vector | None, Vector | None]:
+        """The command, and what is sent for it. An x of None is a lost sample."""
         inputs, supervisor, now = self._inputs, self.supervisor, reference.stamp
         inputs.put_reference(reference, now)
         for link, places in enumerate(self._places):
@@ -124,4 +133,4 @@ class _Node:
         self.engaged = self.engaged or supervisor.in_control
         if self.engaged and not supervisor.in_control and math.isnan(self.fallback_time):
             self.fallback_time, self.fallback_reason = now * NANOSECOND, str(supervisor.reason)
-        return decision.command
+        return decision.command, decision.message if supervisor.sender else decision.command

@@ -7,13 +7,17 @@ from typing import NamedTuple
 
 import sympy
 
+from ..control.short_plans import longest_message
 from ..plants.choice import no_input
 from ..plants.delay_line import DelayLine, new_delay_line
 from ..plants.interface import FEWEST_SUBSTEPS, Plant
+from ..plants.trajectory_controller import followed
 from ..problem.problem import Problem
 from ..symbolic.backend import compilable
 from ..symbolic.codegen import Function, compile_function
 from ..symbolic.expressions import Vector
+from .conditions import Conditions, deviations_of, encoders_of
+from .lead import Lead, new_lead
 from .path import ReferencePath
 from .scoring import Score, Scorer, make_scorer
 
@@ -29,13 +33,22 @@ class Rig(NamedTuple):
     plant: Plant[object]
     commands: DelayLine
     scorer: Scorer
+    lead: Lead
     substeps: int
     interpolate: Callable[[float, float, Vector, Vector, Vector, Vector], Vector]
 
     def start(self, x: Vector, path: ReferencePath) -> Truth:
         state = self.plant.initial(x)
+        self.lead.rest_at(path)
         reference = path.states[0], path.commands[0], path.epsilons[0]
         return Truth(state, self.scorer.add(Score(), 0.0, self.plant.measure(state), *reference))
+
+    def due_at(self, path: ReferencePath, k: int) -> tuple[ReferencePath, int]:
+        """The rows that the robot is to follow as the reference gets to row k. Ask once a tick."""
+        if not self.lead.ticks:
+            return path, k
+        self.lead.take(path, k)
+        return self.lead.due, 0
 
     @compilable
     def advance(self, truth: Truth, path: ReferencePath, k: int) -> Truth:
@@ -68,13 +81,21 @@ class Rig(NamedTuple):
 
 
 def make_rig(
-    problem: Problem, plant: Plant[object], longest_delay: float, window: float = math.inf
+    problem: Problem,
+    plant: Plant[object],
+    conditions: Conditions,
+    window: float = math.inf,
 ) -> Rig:
-    names, loop = problem.names, problem.loop
+    names, loop, at_first = problem.names, problem.loop, no_input(problem)
+    if loop.through:
+        sensors = encoders_of(problem, conditions), deviations_of(problem, conditions)
+        plant = followed(problem, plant, conditions.drive_latency, *sensors, conditions.seed)
+        at_first = [0.0] * longest_message(problem)
     return Rig(
         plant=plant,
-        commands=new_delay_line(no_input(problem), longest_delay * loop.rate),
+        commands=new_delay_line(at_first, (conditions.latency + conditions.jitter) * loop.rate),
         scorer=make_scorer(problem, window),
+        lead=new_lead(problem),
         substeps=max(FEWEST_SUBSTEPS, plant.substeps(loop.period)),
         interpolate=_cubic(len(names.states)),
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -25,11 +26,12 @@ from ..supervision.watchdog import Watchdog, asleep, make_watchdog
 from ..symbolic.backend import PYTHON, Backend, Buffer, compilable, fastest_backend
 from ..symbolic.expressions import Vector
 from .case import Case, motion_pieces, motion_reference
-from .conditions import Conditions, declared_conditions, encoders_of
+from .conditions import Conditions, declared_conditions, deviations_of, encoders_of
 from .outcome import Dip, Outcome, floats
 from .own_controller import OwnController, OwnLaw, own_law
 from .path import ReferencePath, reference_pieces, with_progress
 from .rig import Rig, Truth, make_rig
+from .routes import Route, route_of
 from .scoring import Score, Squares, new_squares, root_means
 from .waiting import NewReference, OwnReference, Threshold, threshold_of
 
@@ -45,6 +47,7 @@ _PLAUSIBLE = Finding(NO_CAUSE, -1)
 class _Loop(NamedTuple):
     law: AnyLaw | OwnLaw
     memory: Memory
+    route: Route
     rig: Rig
     watchdog: Watchdog
     velocities: VelocityFilter
@@ -121,6 +124,8 @@ class SampledLoop:
     ) -> None:
         """Each `window` of a run, in s, gets an entry in the outcome's `dips`."""
         self._window = window
+        if own and problem.loop.through:  # it gives the inputs themselves
+            problem = replace(problem, loop=replace(problem.loop, through=None))
         self._problem, self._backend, self._is_ours = problem, backend, own is None
         self._law = choose_law(problem) if own is None else own_law(problem, own)
 
@@ -163,7 +168,7 @@ class SampledLoop:
                 if reference and (own or progress.may_wait):
                     own = own or OwnReference(problem, reference, shared.times[done])
                     path = backend.convert(own.next_tick(loop.measured, progress.last_step.status))
-                    loop.memory.pace[0] = own.generator.pace
+                    loop.rig.lead.front_pace[0] = loop.memory.pace[0] = own.generator.pace
                 rest = (
                     Disturbances._make(column[done : done + 1] for column in drawn)
                     if own
@@ -178,13 +183,14 @@ class SampledLoop:
         dips = zip(floats(loop.rig.scorer.dips.shares), floats(loop.rig.scorer.dips.instants))
         rms_error, effort = root_means(problem, loop.squares)
         weights = floats(loop.memory.weights) if self._is_ours else ()
+        lead = loop.rig.lead
         return Outcome(
             rms_error=rms_error,
             effort=effort,
             score=Score(*floats(score)),
             time=float(path.times[progress.tick]),
             x=floats(plant.measure(progress.truth.state)),
-            x_r=floats(path.states[progress.tick]),
+            x_r=floats(lead.due.states[1] if lead.ticks else path.states[progress.tick]),
             weights=weights,
             load=learned_load(problem.weights, weights),
             states=problem.names.states,
@@ -207,7 +213,8 @@ class SampledLoop:
         return _Loop(
             law=self._law._replace(gamma=conditions.gamma),
             memory=memory,
-            rig=make_rig(problem, plant, conditions.latency + conditions.jitter, self._window),
+            route=route_of(problem, conditions.ends),
+            rig=make_rig(problem, plant, conditions, self._window),
             watchdog=watchdog if self._is_ours else asleep(watchdog),
             velocities=velocity_filter(problem),
             encoders=encoders_of(problem, conditions),
@@ -233,7 +240,7 @@ def draw_disturbances(
 ) -> Disturbances:
     """For each of these times but the last."""
     ticks = len(times) - 1
-    deviations = conditions.noise * np.array(problem.campaign.noise)
+    deviations = deviations_of(problem, conditions)
     shape = ticks, len(deviations)
     noise = random.normal(size=shape) * deviations if deviations.any() else np.zeros(shape)
     latency = np.full(ticks, float(conditions.latency))
@@ -255,10 +262,17 @@ def _tick(
     loop: _Loop, before: _Progress, path: ReferencePath, disturbances: Disturbances, k: int
 ) -> _Progress:
     t, result, last_sample = path.times[k], before.last_step, before.last_sample
+    due, row, lead = path, k, loop.rig.lead
+    if lead.ticks:
+        lead.take(path, k)
+        due, row, loop.memory.pace[0] = lead.due, 0, lead.paces[0]
+    has_ended, is_interrupted = loop.route.runs_out(due), loop.route.is_interrupted(due)
     # A run that has failed already goes on with the law alone, to show what that does.
     failed = not (math.isnan(before.fell_back) and math.isnan(before.truth.score.first_violation))
     finding = Finding(LOST_INPUT if t - last_sample > loop.timeout else NO_CAUSE, -1)
-    if not math.isnan(disturbances.latency[k]):
+    if has_ended:
+        finding = Finding(NO_CAUSE, -1)
+    elif not math.isnan(disturbances.latency[k]):
         x, measured = loop.rig.plant.measure(before.truth.state), loop.measured
         for i in range(len(measured)):
             measured[i] = loop.encoders.reading(i, x[i] + disturbances.noise[k][i])
@@ -268,20 +282,20 @@ def _tick(
             loop.watchdog.begin(measured)
         else:
             loop.velocities.update(measured, interval)
-        finding = Finding(NO_CAUSE, -1)
-        if not (failed or result.status == WAITING):
+        finding = Finding(LOST_INPUT if is_interrupted else NO_CAUSE, -1)
+        if not (failed or is_interrupted or result.status == WAITING):
             violated, v, pace = result.status == VIOLATED, loop.memory.v, loop.memory.pace[0]
             finding = loop.watchdog.before_a_step(t, interval, measured, v, epsilon, violated, pace)
         if finding.state < 0:
-            x_r, c = path.states[k], path.commands[k]
+            x_r, c = due.states[row], due.commands[row]
             result = loop.law.step(loop.memory, t, measured, x_r, c, epsilon)
-            loop.rig.commands.send(loop.memory.u, t + disturbances.latency[k])
+            loop.route.deliver(loop.memory, due, loop.rig.commands, t + disturbances.latency[k])
         if finding.state < 0 and finding.cause == NO_CAUSE:
             finding = Finding(loop.watchdog.after_a_step(result.status, result.effective_rate), -1)
-    loop.squares.add(loop.rig.plant.measure(before.truth.state), path.states[k], loop.memory.u)
+    loop.squares.add(loop.rig.plant.measure(before.truth.state), due.states[row], loop.memory.u)
     falls_back = finding.cause != NO_CAUSE and not failed
     return _Progress(
-        loop.rig.advance(before.truth, path, k),
+        loop.rig.advance(before.truth, due, row),
         result,
         last_sample,
         t if falls_back else before.fell_back,
@@ -289,7 +303,7 @@ def _tick(
         before.skipped + (finding.state >= 0 and not falls_back),
         before.saturated_ticks + (result.status == SATURATED),
         k + 1,
-        loop.threshold.is_near(loop.measured, result.status, path, k),
+        not has_ended and loop.threshold.is_near(loop.measured, result.status, path, k),
     )
 
 
@@ -313,9 +327,10 @@ def _record_piece(
 ) -> _Progress:
     law, memory, rows = loop.law, loop.memory, []
     for k in range(len(disturbances.latency)):
-        t, x_r, c, epsilon = path.times[k], path.states[k], path.commands[k], path.epsilons[k]
         x = loop.rig.plant.measure(progress.truth.state)
         progress = _tick(loop, progress, path, disturbances, k)
+        due, i = (loop.rig.lead.due, 0) if loop.rig.lead.ticks else (path, k)
+        t, x_r, c, epsilon = due.times[i], due.states[i], due.commands[i], due.epsilons[i]
         row = Row(
             h=margin(law.k1, epsilon, loop.rig.scorer.margins(t, x, x_r, c).lyapunov_value),
             epsilon=epsilon,

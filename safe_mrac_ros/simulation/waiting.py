@@ -40,6 +40,8 @@ class Threshold(NamedTuple):
 def threshold_of(problem: Problem, waits: bool) -> Threshold:
     only_at_a_limit = not problem.reference.ramps
     level = (SATURATED_LEVEL if only_at_a_limit else WAITING_LEVEL) - _FIRST_STRIDE
+    if only_at_a_limit and problem.loop.through:  # the path is not the one that is due
+        level = 0.0
     level *= math.sqrt(problem.lyapunov.k1)
     return Threshold(problem.true_margins, level if waits else math.inf, only_at_a_limit)
 

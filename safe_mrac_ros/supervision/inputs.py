@@ -5,13 +5,14 @@ Times are nanoseconds on the node's clock.
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
 from ..errors import Unusable
 from ..problem.problem import Problem
 from ..reference.bound import reference_substeps
-from ..reference.point import ReferencePoint
+from ..reference.point import ReferencePoint, standing
 from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND, nanoseconds
 from .velocity import TopicVelocities
@@ -34,6 +35,8 @@ class Sample(NamedTuple):
     new: bool  # whether no part of this state has been used before
     stamp: int = 0  # on the sensor's own clock; zero if that is unknown
     pace: float = 1.0  # of the reference
+    ahead: Sequence[Vector] = ()  # for a trajectory controller: x_r from now on, a period apart
+    known: int = 0  # so many of those have been received, and the rest is a guess
 
     def seconds_since(self, earlier: "Sample") -> float:
         """By the clock that gives more: samples may arrive in a burst, or from a fast simulator."""
@@ -198,9 +201,31 @@ class Inputs:
         instant = self._oldest_state.instant
         if self._origin is None:
             self._origin = instant
-        received, shift = self._nearest_reference()
+        lead = self._problem.loop.through.lead if self._problem.loop.through else 0
+        point = self._reference_due(-lead)[0]
+        later = [self._reference_due(tick) for tick in range(1 - lead, 1)] if lead else []
+        new = len(self._unused) == len(self.state_streams)
+        if new:
+            self._unused.clear()
+        stamp = self._oldest_state.stamp if self._one_stamp else 0
+        _, x_r, c, epsilon, t, pace = point
+        assert t is not None
+        ahead = [x_r, *(each.x_r for each, _ in later)] if lead else []
+        known = 1 + sum(is_known for _, is_known in later) if lead else 0
+        return Sample(instant, t, self.x, x_r, c, epsilon, new, stamp, pace, ahead, known)
+
+    def _reference_due(self, ticks: int) -> tuple[ReferencePoint, bool]:
+        """As it was so many ticks from the state's instant, and whether that is certain: its
+        command holds only until its next tick."""
+        assert self._origin is not None
+        loop, instant = self._problem.loop, self._oldest_state.instant
+        received, shift = self._nearest_reference(nanoseconds(ticks * loop.period))
         reference = received.point
-        t = (instant - self._origin) * NANOSECOND if reference.t is None else reference.t + shift
+        is_known = received is not self._references[-1] or shift <= loop.period + NANOSECOND
+        t = (instant - self._origin) * NANOSECOND
+        t = t if reference.t is None else reference.t + shift + loop.lead
+        if shift < 0 and loop.through:  # it has yet to start
+            reference, shift = standing(self._problem, reference), 0.0
         x_r, epsilon = reference.x_r, reference.epsilon
         if shift:
             steps = math.ceil(abs(shift) / self._longest_step)
@@ -210,14 +235,10 @@ class Inputs:
                 )
             if received.shrinking and epsilon is not None and shift > 0:
                 epsilon *= math.exp(-self._problem.lyapunov.shrink_rate * shift)
-        new = len(self._unused) == len(self.state_streams)
-        if new:
-            self._unused.clear()
-        stamp = self._oldest_state.stamp if self._one_stamp else 0
-        return Sample(instant, t, self.x, x_r, reference.c, epsilon, new, stamp, reference.pace)
+        return ReferencePoint(instant, x_r, reference.c, epsilon, t, reference.pace), is_known
 
-    def _nearest_reference(self) -> tuple[_ReceivedReference, float]:
-        """The last reference from before the state, if any, and the seconds since then."""
+    def _nearest_reference(self, offset: int) -> tuple[_ReceivedReference, float]:
+        """The last reference from before the state plus `offset`, and the seconds since then."""
         state, latest = self._oldest_state, self._references[-1]
         # Two streams that share another clock can still be aligned with each other.
         by_stamp = (
@@ -229,10 +250,10 @@ class Inputs:
         chosen, chosen_shift = latest, 0
         for received in reversed(self._references):
             if by_stamp:
-                shift = state.stamp - received.point.stamp
+                shift = state.stamp + offset - received.point.stamp
             else:
-                shift = state.instant - received.instant
-            if abs(shift) <= self._timeout:
+                shift = state.instant + offset - received.instant
+            if abs(shift) <= self._timeout + abs(offset):
                 chosen, chosen_shift = received, shift
             if shift >= 0:
                 break

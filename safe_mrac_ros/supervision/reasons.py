@@ -25,6 +25,10 @@ _WORDS = {
 WAITS = "the reference waits for the robot"
 AT_THE_EDGE = "the tube reaches outside the safe set{where}, so the robot may only move inwards"
 RESTARTS = "the state has jumped, so the reference starts anew from there"
+INTERRUPTED = (
+    "the messages were held up for longer than trajectory_controller.lead, so the arm stops"
+)
+NOT_AT_REST = "the arm has yet to come to rest, with the reference where it is"
 HOLDS_ITSELF = (
     "something else carries the arm's weight. If the robot does so itself, set "
     "model.rigid_body.gravity_compensated: true"

@@ -5,17 +5,19 @@
     any engaged state -> fallback        input lost, a fault, or a violation that does not end
 
 `violated` and `fallback` stay until `reset`. `ros.resume` lifts that, but not for a hardware fault.
+Behind a trajectory controller, lost input leads back to `waiting`: see `sender.py`.
 """
 
 import math
 from typing import NamedTuple
 
-from ..control.controller import Controller, Output
+from ..control.controller import Controller, Output, memory_of
 from ..control.equations import largest_margin, margin
 from ..control.status import CODES, Status
 from ..problem.culprit import culprits, naming
 from ..problem.problem import Problem
 from ..reference.bound import constant_bound
+from ..reference.room import at_rest
 from ..symbolic.expressions import Vector
 from ..timestamps import nanoseconds
 from . import reasons
@@ -24,6 +26,7 @@ from .fallback import Fallback
 from .fit import Fit
 from .inputs import MissingInput, Sample
 from .reasons import SENSOR_FAULTS, Reason, reason_for
+from .sender import Sender
 from .telemetry import FIRST_STEP, NEXT_STEP, NO_STEP, STEP_FROM_NEW_WEIGHTS
 from .watchdog import make_watchdog
 
@@ -35,6 +38,7 @@ class Decision(NamedTuple):
     output: Output | None = None  # the step behind the command, if the law is in control
     step: float = NO_STEP
     answers: Sample | None = None  # the sample behind the command, if the tick's own was skipped
+    message: Vector | None = None  # for a trajectory controller, which gets this and no command
 
 
 class Assessment(NamedTuple):
@@ -69,10 +73,15 @@ class Supervisor:
         self._safe, self._weights_replaced, self._law_had_it = True, False, False
         self._fitted_at = 0
         self._fit, self._waits_until, self._awaits_a_restart = Fit(problem), 0, False
+        self.sender = Sender(problem, memory_of(self.controller)) if problem.loop.through else None
 
     @property
     def in_control(self) -> bool:
         return self._output is not None
+
+    @property
+    def has_commanded(self) -> bool:
+        return self._command is not None
 
     @property
     def latched(self) -> bool:
@@ -89,18 +98,25 @@ class Supervisor:
         if self._output is None and self.status is Status.VIOLATED:
             self.status = Status.FALLBACK  # the tick before has reported the violation
         if isinstance(sample, MissingInput):
-            if self._output is not None:
+            if self._output is not None and self.sender:
+                self.disengage(sample.reason)
+            elif self._output is not None:
                 self._fall_back(Reason(sample.reason, cause=reasons.LOST_INPUT))
             elif self.status is Status.WAITING:
                 self.reason = Reason(sample.reason)
             return Decision(self.fallback_command(x), math.nan, math.nan)
         epsilon = self.bound if sample.epsilon is None else sample.epsilon
+        if self._output is not None and self.sender and self.sender.is_interrupted(sample):
+            self.disengage(reasons.INTERRUPTED)
+            return Decision(self.fallback_command(x), math.nan, math.nan)
         if self._output is not None and (decision := self._control(sample, epsilon, self._output)):
             return decision
         h, obstacle = self.assess(sample, epsilon)
         if self.status is Status.WAITING or not self.latched:
             if self._awaits_a_restart and h < _RESTARTED * largest_margin(self._k1, epsilon):
                 obstacle = Reason(reasons.RESTARTS)
+            elif self.sender and not self.sender.may_begin(sample, epsilon):
+                obstacle = Reason(reasons.NOT_AT_REST)
             elif h > 0 and self._fit.allows_a_start(sample.x_r, epsilon):
                 obstacle = None if self._fit.is_at_the_edge else obstacle
             else:
@@ -122,6 +138,20 @@ class Supervisor:
             self.status, self.reason = Status.WAITING, Reason(reason)
         self._output = None
 
+    def withhold(self, reason: str) -> None:
+        """The commands no longer reach the robot, so what they seemed to teach is wrong."""
+        if self._output is not None:
+            self._forget_the_fault(reasons.NO_CAUSE)
+        self.disengage(reason)
+
+    def stand_by(self, x: Vector) -> None:
+        """Send the fallback from now on, even if the law has never engaged."""
+        self._command = self._command or self._fallback(x, None)
+
+    def last_command(self, x: Vector) -> Decision:
+        """One that may stay in force for ever: the fallback, as for a robot at rest."""
+        return Decision(self.fallback_command(x, is_last=True), math.nan, math.nan)
+
     def reset(self) -> bool:
         """Clear the latch. False if the law is still steering back from a violation."""
         if self._output is None:
@@ -135,7 +165,7 @@ class Supervisor:
         self._weights_replaced = True
         self._history.clear()
 
-    def fallback_command(self, x: Vector) -> list[float] | None:
+    def fallback_command(self, x: Vector, is_last: bool = False) -> list[float] | None:
         """What to send instead of the law's command; None if nothing has ever been sent."""
         if self._command is not None:
             if self._law_had_it:
@@ -145,7 +175,10 @@ class Supervisor:
             # A stuck state is no worse than the last plausible one, and it may come back.
             lies = self.reason.cause in (reasons.JUMP, reasons.MISMATCH)
             skipped = self._skipping and x == self._seen.x
-            self._command = self._fallback(self._stepped.x if lies or skipped else x, self._command)
+            x = self._stepped.x if lies or skipped else x
+            self._command = self._fallback(
+                at_rest(self._problem, x) if is_last else x, self._command
+            )
             self._name_mistakes()
         return self._command
 
@@ -205,6 +238,8 @@ class Supervisor:
         self._seen, self._skipping, self._fitted_at = sample, False, sample.instant
         self._watchdog.begin(sample.x)
         self._history.clear()
+        if self.sender:
+            self.sender.begin()
         self.controller.restart(self._command or self._fallback(x, None))
         return self._step(sample, epsilon, FIRST_STEP)
 
@@ -290,6 +325,8 @@ class Supervisor:
             self.reason = self._while_engaged(sample, epsilon)
         if falls_back:
             self._output = None
-            return Decision(self.fallback_command(sample.x), output.h, epsilon)
+            stop = self.sender.stop_where_it_is(sample) if self.sender and not self._safe else None
+            return Decision(self.fallback_command(sample.x), output.h, epsilon, message=stop)
         self._output, self._command = output, output.u.tolist()
-        return Decision(self._command, output.h, epsilon, output, kind)
+        message = self.sender.next_message(sample) if self.sender else None
+        return Decision(self._command, output.h, epsilon, output, kind, message=message)

@@ -23,6 +23,11 @@ class Tracker:
     def __init__(self, problem: Problem) -> None:
         if problem.reference.joints is None:
             raise ProblemError("a Tracker needs reference.follows, as `init arm` writes it")
+        if problem.loop.through:
+            raise ProblemError(
+                "a Tracker gives the inputs themselves, and this design is for a trajectory "
+                "controller: write its file with `init arm --through forward`"
+            )
         self._problem, self._supervisor, self._inputs = (
             problem,
             Supervisor(problem),

@@ -11,6 +11,7 @@ from support import joint, vdp
 
 from safe_mrac_ros.control.law import make_law
 from safe_mrac_ros.plants.choice import make_plant
+from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.rig import make_rig
 from safe_mrac_ros.simulation.sampled import backend_for
 from safe_mrac_ros.supervision.plausibility import make_monitor
@@ -67,7 +68,10 @@ def forms(value):
     ],
 )
 def test_gains_bounds_and_rates_are_data(make, changes):
-    for part in make_law, make_monitor, lambda p: make_rig(p, make_plant(p), 0.01):
+    def rig(problem):
+        return make_rig(problem, make_plant(problem), declared_conditions(problem))
+
+    for part in make_law, make_monitor, rig:
         assert forms(part(make(**changes))) == forms(part(make()))
 
 

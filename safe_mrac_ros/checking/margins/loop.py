@@ -36,7 +36,10 @@ def loop_findings(problem: Problem, arms: int) -> Iterator[Finding]:
     """On arms that the design has not seen."""
     if problem.adaptation.law == "feedforward":
         plants = problem.linear_plants(arms, seed=2)
-        yield _margins(problem, list(map(problem.gains.around, plants)))
+        loops = list(map(problem.gains.around, plants))
+        if problem.gains.learning_delay:  # once our messages end, the feedback holds alone
+            loops += map(problem.gains._replace(learning_rate=0.0).around, plants[::4])
+        yield _margins(problem, loops)
     elif problem.plant.gears:
         yield _margins(problem, list(_under_computed_torque(problem, arms)))
     if problem.plant.gears:
@@ -52,7 +55,8 @@ def along_the_courses(tube: Tube) -> Iterator[Finding]:
     widths = tube.courses[0].epsilons.min() * np.nan_to_num(problem.lyapunov.reach, posinf=1.0)
     formulas = [*problem.nominal, *model.drift, *model.inputs.push(problem.plant.uncertainty)]
     terms, loops = problem.compile(formulas), {}
-    ranges = names, model, problem.loop, problem.plant, problem.campaign
+    timing = problem.feedback_timing
+    ranges = names, model, timing.loop, problem.plant, timing.ranges
     for course in tube.courses:
         even = np.linspace(0, len(course.times) - 1, _EVEN_POINTS).astype(int)
         ticks = np.unique([*even, *course.states.argmin(axis=0), *course.states.argmax(axis=0)])

@@ -60,7 +60,7 @@ def search_findings(
     passes = result.failure is None and _meets_the_conditions(problem, durations)
     lowest, advice = None, "Mend the findings above first, or raise the rate"
     hard = [*([result.failure.case] if result.failure else []), *result.hardest]
-    if find_rate and problem.model.body:  # a search at each rate would take too long
+    if find_rate and (problem.model.body or problem.loop.through):  # it would take too long
         advice = "" if passes else _ARM_ADVICE
     elif find_rate:
         lowest = _lowest_rate(problem, durations, hard, passes, 1.0)
@@ -72,6 +72,7 @@ def search_findings(
         )
         if problem.adaptation.law == "feedforward":
             detail += ", from any weights in their box"
+            detail += ", and also if the messages end" * bool(problem.loop.through)
         else:
             detail += f", and one long run holds for {result.long_run:.4g} s"
         detail += f"; the lowest rate is {lowest:g} Hz" if lowest and passes else ""
@@ -107,7 +108,10 @@ def _meets_the_conditions(problem: Problem, durations: Durations) -> bool:
 
 
 def _timing(problem: Problem) -> str:
-    return f"{problem.loop.rate:g} Hz with {problem.loop.latency * 1e3:.3g} ms"
+    timing = f"{problem.loop.rate:g} Hz with {problem.loop.latency * 1e3:.3g} ms"
+    if through := problem.loop.through:
+        timing += f", through a trajectory controller at {through.rate:g} Hz"
+    return timing
 
 
 def _failed(problem: Problem, case: Case, outcome: Outcome, advice: str) -> Finding:

@@ -71,6 +71,9 @@ def _moves(
     if step >= 0.3:
         for group in groups(runner.space.free, runner.space.size, _PLANT_MOVES):
             yield partial(_moved_plant, group * np.where(worst.searched.point < 0.5, 1, -1))
+    if worst.searched.ends is not None:  # that moment stands for the motion's own numbers
+        yield from [partial(_moved_ending, scene)] * (step >= 0.03)
+        return
     if again:  # a new motion costs as much as twenty runs
         return
     is_early = worst.dips[0].time < motion.sets_off + scene.durations.settling
@@ -102,6 +105,10 @@ def _changes(scene: Scene, segment: Segment, step: float, length: float) -> Iter
 
 def _moved_plant(way: np.ndarray, searched: SearchCase, step: float) -> SearchCase:
     return searched._replace(point=np.clip(searched.point + step * way, 0, 1))
+
+
+def _moved_ending(scene: Scene, searched: SearchCase, step: float) -> SearchCase:
+    return searched._replace(ends=round(max((searched.ends or 0.0) + step * scene.dwell, 0.0), 4))
 
 
 def _moved_start(scene: Scene, way: np.ndarray, searched: SearchCase, step: float) -> SearchCase:

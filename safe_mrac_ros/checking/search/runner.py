@@ -16,6 +16,7 @@ from ...simulation.path import ReferencePath, up_to
 from ...simulation.sampled import SampledLoop, backend_for
 from ...supervision.reasons import STUCK
 from .durations import Durations
+from .endings import stopping_time
 from .space import Space
 
 _RUNS_IN_A_SEARCH, _LONG_RUNS = 150, 6  # roughly, to choose the back end
@@ -32,6 +33,7 @@ class SearchCase(NamedTuple):
     seed: int = 0
     burst: tuple[float, ...] = ()
     held: tuple[float, ...] = ()
+    ends: float | None = None
 
 
 class Trial(NamedTuple):
@@ -75,7 +77,9 @@ class Runner:
 
     def case_of(self, searched: SearchCase) -> Case:
         conditions = replace(
-            self.space.conditions(searched.point, searched.seed), held=searched.held
+            self.space.conditions(searched.point, searched.seed),
+            held=searched.held,
+            ends=searched.ends,
         )
         if searched.burst:  # no other sample is lost, so that the burst is no longer than it says
             conditions = replace(conditions, burst=searched.burst, dropped=0.0)
@@ -89,13 +93,17 @@ class Runner:
             until = searched.burst[0] + 2 * self.durations.settling
         elif searched.held:
             until = sum(searched.held[:2]) + self.durations.settling
-        outcome = self.outcome(case, until)
-        dips = [dip for dip in outcome.dips if dip.time >= case.motion.sets_off] or [Dip(1.0, 0.0)]
+        elif searched.ends is not None:
+            until = searched.ends + stopping_time(problem) + self.durations.settling
+        outcome, begins = self.outcome(case, until), max(case.motion.sets_off, searched.ends or 0.0)
+        dips = [dip for dip in outcome.dips if dip.time >= begins] or [Dip(1.0, 0.0)]
         is_off = problem.plant.initial != problem.simulated_reference_start
         is_off |= any(isinstance(segment, Sweep) for segment in case.motion.segments)  # sets off
         # Brief runs try the start, so a longer one counts from its recovery.
-        if not searched.brief and (
-            is_off or any(case.conditions.initial_error) or case.conditions.weights
+        if (
+            not searched.brief
+            and searched.ends is None
+            and (is_off or any(case.conditions.initial_error) or case.conditions.weights)
         ):
             while len(dips) > 1 and dips[1] > dips[0]:
                 del dips[0]

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...control.damping import loop_delay
+from ...problem.keys import TRAJECTORY
 from ...problem.problem import Problem
 from ...problem.sets import Halfspaces
 from ...reference.governor import resting_command, ticks_per_decision
-from ...reference.trajectory import TRAJECTORY
 from ...simulation.motion import ENDLESS, Motion, Reverse, Segment
 from ...simulation.operators import state_after
 from ...symbolic.algebra import jacobian
@@ -36,7 +36,7 @@ class Scene:
         self.measured_starts = self.starts.samples() if self.starts else []
         self.courses: list[Course] = []  # of the motions so far
 
-        self.delay = loop_delay(period, longest_delay(problem))
+        self.delay = loop_delay(problem.feedback_timing.loop.period, longest_delay(problem))
         self.decision = ticks_per_decision(problem) * period  # of the governor
         self.response = max(1 / problem.lyapunov.slowest_decay, 4 * self.decision)  # of the error
         self.dwell = rounded(max(2 * durations.time_constant, 20 * period))

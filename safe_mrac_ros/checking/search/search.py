@@ -18,6 +18,7 @@ from ...symbolic.backend import PYTHON
 from ..conditions.tube import Course, joined
 from .bursts import placed_bursts
 from .durations import Durations
+from .endings import placed_endings
 from .holding_back import placed_holds
 from .optimiser import worsen
 from .places import missed_places
@@ -28,6 +29,7 @@ from .table import TABLE, long_run
 from .trials import Trials, by_kind, by_motion, worst_of_each
 
 _WORSENED, _REPEATED, _SUPERVISED, _HARDEST, _RESONANT = 6, 10, 2, 4, 2  # runs
+_WORSENED_ENDINGS = 3
 _RUNS_IN_A_JOB = 48
 _MOST_KEPT_STATES, _MOST_KEPT_IN_LISTS = 2_000_000, 200_000  # about 70 MB, with their slopes
 _MOST_SUPERVISED_TICKS = 5_000
@@ -92,6 +94,9 @@ class Search:
             and self._trials.all_held
         ):
             self._trials.add("holding the robot back", self._run_all, list(self._with_holds()))
+        if self._problem.loop.through and self._trials.all_held:
+            ended = self._trials.add("ending the messages", self._run_all, list(self._with_ends()))
+            self._worsen(worst_of_each(ended, by_motion)[:_WORSENED_ENDINGS])
         return self._lowest() if safety_factor(self._lowest()) < SAFETY_FACTOR else None
 
     def _through_long_histories(self) -> Trial | None:
@@ -191,6 +196,17 @@ class Search:
             points = trial.searched.point, *self.runner.space.corners(2)
             for held in placed_holds(self._problem, self._course(trial.case.motion)):
                 yield [trial.searched._replace(point=p, burst=(), held=held) for p in points]
+
+    def _with_ends(self) -> Iterator[list[SearchCase]]:
+        """On the worst run of each kind, with the strongest and the weakest plant too."""
+        for trial in self._worst():
+            plain, course = (
+                trial.searched._replace(burst=(), held=()),
+                self._course(trial.case.motion),
+            )
+            points = plain.point, *self.runner.space.corners(2)
+            times = placed_endings(self._problem, course, trial.dips[0].time)
+            yield [plain._replace(point=point, ends=time) for time in times for point in points]
 
     def _course(self, motion: Motion) -> Course:
         return self._courses.get(motion) or joined(motion_pieces(self._problem, motion))

@@ -17,13 +17,14 @@ from ...simulation.conditions import (
     declared_conditions,
     error_in_tube,
     load_offset,
+    longest_drive_latency,
     tube_axes,
 )
 
 _MOST_DIRECTIONS = 24
 _GAMMA_STEP, _MOST_GAMMA_STEPS = 2.0, 10
 _LOGARITHMIC = "gamma", "stiffness"
-_TIMING = "latency", "jitter", "dropped", "lag"
+_TIMING = "latency", "jitter", "dropped", "lag", "drive_latency"
 _WRONG_END = 0.75  # the chance that a corner has a weight at the end opposite to its plant
 
 Direction = tuple[float, ...]  # -1, 0 or 1 for each command
@@ -35,9 +36,10 @@ def longest_latency(problem: Problem) -> float:
 
 
 def longest_delay(problem: Problem) -> float:
-    """With the actuators' lag and the velocity filter."""
-    lag = max(problem.plant.lag, problem.campaign.lag[1])
-    return longest_latency(problem) + lag + problem.loop.filter_delay
+    """Of the feedback, with the actuators' lag and the velocity filter."""
+    loop, ranges, _ = problem.feedback_timing
+    latency = max(loop.latency, ranges.latency[1]) + ranges.jitter[1]
+    return latency + max(problem.plant.lag, ranges.lag[1]) + loop.filter_delay
 
 
 def sign_patterns(size: int, most: int) -> np.ndarray:
@@ -216,6 +218,7 @@ def _blocks(problem: Problem) -> dict[str, list[Interval]]:
         "dropped": [ranges.dropped],
         "lag": [_including(ranges.lag, truth.lag)],
         **{name: [_including(getattr(ranges, name), 1.0)] for name in FACTORS},
+        "drive_latency": [(0.0, longest_drive_latency(problem))] * bool(problem.loop.through),
         "noise": [(0.0, float(any(ranges.noise)))],
         "load_offset": [(-1.0, 1.0) if any(load_offset(problem, np.ones(3))) else fixed] * 3,
         "load_time": [any_time] * load_may_come_at_any_time(problem),

@@ -106,7 +106,8 @@ def _tolerances(problem: Problem) -> np.ndarray:
         own = (np.abs(regressors.own) * widths[shared:]).reshape(size, -1).sum(axis=1)
         errors[row] = own + widths[:shared] @ np.abs(regressors.shared)[:shared]
     peaks = np.max([_overshoots(problem, plant) for plant in problem.linear_plants()], axis=0)
-    return np.asarray(_SPARE * np.sqrt(errors**2 @ peaks.T**2).max(axis=0))
+    ahead = problem.loop.lead * problem.top_speeds  # the reference would wait for that too
+    return np.asarray(_SPARE * (np.sqrt(errors**2 @ peaks.T**2).max(axis=0) + ahead))
 
 
 def _overshoots(problem: Problem, plant: Sampled) -> np.ndarray:

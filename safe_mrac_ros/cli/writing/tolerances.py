@@ -1,5 +1,6 @@
 """How wide an arm's tube has to be: the errors of its linearised loop, under the worst weights."""
 
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ...problem.body.load import HELD, LINKS, LOAD_ROWS, loaded_arm, new_terms
 from ...problem.loop.arms import LinearArm
 from ...problem.loop.linear import closed
-from ...problem.loop.tuning import DESIGN_ARMS
+from ...problem.loop.tuning import DESIGN_ARMS, Gains
 from ...problem.problem import Problem
 
 _TRIALS, _SECONDS = 6, 2.0  # for each arm
@@ -75,11 +76,14 @@ def _fitted(
 
 def _errors(problem: Problem, accelerations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A row for each instant of each trial: without the accelerations' part, and that part."""
-    random, period = np.random.default_rng(0), problem.loop.period
+    random, period = np.random.default_rng(0), problem.arms.loop.period
     times = np.arange(0, _SECONDS, period)[:, None]
     ramp = (2 * accelerations / problem.reference.jerk_limits).max()
     rows = []
-    for arm in problem.arms.drawn(DESIGN_ARMS, seed=1):
+    # A trajectory controller holds the arm before our first message, and alone after our last.
+    unheld_for = 0.0 if problem.loop.through else problem.loop.total_latency
+    alone = problem.gains._replace(learning_rate=0.0) if problem.loop.through else problem.gains
+    for arm, gains in zip(problem.arms.drawn(DESIGN_ARMS, seed=1), cycle([problem.gains, alone])):
         trials = [_trial(problem, arm, accelerations, random) for _ in range(_TRIALS)]
         unheld, at_rest, by_the_way, by_acceleration = np.transpose(trials, (1, 2, 0))
         # Each trial starts from rest at its own time, and then shakes at its own frequency.
@@ -88,16 +92,16 @@ def _errors(problem: Problem, accelerations: np.ndarray) -> tuple[np.ndarray, np
         triangle = np.arcsin(np.sin(2 * np.pi * turns)) / (2 * np.pi * frequency)
         push = np.clip(2 * triangle / ramp, -1, 1)[:, None]
         way = np.sign(np.cos(2 * np.pi * turns))[:, None]
-        steady = at_rest + way * by_the_way + (times < problem.loop.total_latency)[:, None] * unheld
+        steady = at_rest + way * by_the_way + (times < unheld_for)[:, None] * unheld
         torques = np.concatenate([steady, push * by_acceleration], axis=2)
-        rows.append(np.split(_response(problem, arm, torques), 2, axis=1))
+        rows.append(np.split(_response(problem, gains, arm, torques), 2, axis=1))
     steady, brisk = np.swapaxes(rows, 0, 1).reshape(2, -1, len(problem.names.states))
     return steady, brisk
 
 
-def _response(problem: Problem, arm: LinearArm, torques: np.ndarray) -> np.ndarray:
+def _response(problem: Problem, gains: Gains, arm: LinearArm, torques: np.ndarray) -> np.ndarray:
     """By instant, trial and state. An unstable loop is cut off, as `check` refuses it anyway."""
-    transition = closed(*problem.gains.around(arm.plant))
+    transition = closed(*gains.around(arm.plant))
     transition /= max(np.abs(np.linalg.eigvals(transition)).max(), 1.0)
     pushes = np.hstack([arm.on_motors, arm.on_links]) @ torques
     state, errors = np.zeros((len(transition), torques.shape[2])), []

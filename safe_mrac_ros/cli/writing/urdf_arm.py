@@ -16,6 +16,7 @@ from ...problem.packages import resolve_path
 from ...problem.syntax.joints import identifier
 from .drives import Drives, drives_of
 from .position_arm import position_arm
+from .routes import route_parts
 from .sizing import size_arm
 from .text import (
     Constants,
@@ -31,6 +32,10 @@ from .velocity_arm import velocity_arm
 
 _SIZED = "give", "acceleration", "reserve", "tolerance", "speed_tolerance", "damping"
 _GRIPPER = re.compile(r"grip|finger|knuckle|jaw|claw|thumb", re.IGNORECASE)
+_TAKE_THE_OTHER_ROUTE = (
+    "on ros2_control, add --through trajectory: a forwarding controller keeps our last torque for "
+    "ever, and its round trip is often longer than this file's 2 ms"
+)
 _UNSIZED = 0.01  # in a draft, from which the gains and then these are worked out
 
 
@@ -53,7 +58,7 @@ def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
             remarks.append(
                 "the drives carry the load themselves, so it changes nothing in the file"
             )
-        return velocity_arm(constants, angles, others), remarks
+        return velocity_arm(constants, arguments.through, angles, others), remarks
 
     body, drives = _body(urdf, joints, limits, arguments)
     source = arguments.urdf if arguments.urdf.startswith("package://") else str(path.absolute())
@@ -68,12 +73,14 @@ def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
         "box": "\n".join(f"    {line}" for line in position_limits(constants)),
         "payload": f"{arguments.payload or 0.0:.12g}",
         "ranges": "\n".join(drives.range_lines()),
+        **route_parts(arguments.interface or "effort", arguments.through),
     }
     if arguments.interface == "position":
         text, guessed, obstacles = position_arm(arguments, body, constants, parts)
     else:
         text, obstacles = _torque_arm(constants, limits, parts)
         guessed = drives.guessed
+        remarks += [_TAKE_THE_OTHER_ROUTE] * (arguments.through is None)
     if massless := urdf.massless_links(joints):
         remarks.append(
             f"these links have a shape and no mass, and count as 0: {', '.join(massless)}"
@@ -99,6 +106,8 @@ def _torque_arm(
     enter(constants, {"give": np.array(give)})
     sizes = size_arm(parse_problem(text(), "--urdf"), limits)
     enter(constants, sizes.constants)
+    for own in constants.values() if parts["controller"] else ():
+        del own["damping"]
     return text(), sizes.obstacles
 
 

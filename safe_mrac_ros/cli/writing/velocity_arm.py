@@ -3,6 +3,7 @@
 import math
 
 from ...reference.pace import WAITING_LEVEL
+from .routes import lead_of, route_parts
 from .text import Constants, enter, filled, joint_table, position_limits
 
 _TOP_SPEED = 1.0  # rad/s or m/s, and at most half of the joint's own
@@ -14,17 +15,18 @@ _MOST_TRAVEL_SHARE = 0.06
 _CREEP = 0.05  # of the top speed
 
 
-def velocity_arm(constants: Constants, angles: str = "", others: str = "") -> str:
-    seconds = _TRAILING / WAITING_LEVEL
+def velocity_arm(
+    constants: Constants, through: str | None, angles: str = "", others: str = ""
+) -> str:
+    seconds = (_TRAILING + lead_of("velocity", through)) / WAITING_LEVEL
     tops = top_speeds(constants, seconds / _MOST_TRAVEL_SHARE)
     enter(constants, {"top_speed": tops})
     tops = [own["top_speed"] for own in constants.values()]
     sizes = {"acceleration": _RAMP, "tolerance": seconds, "creep": _CREEP}
     enter(constants, {name: [factor * top for top in tops] for name, factor in sizes.items()})
     box = "\n".join(f"    {line}" for line in position_limits(constants)) or "    {}"
-    return filled(
-        "velocity_arm", joints=joint_table(constants), box=box, angles=angles, others=others
-    )
+    parts = {"box": box, "angles": angles, "others": others, **route_parts("velocity", through)}
+    return filled("velocity_arm", joints=joint_table(constants), **parts)
 
 
 def top_speeds(constants: Constants, shortest_crossing: float) -> list[float]:

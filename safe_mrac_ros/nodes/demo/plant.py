@@ -16,7 +16,7 @@ from ...message_type import Message
 from ...problem.problem import Problem
 from ...reference.bound import constant_bound
 from ...simulation.driven import FreePlant, LockstepPlant
-from ...supervision.fields import field_reader, offset_adder
+from ...supervision.fields import field_reader, offset_adder, stamp_of
 from ...supervision.inputs import Inputs, MissingInput
 from ...symbolic.expressions import Vector
 from ...timestamps import NANOSECOND, nanoseconds
@@ -24,6 +24,7 @@ from ..listener import Listener, reference_listener
 from ..runtime import parameters, qos
 from ..runtime.loop import LoopCallbacks, MainLoop
 from ..runtime.messages import MessageWriter, checked_class
+from ..runtime.trajectories import TrajectoryWriter, read_trajectory
 from ..runtime.warnings import Warnings
 
 _LONGEST_CATCH_UP = 10.0  # s; beyond this the clock was set, and no time has passed
@@ -69,9 +70,8 @@ class PlantNode(Node, LoopCallbacks):
         link = problem.ros.command
         self._read_command = field_reader(list(link.fields.values()))
         profile = qos.listening(demo, link.qos)
-        self._commands = Listener(
-            loop, checked_class(link), link.topic, profile, self._hear_command
-        )
+        kind = TrajectoryWriter.kind if problem.loop.through else checked_class(link)
+        self._commands = Listener(loop, kind, link.topic, profile, self._hear_command)
         self._inputs = Inputs(problem, loop.simulated_time)
         if not loop.lockstep or problem.reference.waits:
             reference_listener(loop, problem, self._inputs, demo)
@@ -145,10 +145,15 @@ class PlantNode(Node, LoopCallbacks):
         self._margin = message.data
 
     def _hear_command(self, message: Message) -> None:
-        u, plant = self._read_command(message), self._plant
+        plant, now = self._plant, self._loop.now()
+        origin = now if self._origin is None else self._origin
+        if self._problem.loop.through:
+            begins = (stamp_of(message) or (0 if self._loop.lockstep else now)) - origin
+            u = read_trajectory(message, self._problem.joints, begins * NANOSECOND)
+        else:
+            u = self._read_command(message)
         if isinstance(plant, FreePlant):
-            now = self._loop.now()
-            self._origin = now if self._origin is None else self._origin
+            self._origin = origin
             self._run_until(plant, now)
             plant.command(u)
         else:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -11,6 +11,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray, String
+from trajectory_msgs.msg import JointTrajectory
 
 from ...errors import SafeMracError, require_extra
 from ..runtime import parameters, qos
@@ -26,6 +27,7 @@ _TOPICS = (
     ("state", JointState, qos.KEPT),
     ("reference", JointState, qos.KEPT),
     ("u", Float64MultiArray, qos.KEPT),
+    ("trajectory", JointTrajectory, qos.KEPT),
     ("h", Float64, qos.KEPT),
     ("telemetry", JointState, qos.KEPT),
     ("/diagnostics", DiagnosticArray, qos.sending("")),
@@ -73,12 +75,13 @@ class RecorderNode(Node, LoopCallbacks):
             self._flushed = time.monotonic()
 
     def _record(self, topic: str, kind: type, profile: QoSProfile) -> None:
-        name = self.resolve_topic_name(topic)
-        channel = self._bag.add_topic(name, type_name(kind), latched=profile is qos.LATCHED)
+        name, latched = self.resolve_topic_name(topic), profile is qos.LATCHED
+        # A problem has either `u` or `trajectory`, so a topic enters with its first message.
+        channel = cache(lambda: self._bag.add_topic(name, type_name(kind), latched=latched))
         self._loop.subscribe(kind, topic, partial(self._write, channel, topic), profile, raw=True)
 
-    def _write(self, channel: int, topic: str, data: bytes) -> None:
-        self._bag.write(channel, time.time_ns(), data)
+    def _write(self, channel: Callable[[], int], topic: str, data: bytes) -> None:
+        self._bag.write(channel(), time.time_ns(), data)
         self._heard.add(topic)
         if topic == "summary":
             self._end = min(self._end, time.monotonic() + _FINAL_WAIT)

@@ -5,6 +5,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from ...problem.wiring import Qos
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Nothing is lost, not even before discovery is complete.
 KEPT = QoSProfile(depth=2_000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # A late subscriber gets the whole history at once, and `ros2 bag record` has room for ten messages.

@@ -38,6 +38,7 @@ class Arms:
     ranges: Ranges
     loop: LoopSettings
     servo: Servo | None = None
+    learning_delay: float = 0.0  # s, if a trajectory controller runs the feedback
 
     def drawn(self, count: int, seed: int) -> list[LinearArm]:
         """The heaviest poses come first, at the corners of the ranges. Of the random arms that

@@ -47,6 +47,20 @@ def with_integral(gain: np.ndarray, rate: float, period: float) -> Feedback:
     return Feedback(np.eye(size), -rate * period * gain[:size], np.eye(len(gain), size), -gain)
 
 
+def with_a_late_integral(gain: np.ndarray, rate: float, period: float, delay: float) -> Feedback:
+    """An all-pass stands for the delay, which would take a state for each tick. Its phase is right
+    where the integral is strong enough to matter."""
+    (a, b, c, d), pole = with_integral(gain, rate, period), all_pass_pole(delay, period)
+    return Feedback(
+        np.kron([[1, 0], [1 - pole**2, pole]], a), np.vstack([b, 0 * b]), np.kron([-pole, 1], c), d
+    )
+
+
+def all_pass_pole(delay: float, period: float) -> float:
+    """The p of (1 - p z) / (z - p)."""
+    return (delay - period) / (delay + period)
+
+
 def smoothed(feedback: Feedback, times: np.ndarray, period: float) -> Feedback:
     """With a first-order filter on each output."""
     if not times.any():

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from ...cache_files import cache_path, read_cached, write_cached
 from ...progress import stage
 from .arms import Arms
-from .linear import Sampled, smoothed, with_integral
+from .linear import Sampled, all_pass_pole, smoothed, with_a_late_integral, with_integral
 from .margins import DESIGNED, REQUIRED, Loop, Margins, has_margins, modes_of
 
 DESIGN_ARMS = 64
@@ -36,6 +36,7 @@ class Gains(NamedTuple):
     matrix: np.ndarray  # K of f = -K e
     learning_rate: float  # 1/s, at its highest
     smoothing: np.ndarray  # s, for each input: the time constant of a filter on f
+    learning_delay: float = 0.0  # s, if a trajectory controller runs the feedback
 
     @property
     def of_the_motors(self) -> tuple[list[float], list[float]]:
@@ -43,6 +44,8 @@ class Gains(NamedTuple):
         return self.matrix.diagonal().tolist(), self.matrix.diagonal(len(self.matrix)).tolist()
 
     def around(self, plant: Sampled) -> Loop:
+        if delay := self.learning_delay:
+            return plant, with_a_late_integral(self.matrix, self.learning_rate, plant.period, delay)
         pid = with_integral(self.matrix, self.learning_rate, plant.period)
         return plant, smoothed(pid, self.smoothing, plant.period)
 
@@ -59,10 +62,12 @@ class _Search(NamedTuple):
     period: float
     worth: np.ndarray  # of each logarithm
     most: np.ndarray
+    learning_delay: float
 
     def gains(self, logs: np.ndarray) -> Gains:
         kd, corners, ticks = np.exp(logs[:-1]).reshape(3, -1)
-        return Gains(on_each_motor(kd * corners, kd), math.exp(logs[-1]), (ticks - 1) * self.period)
+        matrix, smoothing = on_each_motor(kd * corners, kd), (ticks - 1) * self.period
+        return Gains(matrix, math.exp(logs[-1]), smoothing, self.learning_delay)
 
     def best(self, logs: np.ndarray) -> tuple[float, np.ndarray]:
         """From this start, with its worth; that is -inf if no gains have the margins."""
@@ -78,8 +83,8 @@ def motor_gains(arms: Arms, worth_of_learning: float = _WORTH_OF_LEARNING) -> Ga
     """A design takes seconds, and each node and each command needs it. So it is cached."""
     path = cache_path("gains", arms, worth_of_learning)
     if data := read_cached(path):
-        matrix, rate, smoothing = json.loads(data)
-        return Gains(np.array(matrix), rate, np.array(smoothing))
+        matrix, rate, smoothing, delay = json.loads(data)
+        return Gains(np.array(matrix), rate, np.array(smoothing), delay)
     gains = _for_servos(arms) if arms.servo else _designed(arms, worth_of_learning)
     write_cached(path, json.dumps(gains, default=np.ndarray.tolist).encode())
     return gains
@@ -97,14 +102,16 @@ def _designed(arms: Arms, worth_of_learning: float) -> Gains:
         cap, heaviest = most_damping(arms), arms.heaviest
         ones, corner = np.ones(len(cap)), _MOST_CORNER / loop.delay
         worth = np.array([*ones, *ones, *-_COST_OF_SMOOTHING * ones, worth_of_learning * len(cap)])
-        search = _Search(plants, loop.period, worth, np.log([*cap, *corner * ones, *ones, corner]))
+        most = np.log([*cap, *corner * ones, *ones, corner])
+        search = _Search(plants, loop.period, worth, most, arms.learning_delay)
 
         def start(kd: np.ndarray, ticks: np.ndarray) -> np.ndarray:
             return np.log([*kd, *kd / heaviest, *ticks, (kd / heaviest).min() / 4])
 
         value, logs = search.best(start(cap * min(arms.ranges.armature[0], 1.0) / 2, ones))
         kd = np.exp(logs[: len(cap)])
-        if (weak := (kd < _WEAK * cap) & (kd / heaviest < _WEAK * corner)).any():
+        weak = (kd < _WEAK * cap) & (kd / heaviest < _WEAK * corner)
+        if weak.any() and not arms.learning_delay:  # a trajectory controller has no filter
             ticks = np.where(weak, _LONGEST_SMOOTHING * loop.delay / loop.period, 1.0)
             search = search._replace(most=np.log([*cap, *corner * ones, *ticks, corner]))
             other, smooth = search.best(start(kd * np.where(weak, 2, 1), ticks))
@@ -114,7 +121,9 @@ def _designed(arms: Arms, worth_of_learning: float) -> Gains:
                 logs = search._replace(plants=[*plants, *more]).best(smooth)[1]
     gains = search.gains(logs)
     matrix = on_each_motor(*(map(_rounded, part) for part in gains.of_the_motors))
-    return Gains(matrix, _rounded(gains.learning_rate), gains.smoothing.round(4))
+    return Gains(
+        matrix, _rounded(gains.learning_rate), gains.smoothing.round(4), gains.learning_delay
+    )
 
 
 def most_damping(arms: Arms) -> np.ndarray:
@@ -187,6 +196,9 @@ def _growth(plant: Sampled, factor: complex, gains: Gains) -> np.ndarray:
     values, pushed, errors, _ = (part[np.abs(modes.values) > _FADED] for part in modes)
     z, fresh = values[:, None], plant.period / (plant.period + gains.smoothing)
     integral, cut = step / (z - 1), (z - 1) / (z - 1 + fresh)
+    if gains.learning_delay:
+        pole = all_pass_pole(gains.learning_delay, plant.period)
+        integral = integral * (1 - pole * z) / (z - pole)
     pushed = pushed * (1 + integral) * (z - z * cut)
     by_kp, by_kd = -pushed * kp * errors[:, :size], -pushed * kd * errors[:, size:]
     by_both = by_kp + by_kd

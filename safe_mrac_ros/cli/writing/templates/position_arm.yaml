@@ -55,8 +55,8 @@ adaptation:                  # the rate of learning is designed from this file
   gamma: 1
 
 controller:
-  rate: 100                  # YOURS: Hz, no faster than joint_states
-  latency: 0.02              # YOURS: s, the longest from measuring to the servo's getting the command
+@TIMING@
+@CONTROLLER@
 
 plant:                       # for check, simulate and campaign: the coupled arm, which picks up a load
   load: @PAYLOAD@                  # YOURS: kg, within 10 cm of the tool
@@ -79,11 +79,7 @@ ros:
     type: sensor_msgs/msg/JointState
     fields:
       q_$j: position[$j]
-  command:
-    topic: position_controller/commands   # YOURS, and its joints in this file's order
-    type: std_msgs/msg/Float64MultiArray
-    fields:
-      position_$j: data[$i]
+@COMMAND@
   live_commands:
     topic: joint_trajectory
     type: trajectory_msgs/msg/JointTrajectory
@@ -91,5 +87,4 @@ ros:
       goal_$j: positions[$j]
 @OTHERS@
   timeout: 0.1               # s without a usable state or reference, before the fallback
-  fallback: hold             # the servos keep their last command
   on_violation: fallback     # or recover, with which the law steers back for up to ros.recover_time

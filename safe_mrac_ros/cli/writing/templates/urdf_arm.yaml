@@ -6,7 +6,7 @@ name: arm
 # A line with $j stands for one line for each joint; $i counts them. All is in SI units.
 # From the URDF: low, high, speed and effort.
 # Sized for this arm and load: the give of the link behind its encoder; the acceleration; the reserve,
-# a share of the effort that is left for the load; both tolerances; and the damping of the fallback.
+# a share of the effort that is left for the load; both tolerances; and any damping of a fallback.
 joints:                      # YOURS: the motor's inertia (armature), the gear's stiffness, dry friction
 @JOINTS@
 constants:
@@ -54,10 +54,10 @@ adaptation:                  # the gains are designed from this file; `safe-mrac
   gamma: 0.8
 
 controller:
-  rate: 500                  # YOURS: Hz, no faster than joint_states
-  latency: 0.002             # YOURS: s, the longest from measuring to applying the torque
+@TIMING@
   lag: 0                     # YOURS: s, the time constant of the motors' torque
   input_limits: {torque_$j: [-effort_$j, effort_$j]}
+@CONTROLLER@
 
 plant:                       # for check, simulate and campaign: the coupled arm, which picks up a load
   load: @PAYLOAD@                  # YOURS: kg, within 10 cm of the tool
@@ -80,11 +80,7 @@ ros:
     fields:
       q_$j: position[$j]
       v_$j: velocity[$j]
-  command:
-    topic: effort_controller/commands   # YOURS, and its joints in this file's order
-    type: std_msgs/msg/Float64MultiArray
-    fields:
-      torque_$j: data[$i]
+@COMMAND@
   live_commands:
     topic: joint_trajectory
     type: trajectory_msgs/msg/JointTrajectory
@@ -92,6 +88,4 @@ ros:
       goal_$j: positions[$j]
 @OTHERS@
   timeout: 0.1               # s without a usable state or reference, before the fallback
-  fallback: gravity          # YOURS: it holds the arm and the load that was learned, and brakes
-  damping: [damping_$j]
   on_violation: fallback     # or recover, with which the law steers back for up to ros.recover_time

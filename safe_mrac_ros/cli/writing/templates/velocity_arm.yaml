@@ -51,12 +51,12 @@ adaptation:
   gamma: 1
 
 controller:
-  rate: 100                  # YOURS: Hz, no faster than joint_states
-  latency: 0.01              # YOURS: s, the longest from measuring to the driver's getting the command
+@TIMING@
   lag: 0.01                  # YOURS: s, the time constant with which a joint reaches its velocity
   input_limits: {velocity_$j: [-speed_$j, speed_$j]}
   authority: 1.25            # no command exceeds this many times the speed asked for, plus the creep
   creep: [creep_$j]
+@CONTROLLER@
 
 plant:                       # YOURS: your estimate of the real arm, for check, simulate and campaign
   uncertainty: {velocity_$j: 0.1*creep_$j}
@@ -74,11 +74,7 @@ ros:
     type: sensor_msgs/msg/JointState
     fields:
       q_$j: position[$j]
-  command:
-    topic: velocity_controller/commands   # YOURS, and its joints in this file's order
-    type: std_msgs/msg/Float64MultiArray
-    fields:
-      velocity_$j: data[$i]
+@COMMAND@
   live_commands:
     topic: joint_trajectory
     type: trajectory_msgs/msg/JointTrajectory
@@ -86,5 +82,4 @@ ros:
       goal_$j: positions[$j]
 @OTHERS@
   timeout: 0.1               # s without a usable state or reference, before the fallback
-  fallback: {velocity_$j: 0}
   on_violation: fallback     # or recover, with which the law steers back for up to ros.recover_time
