@@ -86,10 +86,11 @@ def figures(arm: str) -> np.ndarray:
 
 
 @cache
-def unedited(arm: str, stiffness_given: bool = True) -> Problem:
+def unedited(arm: str, stiffness_given: bool = True, through: str = "forward") -> Problem:
     """The friction is never given."""
     armature, stiffness, _ = (",".join(f"{value:.4g}" for value in row) for row in figures(arm))
     options = ["--urdf", urdf_of(arm), "--payload", ARMS[arm].payload, "--armature", armature]
+    options += ["--through", through]
     return written(*options, *(["--stiffness", stiffness] if stiffness_given else []))
 
 

@@ -53,11 +53,12 @@ def urdf_of(arm: str) -> Path:
 
 
 @cache
-def unedited(arm: str, guess: str) -> Problem:
+def unedited(arm: str, guess: str, through: str = "forward") -> Problem:
     """From guesses that are 30% off. The armature and the friction are not given."""
     robot, (on_lag, on_stiffness) = ARMS[arm], _GUESSES[guess]
     stiffness = ",".join(f"{on_stiffness * k:.4g}" for k in robot.stiffness) or "rigid"
     options = "--urdf", urdf_of(arm), "--interface", "position", "--payload", robot.payload
+    options += "--through", through
     return written(*options, "--lag", f"{on_lag * robot.lag:.3g}", "--servo-stiffness", stiffness)
 
 

@@ -90,6 +90,11 @@ class Robot:
         self._processes.append(kind(command, self._folder / f"{len(self._processes)}.log"))
         return self._processes[-1]
 
+    def add_node(self, name):
+        node = rclpy.create_node(name, namespace=self.namespace, context=self._context)
+        self._executor.add_node(node)
+        return node
+
     def listen(self, kind, topic, qos=1000):
         heard = []
         self.node.create_subscription(kind, topic, lambda message: heard.append(message), qos)
@@ -140,8 +145,10 @@ class Robot:
             print(process.log)  # pytest shows it if the test failed
         self._running = False
         self._thread.join()
+        nodes = self._executor.get_nodes()
         self._executor.shutdown()
-        self.node.destroy_node()
+        for node in nodes:
+            node.destroy_node()
         rclpy.shutdown(context=self._context)
 
     def _spin(self):

@@ -184,3 +184,14 @@ def damped_arm(**overrides):
     """The tutorial's arm with 1 kg, rigid and under `damped`, as `init` wrote it for that law."""
     pytest.importorskip("pinocchio")
     return load_problem(ROOT / "test" / "stored" / "urdf_arm_v1.yaml", dotted(overrides))
+
+
+def through_trajectory(interface, **overrides):
+    """The tutorial's arm on this interface, behind a trajectory controller."""
+    route = "--through", "trajectory"
+    if interface == "effort":
+        return urdf_arm("--tool", "hand", "--payload", 1, *route, **overrides)
+    if interface == "position":
+        return position_arm(*route, **overrides)
+    pytest.importorskip("pinocchio")
+    return template("arm", "--urdf", ARM_URDF, "--interface", interface, *route, **overrides)

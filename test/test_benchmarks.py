@@ -23,6 +23,7 @@ SCRIPTS = sorted({file.stem for file in FOLDER.glob("*.py")} - set(HELPERS))
 ARGUMENTS = {
     "arms": ["hold,track,hour,step,pace", "so101"],
     "servos": ["track,hold,stops,picture", "stiff"],
+    "trajectory": ["errors,endings", "stiff"],
 }
 NEEDS = {"action": "control_msgs", "jaco": "dm_control", "monitor": "rclpy", "node": "rclpy"}
 

@@ -105,11 +105,21 @@ class LoopTiming:
         intervals, ages = self._intervals, self._ages
         longest = f"longest interval {intervals.longest * 1e3:.3f} ms"
         oldest = f"maximum {ages.longest * 1e3:.3f} ms"
+        declared = f"the file declares {problem.loop.latency * 1e3:.3g} ms"
+        trip = (
+            f"about {self.round_trip(problem) * 1e3:.3g} ms or less in 99 ticks of 100; {declared}"
+        )
         return [
             Fact("Rate", f"{self.rate:.1f} Hz of {problem.loop.rate:g} Hz"),
             Fact("Jitter", f"{intervals.deviation * 1e3:.3f} ms; {longest}"),
             Fact("Age of the state", f"mean {ages.mean * 1e3:.3f} ms, {oldest}"),
+            *([Fact("Round trip", trip)] if ages.longest > 0 else []),
         ]
+
+    def round_trip(self, problem: Problem) -> float:
+        """A command acts in the robot's next cycle after the tick, so this is a cycle more."""
+        through = problem.loop.through
+        return self._ages.quantile(0.99) + (through.period if through else problem.loop.period)
 
     def to_json(self) -> dict[str, object]:
         return {

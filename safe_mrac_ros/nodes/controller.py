@@ -189,15 +189,17 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         self._active, self._stopping = True, None
 
     def _unless_withheld(self, sample: Sample | MissingInput) -> Sample | MissingInput:
-        supervisor = self._supervisor
-        if reason := self._watch.obstacle:
-            supervisor.withhold(reason)
-            may_fall = must_come_to_rest(self._problem) and isinstance(sample, Sample)
-            if may_fall and self._watch.only_lacks_activation:  # then its first cycle has a torque
-                supervisor.stand_by(self._inputs.x)
-        elif not supervisor.in_control:
-            reason = self._stopping.reason if self._stopping else self._watch.delay
-        return MissingInput(reason) if reason else sample
+        """The user hears `activate it` only once a torque is on its way for the first cycle."""
+        supervisor, watch = self._supervisor, self._watch
+        if watch.obstacle:
+            supervisor.withhold(watch.obstacle)
+        if supervisor.in_control or (isinstance(sample, MissingInput) and not watch.difference):
+            return sample
+        if reason := self._stopping.reason if self._stopping else watch.difference or watch.delay():
+            return MissingInput(reason)
+        if watch.obstacle and must_come_to_rest(self._problem):
+            supervisor.stand_by(self._inputs.x)
+        return MissingInput(watch.obstacle) if watch.obstacle else sample
 
     def _bring_to_rest(self, reason: str) -> bool:
         """Begin to, unless it has begun. True once the robot is released."""

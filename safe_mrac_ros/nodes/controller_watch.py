@@ -1,5 +1,6 @@
 """Asks the robot's own controller whether it is active, and set as the file needs it."""
 
+import math
 import time
 from collections.abc import Callable
 from importlib import import_module
@@ -16,7 +17,8 @@ from .runtime import qos
 from .runtime.loop import MainLoop
 
 _LOOK_INTERVAL, _READ_INTERVAL = 0.05, 2.0  # s. Gains can be changed while it runs
-_PATIENCE = 3.0  # s for an answer
+_DISCOVERY, _PATIENCE = 1.0, 3.0  # s for its subscription to be found, and then for its answer
+_ADVICE = "`safe-mrac show --ros2-control` prints its settings"
 _UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"  # DDS finds a subscriber before it finds that one's name
 
 
@@ -24,9 +26,11 @@ class ControllerWatch:
     def __init__(self, loop: MainLoop, problem: Problem, topic: str) -> None:
         """`topic` is the command's, as it was resolved."""
         self._node, self._problem, self._topic = loop.node, problem, topic
-        self._path = topic.rpartition("/")[0] if robots_controller(problem).name else ""
+        expected = robots_controller(problem)
+        self._path = topic.rpartition("/")[0] if expected.name else ""
+        self._is_sure, self._ready_at = bool(expected.name and expected.is_sure), 0.0
         self._space, _, self._name = self._path.rpartition("/")
-        self._state = self._difference = ""
+        self._state = self._activity = self.difference = ""
         self._looked_at = self._asked_at = -_READ_INTERVAL
         self._found_at: float | None = None  # when its subscription was first seen
         self._has_answered = False
@@ -36,40 +40,38 @@ class ControllerWatch:
         self._list = self._node.create_client(ListParameters, f"{self._path}/list_parameters")
         self._get = self._node.create_client(GetParameters, f"{self._path}/get_parameters")
         if activity := _activity_type():
-            topic = f"{self._space}/controller_manager/activity"
-            loop.subscribe(activity, topic, self._hear_activity, qos.LATCHED)
+            self._activity = f"{self._space}/controller_manager/activity"
+            loop.subscribe(activity, self._activity, self._hear_activity, qos.LATCHED)
 
     @property
     def obstacle(self) -> str:
         """Why the law must not command the robot; empty if it may."""
         if self._state not in ("", "active"):
             return f"the robot's controller {self._name} is {self._state}: activate it"
-        if self._difference:
-            advice = "`safe-mrac show --ros2-control` prints its settings"
-            return f"{self._name} does not fit the file: {self._difference}. {advice}"
-        return ""
+        return self.difference
 
-    @property
-    def only_lacks_activation(self) -> bool:
-        return self._state == "inactive" and self._has_answered and not self._difference
-
-    @property
     def delay(self) -> str:
-        """Why the law should not engage just yet."""
-        if self._found_at is None or self._has_answered:
-            return ""
-        is_early = time.monotonic() - self._found_at < _PATIENCE
-        return f"the settings of {self._name} are yet to be read" if is_early else ""
+        """Why the law should not engage just yet. Ask once the robot's state has come."""
+        now = time.monotonic()
+        self._ready_at = self._ready_at or now
+        if self._found_at is None:
+            waits = self._is_sure and now - self._ready_at < _DISCOVERY
+        else:
+            is_unheard = (
+                self._activity and not self._state and self._node.count_publishers(self._activity)
+            )
+            waits = bool(is_unheard or not self._has_answered) and now - self._found_at < _PATIENCE
+        return f"the settings of {self._name} are yet to be read" if waits else ""
 
     def poll(self, is_engaged: bool) -> None:
-        now = time.monotonic()
-        if not self._name or now - self._looked_at < (
-            _READ_INTERVAL if is_engaged else _LOOK_INTERVAL
-        ):
+        """A forwarding controller cannot change while it is active, and its ticks are short."""
+        now, is_known = time.monotonic(), is_engaged and self._has_answered
+        interval = _READ_INTERVAL if self._problem.loop.through else math.inf
+        if not self._name or now - self._looked_at < (interval if is_known else _LOOK_INTERVAL):
             return
         self._looked_at = now
         if not self._subscribes():
-            self._found_at, self._has_answered, self._difference = None, False, ""
+            self._found_at, self._has_answered, self.difference = None, False, ""
             return
         self._found_at = self._found_at or now
         is_due = now - self._asked_at >= (_READ_INTERVAL if self._has_answered else _PATIENCE / 6)
@@ -93,7 +95,8 @@ class ControllerWatch:
 
         def compare(answer: Message) -> None:
             running = dict(zip(names, map(parameter_value_to_python, answer.values)))
-            self._difference = next(differences(self._problem, running), "")
+            found = next(differences(self._problem, running), "")
+            self.difference = found and f"{self._name} does not fit the file: {found}. {_ADVICE}"
             self._has_answered = True
 
         self._ask(self._get, GetParameters.Request(names=names), compare)

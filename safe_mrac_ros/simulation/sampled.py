@@ -269,7 +269,8 @@ def _tick(
     has_ended, is_interrupted = loop.route.runs_out(due), loop.route.is_interrupted(due)
     # A run that has failed already goes on with the law alone, to show what that does.
     failed = not (math.isnan(before.fell_back) and math.isnan(before.truth.score.first_violation))
-    finding = Finding(LOST_INPUT if t - last_sample > loop.timeout else NO_CAUSE, -1)
+    is_lost = is_interrupted or t - last_sample > loop.timeout
+    finding = Finding(LOST_INPUT if is_lost else NO_CAUSE, -1)
     if has_ended:
         finding = Finding(NO_CAUSE, -1)
     elif not math.isnan(disturbances.latency[k]):

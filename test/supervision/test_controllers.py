@@ -37,3 +37,12 @@ def test_a_controller_without_a_heartbeat_is_believed_too():
         controllers.hear_status(text)
         controllers.hear_heartbeat("", 0.0)
         assert controllers.phase(0.0) is phase
+
+
+def test_a_controller_whose_steps_cease_is_silent_long_before_its_heartbeat_is():
+    controllers = Controllers(ControllerPhase.WAITING, timeout=0.1)
+    controllers.hear_heartbeat("a active", 0.0)
+    assert not controllers.is_silent(5.0)  # its first step has yet to be heard
+    controllers.hear_a_step(5.0)
+    assert [controllers.is_silent(t) for t in (5.09, 5.11)] == [False, True]
+    assert controllers.holds_the_bound(0.2)

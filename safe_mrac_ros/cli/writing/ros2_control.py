@@ -61,9 +61,9 @@ def _spawning(names: list[str]) -> Iterator[str]:
     yield f"  ros2 run controller_manager spawner {_BROADCASTER} {names[-1]}"
     if names[-1] == _HOLDER:
         yield f"  ros2 run controller_manager spawner {names[0]} --inactive"
-        yield f"{_HOLDER} holds the arm from the start. Once mrac_controller waits for {names[0]}:"
+        yield f"{_HOLDER} holds the arm from the start. Once mrac_controller says `activate it`:"
         yield f"  ros2 control switch_controllers --deactivate {_HOLDER} --activate {names[0]}"
-        yield "Switch back before you end mrac_controller, and the arm is held again."
+        yield "Switch back at rest, before you end mrac_controller, and the arm is held again."
 
 
 def _for_joints(problem: Problem, ours: RobotsController) -> tuple[Controllers, list[str]]:
