@@ -119,6 +119,8 @@ def sections_for(path):
         sections["feedback"] = {"kp": [1], "kd": [1]}
     if path.startswith(("model.servo", "plant.effort", *OF_A_DRIVE)):
         sections |= taking_positions() if path not in OF_A_DRIVE else taking_velocities()
+    if path.startswith("trajectory_controller."):
+        sections |= taking_positions() | {"trajectory_controller": {"rate": 500}}
     if path == "controller.creep":
         sections["controller"]["authority"] = 1.2
     if path == "ros.live_commands.formulas":
