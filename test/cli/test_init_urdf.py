@@ -30,7 +30,7 @@ def edited(tmp_path):
 
 @pytest.mark.long
 def test_the_unedited_file_is_certified_as_simulated(tmp_path):
-    drives = "--armature", 0.1, "--stiffness", 3000, "--friction", 0.2
+    drives = "--armature", 0.1, "--stiffness", 3000, "--friction", 0.2, "--through", "forward"
     written = cli("init", "arm", "--urdf", ARM_URDF, "--tool", "hand", "--payload", 1, *drives)
     assert (written.status, written.err) == (0, "")
     assert re.search(r"noise: .*YOURS", written.out)
