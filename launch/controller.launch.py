@@ -10,6 +10,9 @@ from launch import LaunchDescription
 
 ARGUMENTS = {
     "problem": (None, "The problem file: a path, or package://PACKAGE/PATH"),
+    "overrides": ("", "Values of the problem to replace, as in KEY=VALUE;KEY=VALUE"),
+    "dry_run": ("false", "Compute and report everything, and send no command"),
+    "commission": ("false", "Test the wiring from the first command on, and excite the robot"),
     "namespace": ("", "The namespace of the nodes and their topics"),
     "use_sim_time": ("false", "Follow /clock"),
     "reference": ("true", "Start mrac_reference; false if a node of yours publishes the reference"),
@@ -22,14 +25,17 @@ ARGUMENTS = {
     "lock_memory": ("false", "Keep the controller out of swap"),
     "spin": ("0", "Seconds before each tick from which the controller stays awake"),
 }
-CONTROLLER_ONLY = ("autostart", "weights_file", "priority", "cpu_affinity", "lock_memory", "spin")
+CONTROLLER_ONLY = (
+    *("dry_run", "commission", "autostart", "weights_file"),
+    *("priority", "cpu_affinity", "lock_memory", "spin"),
+)
 
 
 def generate_launch_description() -> LaunchDescription:
     def value(name: str, kind: type) -> dict[str, ParameterValue]:
         return {name: ParameterValue(LaunchConfiguration(name), value_type=kind)}
 
-    shared = value("problem", str) | value("use_sim_time", bool)
+    shared = value("problem", str) | value("overrides", str) | value("use_sim_time", bool)
     common = {
         "package": "safe_mrac_ros",
         "namespace": LaunchConfiguration("namespace"),

@@ -8,6 +8,7 @@ from support import ROOT
 
 FOLDER = ROOT / "benchmarks"
 HELPERS = [
+    "commissioned",
     "designs",
     "geared_runs",
     "mujoco_arm",

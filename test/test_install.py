@@ -11,7 +11,7 @@ from support import ROOT, cli
 TUTORIAL, README = (ROOT / "docs" / "tutorial.md").read_text(), (ROOT / "README.md").read_text()
 # These need a workspace or a robot, or are this very test.
 NOT_HERE = ("rosdep ", "ros2 ", "make ")
-FAILS_ON_PURPOSE = ("safety.tolerance=", "plant.fault=")
+FAILS_ON_PURPOSE = {"safety.tolerance=": 1, "plant.fault=": 3}  # with this exit status
 
 
 def commands(page):
@@ -35,8 +35,8 @@ def test_the_pip_route(tmp_path):
     for line in dict.fromkeys(
         re.sub(r"\s+#.*", "", line) for line in commands(TUTORIAL) + commands(README)
     ):
-        fails = any(word in line for word in FAILS_ON_PURPOSE)
-        script.append(f"status=0; {line} || status=$?; test $status = 1" if fails else line)
+        status = sum(status for word, status in FAILS_ON_PURPOSE.items() if word in line)
+        script.append(f"s=0; {line} || s=$?; test $s = {status}" if status else line)
     script.append('"$VIRTUAL_ENV/lib/safe_mrac_ros/safe-mrac" init linear > by_ros2_run.yaml')
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     done = subprocess.run(
@@ -48,10 +48,11 @@ def test_the_pip_route(tmp_path):
         timeout=3_000,
     )
     assert done.returncode == 0, done.stdout[-3_000:] + done.stderr[-3_000:]
-    assert "arm: certified" in done.stdout
+    assert "commissioning is done" in done.stdout and "arm: certified" in done.stdout
+    assert "run1: held. No sample shows a violation, and no evidence is missing" in done.stdout
     assert all(
         (checkout / name).stat().st_size
-        for name in ("run1.html", "campaign.png", "by_ros2_run.yaml")
+        for name in ("first.html", "run1.html", "campaign.png", "by_ros2_run.yaml")
     )
 
 

@@ -19,7 +19,7 @@ def test_a_version_1_problem_and_its_weights():
     )
 
 
-@pytest.mark.parametrize("bag", ["bag_v1", "bag_v2", "bag_v3", "bag_v4"])
+@pytest.mark.parametrize("bag", ["bag_v1", "bag_v2", "bag_v3", "bag_v4", "bag_v5"])
 def test_a_bag_replays_with_the_law_that_wrote_it(bag):
     pytest.importorskip("rosbags")
     result = cli("analyze", STORED / bag, "--replay", "--json")

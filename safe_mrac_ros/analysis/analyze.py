@@ -23,6 +23,7 @@ from .state_judge import StateJudge
 from .telemetry_reader import TelemetryReader
 
 _WORST_FIRST = (Verdict.VIOLATED, Verdict.NOT_CERTIFIED, Verdict.INCOMPLETE, Verdict.HELD)
+_UNCOVERED = "So `check`'s verdict does not cover this robot"
 
 
 @dataclass
@@ -41,6 +42,10 @@ class Analysis:
             verdicts.append(Verdict.INCOMPLETE)
         return min(verdicts, key=_WORST_FIRST.index)
 
+    @property
+    def is_covered(self) -> bool:
+        return not any(judge.uncovered for judge in self.judges)
+
     def remarks(self) -> list[Fact]:
         """Labelled sentences on why the verdict is no better, and on what it covers."""
         remarks = [Fact("Missing evidence", text) for text in self.missing]
@@ -49,6 +54,7 @@ class Analysis:
             kinds = (
                 ("Falls short", judge.shortfalls),
                 ("Missing evidence", judge.missing),
+                ("Not covered", [f"{text}. {_UNCOVERED}" for text in judge.uncovered]),
                 ("Note", judge.notes),
             )
             remarks += [Fact(label, place + text) for label, texts in kinds for text in texts]
@@ -58,6 +64,7 @@ class Analysis:
         return {
             "verdict": self.verdict,
             "h_min": min((judge.margin.value for judge in self.judges), default=None),
+            "covered": self.is_covered,
             "topics": self.topics,
             "missing": self.missing,
             "notes": self.notes,

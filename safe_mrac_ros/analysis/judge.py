@@ -50,6 +50,7 @@ class Judge:
         self.shortfalls = Remarks()  # each makes the verdict `not certified`
         self.missing = Remarks()  # each makes it `incomplete`
         self.notes = Remarks()
+        self.uncovered: list[str] = []  # how the robot differs from what `check` has searched
         self.envelope = Envelope(len(columns))
         self.portrait = Portrait(len(problem.names.states))
         self._export = export
@@ -95,6 +96,7 @@ class Judge:
             "gaps": self.gaps.spans,
             "shortfalls": list(self.shortfalls),
             "missing": list(self.missing),
+            "uncovered": self.uncovered,
             "notes": list(self.notes),
         }
 

@@ -34,7 +34,8 @@ class LoopEvents:
         self.handovers: list[Handover] = []
         self._changes: list[Change] = []
         self._last_load: float | None = None
-        self._samples, self._samples_at_limit = 0, np.zeros(weights, dtype=int)
+        self._samples = 0
+        self._samples_at_limit, self._samples_pressed = np.zeros((2, weights), dtype=int)
 
     def add(self, problem: Problem, samples: Samples) -> None:
         times, rows, before = samples.times, samples.rows, samples.before
@@ -50,7 +51,10 @@ class LoopEvents:
         # A physical weight may well rest at an end of its declared range, as an empty hand's does.
         inner = limits - fading * (0.5 if problem.adaptation.law == "feedforward" else 1.0)
         self._samples += len(times)
-        self._samples_at_limit += (np.abs(rows.weights - centres) > inner).sum(axis=0)
+        is_at_limit = np.abs(rows.weights - centres) > inner
+        self._samples_at_limit += is_at_limit.sum(axis=0)
+        # No robot has less than no friction or load, so that end says nothing against the file.
+        self._samples_pressed += (is_at_limit & (np.abs(rows.weights) > 1.01 * fading)).sum(axis=0)
         self._last_load = learned_load(problem.weights, rows.weights[-1])
         self._add_changes("gamma", times, rows.gamma, before.gamma)
         if problem.safety.bound != "preview":
@@ -79,6 +83,11 @@ class LoopEvents:
             "weights_at_limit": self._weights_at_limit(problem),
             "changes": [change._asdict() for change in self._changes],
         }
+
+    def pressed_weights(self, problem: Problem) -> list[str]:
+        """Those that would have left their box for most of the run."""
+        counts = zip(problem.weight_labels, self._samples_pressed.tolist())
+        return [label for label, count in counts if count > self._samples / 2]
 
     def _add_handovers(self, problem: Problem, samples: Samples) -> None:
         rows = samples.rows

@@ -14,6 +14,7 @@ from ..symbolic.codegen import on_arrays
 from .accumulators import Points
 from .angles import LoopUnwrapper, Track
 from .backlog import backlog_length
+from .coverage import Comparison, Coverage
 from .envelope_use import EnvelopeUse
 from .judge import Export, Fact, Judge
 from .loop_events import LoopEvents
@@ -58,6 +59,7 @@ class LoopJudge(Judge):
         self.timing, self._events = LoopTiming(self.gaps), LoopEvents(len(problem.weight_labels))
         self._replay = Replay(problem) if replay else None
         self._use = EnvelopeUse() if problem.envelope else None
+        self._coverage, self._comparisons = Coverage(), list[Comparison]()
         self._imposed, self._engaged, self._h_difference = imposed, False, 0.0
         self._last_row, self._last_stamp, self._last_tick_time = np.empty(0), 0, 0
         self._first_tick_time = self._first_recorded = 0
@@ -71,20 +73,28 @@ class LoopJudge(Judge):
             self._replay.follow(problem)
 
     def add(
-        self, stamps: np.ndarray, table: np.ndarray, recorded: np.ndarray | None = None
+        self,
+        stamps: np.ndarray,
+        table: np.ndarray,
+        recorded: np.ndarray | None = None,
+        excitation: np.ndarray | None = None,
     ) -> None:
         """Rows in the order of `layout`, with their stamps and times of recording in ns."""
+        excitation = np.zeros_like(table[:, self.layout.u]) if excitation is None else excitation
         samples = self._next_samples(stamps, table, stamps if recorded is None else recorded)
         with np.errstate(all="ignore"):
             margins = self._margins(samples.rows)
             self._find_violations(samples, margins)
             interval = self.timing.add(self.problem, samples)
             self._events.add(self.problem, samples)
+            self._coverage.add(self.problem, samples, np.abs(excitation).sum(axis=1) > 0)
             if self._use:
                 self._use.add(self.problem, samples)
             self._keep_for_plots(samples, margins, interval)
         if self._replay:
-            self._replay.add(table)
+            of_the_law = table.copy()
+            of_the_law[:, self.layout.u] -= excitation
+            self._replay.add(of_the_law)
         if recorded is not None:
             self.track.add(recorded, margins.x)
         self._engaged = self._engaged or bool(samples.rows.controlling.any())
@@ -101,6 +111,9 @@ class LoopJudge(Judge):
         for reason in self._use.void if self._use else ():
             self.notes.add(f"the proof is void: {reason}")
         self.timing.compare_with_design(self.problem, self.missing, self.notes)
+        pressed = self._events.pressed_weights(self.problem)
+        self._comparisons = list(self._coverage.comparisons(self.problem, self.timing, pressed))
+        self.uncovered = [str(each) for each in self._comparisons if each.agrees is False]
         if tick := self.timing.first_tick:
             self.notes.add(f"the recording starts at the controller's tick {tick:.0f}")
         if self._replay and (reason := self._replay.shortcoming()):
@@ -137,6 +150,7 @@ class LoopJudge(Judge):
             *self._events.facts(self.problem),
             *(self._use.facts() if self._use else []),
             *self.timing.facts(self.problem),
+            *(comparison.fact() for comparison in self._comparisons),
             *(stream.fact() for robot in self._robots for stream in robot.heard),
             Fact("Published h differs by", f"{self._h_difference:.3g}"),
             *([Fact("Replay", str(self._replay))] if self._replay else []),
@@ -148,6 +162,7 @@ class LoopJudge(Judge):
             **self.timing.to_json(),
             "streams": {s.topic: s.to_json() for robot in self._robots for s in robot.heard},
             "envelope": self._use.to_json() if self._use else None,
+            "declared": {each.name: each._asdict() for each in self._comparisons},
             "h_difference": self._h_difference,
             "replay": self._replay.to_json() if self._replay else None,
         }

@@ -7,7 +7,7 @@ from .accumulators import Durations, Intervals, Streak
 from .judge import Fact, Remarks
 from .loop_samples import Samples
 
-_NOTED_RATE = 0.9  # of the design's rate: below it, the report has a note
+NOTED_RATE = 0.9  # of the design's rate: below it, the report has a note
 LOWEST_RATE = 0.5  # and below this, evidence is missing
 _OFTEN = 0.1  # of the thinned rows
 
@@ -93,9 +93,9 @@ class LoopTiming:
         loop, rate, age = problem.loop, self.rate, self._ages.quantile(0.99)
         if self._intervals.count and not self._intervals.mean > 0:
             missing.add("the stamps of the telemetry stand still")
-        if rate < _NOTED_RATE * loop.rate:
+        if rate < NOTED_RATE * loop.rate:
             remarks = missing if rate < LOWEST_RATE * loop.rate else notes
-            what = "the loop ran" if self._new_samples.share > _NOTED_RATE else "new states came"
+            what = "the loop ran" if self._new_samples.share > NOTED_RATE else "new states came"
             remarks.add(f"{what} at {rate:.4g} Hz, and the design is for {loop.rate:g} Hz")
         if age > loop.latency + loop.period:
             late = f"one state in a hundred is over {age * 1e3:.3g} ms old"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import ProblemError
 from ..problem.problem import Problem
-from ..supervision.telemetry import ADDED_COLUMNS, Layout
+from ..supervision.telemetry import ADDED_COLUMNS, DRY_RUN_COLUMN, Layout
 from . import backlog
 from .accumulators import Durations
 from .bags.decoding import Decoder, JointStates, Undecodable
@@ -108,31 +108,40 @@ class TelemetryReader:
         self._waiting, recorded = [], np.array(times)
         self._by_log.add(np.diff(recorded) * 1e-9)
         judge = self.judges[-1] if self.judges else None
-        names = judge.layout.names if judge and judge.problem is problem else Layout(problem).names
+        layout = judge.layout if judge and judge.problem is problem else Layout(problem)
+        names = layout.names + layout.excitation
         stamps, table = np.zeros_like(recorded), np.empty((len(recorded), len(names)))
         read = np.zeros(len(recorded), bool)
         for group in self._decoder.joint_states(topics[0], messages):
             if isinstance(group, Undecodable):
                 self.missing.add(str(group))
-            elif (columns := self._columns(group, names)) is not None:
+            elif (columns := self._columns(group, layout)) is not None:
                 rows = group.indices
                 read[rows], stamps[rows], table[rows] = True, group.stamps, columns
         if not read.any():
             return
-        if judge is None or judge.layout.names != names:
+        if judge is None or judge.layout.names != layout.names:
             judge = self._new_judge(self._namespace, problem)
             self.judges.append(judge)
         elif judge.problem is not problem:
             judge.follow(problem)
-        judge.add(stamps[read], table[read], recorded[read])
+        table, excitation = np.hsplit(table[read], [len(layout.names)])
+        judge.add(stamps[read], table, recorded[read], excitation)
 
-    def _columns(self, group: JointStates, names: list[str]) -> np.ndarray | None:
-        """The group's values in the order of `names`; None if it lacks one."""
+    def _columns(self, group: JointStates, layout: Layout) -> np.ndarray | None:
+        """The group's values in the layout's order, and its excitation; None if it lacks one."""
         place = {name: index for index, name in enumerate(group.names[: group.position.shape[1]])}
-        values = group.position
-        for name in ADDED_COLUMNS.keys() - place.keys():  # bag formats 1 to 3
-            place[name] = values.shape[1]
-            values = np.column_stack([values, np.full(len(values), ADDED_COLUMNS[name])])
+        if DRY_RUN_COLUMN in place:
+            self.missing.add(
+                "this is a dry run: no command was sent, so it shows nothing of the loop"
+            )
+        names, defaults = (
+            layout.names + layout.excitation,
+            ADDED_COLUMNS | dict.fromkeys(layout.excitation, 0.0),
+        )
+        added = {name: value for name, value in defaults.items() if name not in place}
+        place |= {name: group.position.shape[1] + index for index, name in enumerate(added)}
+        values = np.hstack([group.position, np.tile([*added.values()], (len(group.position), 1))])
         if absent := [name for name in names if name not in place]:
             self.missing.add(f"the telemetry does not fit the problem: it has no '{absent[0]}'")
             return None

@@ -24,6 +24,7 @@ from .run_files import RunFiles
 
 _GRACE = 10.0  # s for a process to end by itself
 _PR_SET_PDEATHSIG = 1
+_LONGEST_COMMISSIONING = 300.0  # s
 
 
 def run(arguments: Namespace) -> int:
@@ -33,7 +34,9 @@ def run(arguments: Namespace) -> int:
         plan = DemoPlan(
             arguments.problem,
             arguments.set,
-            duration=arguments.duration,
+            duration=arguments.duration
+            or (_LONGEST_COMMISSIONING if arguments.commission else 30.0),
+            commission=arguments.commission,
             realtime=arguments.realtime,
             paced=not arguments.unpaced,
             record=arguments.record,

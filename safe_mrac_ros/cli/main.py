@@ -105,7 +105,8 @@ def _parser() -> argparse.ArgumentParser:
         "demo", "run the three nodes as three processes over DDS", "set", "json", "report"
     )
     add("problem", metavar="PROBLEM", nargs="?", default="vdp", help=_PROBLEM)
-    add("--duration", type=_seconds, default=30.0, metavar="S", help="default: 30")
+    add("--duration", type=_seconds, metavar="S", help="default: 30")
+    add("--commission", action="store_true", help="rehearse commissioning, until it ends")
     add("--realtime", action="store_true", help="run each node on its own clock, not in lockstep")
     add("--unpaced", action="store_true", help="in lockstep, do not wait for the wall clock")
     add("--record", type=Path, metavar="DIR", help="write a rosbag2 to this new folder")
@@ -169,6 +170,12 @@ def _parser() -> argparse.ArgumentParser:
     add("bag", type=Path, metavar="BAG", help="a rosbag2 folder, or one .mcap or .db3 file")
     add("--problem", metavar="P", help="judge by this problem, also a robot's own topics")
     add("--replay", action="store_true", help="run the recorded inputs through the law again")
+
+    add = command("identify", "measure a robot from a recording", "json")
+    add("recording", type=Path, metavar="RECORDING", help="a rosbag2, or a CSV file")
+    add("--problem", required=True, metavar="FILE", help="the robot's problem file")
+    add("--out", type=Path, metavar="FILE", help="write that file with the measured values")
+    add("--report", type=Path, metavar="FILE", help="write an HTML report")
 
     add = command("reproduce", "draw the paper's figures, and measure its claims", "json")
     add("--out", type=Path, default=Path("figures"), metavar="DIR", help="default: figures")

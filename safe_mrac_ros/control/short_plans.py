@@ -70,6 +70,13 @@ class ShortPlans(NamedTuple):
         _add_point(self, memory, 0.0)
         _add_tail(self, memory, 0.0)
 
+    def add_to_the_lead(self, offsets: Callable[[float], np.ndarray]) -> None:
+        """Rows for a point's positions, speeds and efforts, by its seconds. The tail gets none."""
+        message, length = self.message, point_length(len(self.k))
+        for at in range(FIRST_POINT, len(message), length)[: int(message[1]) - _TAIL_POINTS]:
+            values = slice(at + 1, at + length)
+            message[values] = (offsets(message[at]).ravel() + message[values]).tolist()
+
     @compilable
     def has_parted(self, t: float, ahead: Sequence[Vector]) -> bool:
         """Whether the last message has braked so far that the next would come as a jolt."""

@@ -18,6 +18,7 @@ from ..supervision.stopping import Stopping, must_come_to_rest
 from ..supervision.supervisor import Decision, Supervisor
 from . import tuning
 from .command_peers import missing_receiver, second_sender
+from .commission_service import CommissionService
 from .controller_watch import ControllerWatch
 from .listener import DISCOVERY_SECONDS, reference_listener, state_listeners
 from .reporter import Reporter
@@ -46,6 +47,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         self._autostart = parameters.flag(
             self, "autostart", True, "Configure and activate at start"
         )
+        self._is_dry = parameters.flag(self, "dry_run", False, "Compute all, and send no command")
         self._loop = loop = MainLoop(self, problem.loop.rate, lockstep=demo == "lockstep")
         self._inputs = Inputs(problem, loop.simulated_time)
         self._supervisor = supervisor = Supervisor(problem)
@@ -69,7 +71,10 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         self._reference = reference_listener(loop, problem, self._inputs, demo)
         self._references_reason = ""
         loop.subscribe(String, "reference_reason", self._hear_reason, qos.LATCHED)
-        self._reporter = Reporter(loop, problem, supervisor, demo)
+        self._reporter = Reporter(loop, problem, supervisor, demo, self._is_dry)
+        self._commissioning = CommissionService(
+            self, problem, supervisor, self._is_dry, lambda: self._active and not self._stopping
+        )
         self._weights = WeightsServices(self, problem, supervisor)
         self.create_service(Trigger, "~/reset", self._reset)
         answer_invalid_transitions(self)
@@ -111,6 +116,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
                 sample = MissingInput(self._references_reason or sample.reason)
             self._sample = sample = self._unless_withheld(sample)
             decision = supervisor.tick(self._sample, self._inputs.x)
+            decision = self._commissioning.tick(sample, decision, self._inputs.x)
         except Exception:
             self._fail("a tick")
             self._sample = MissingInput(str(supervisor.reason))
@@ -158,15 +164,20 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         self._references_reason = message.data
 
     def _act(self, now: int, sample: Sample | MissingInput, decision: Decision) -> None:
+        if not self._is_dry:
+            self._send(now, decision)
+        self._reporter.tick(now, sample, decision)
+        self._commissioning.report(now)
+        if self._reporter.announce():
+            self._diagnose()
+
+    def _send(self, now: int, decision: Decision) -> None:
         if (sender := self._supervisor.sender) is None:
             if decision.command is not None:
                 self._command.publish(self._writer.fill(decision.command, now))
         # In lockstep the plant takes a step for each message, so the last one is repeated.
         elif decision.message or (self._loop.lockstep and sender.stamp is not None):
             self._command.publish(self._writer.fill(sender.plans.message, sender.stamp or 0))
-        self._reporter.tick(now, sample, decision)
-        if self._reporter.announce():
-            self._diagnose()
 
     def _transition(self, name: str, action: Callable[[], object]) -> TransitionCallbackReturn:
         try:
@@ -191,6 +202,8 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
     def _unless_withheld(self, sample: Sample | MissingInput) -> Sample | MissingInput:
         """The user hears `activate it` only once a torque is on its way for the first cycle."""
         supervisor, watch = self._supervisor, self._watch
+        if self._is_dry:  # the robot's controller may well be inactive
+            return sample
         if watch.obstacle:
             supervisor.withhold(watch.obstacle)
         if supervisor.in_control or (isinstance(sample, MissingInput) and not watch.difference):
@@ -203,8 +216,9 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
 
     def _bring_to_rest(self, reason: str) -> bool:
         """Begin to, unless it has begun. True once the robot is released."""
+        self._commissioning.stop(reason)
         is_commanded = self._active and self._supervisor.has_commanded and not self._loop.lockstep
-        if not (is_commanded and must_come_to_rest(self._problem)):
+        if self._is_dry or not (is_commanded and must_come_to_rest(self._problem)):
             self._release_robot(reason)
         else:  # also from here, in case the clock of the ticks stands still
             self._stopping = self._stopping or Stopping(self._problem, reason, time.monotonic())
@@ -239,6 +253,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
 
     def _fail(self, where: str) -> None:
         self._supervisor.fault(f"an exception in {where}")
+        self._commissioning.stop(f"by an exception in {where}")
         report = f"an exception in {where}:\n{traceback.format_exc()}"
         self.get_logger().error(report, throttle_duration_sec=1.0)
 
@@ -253,6 +268,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         rival, skipped = self._reporter.status_topic.rival(), supervisor.skipped > self._skipped
         warnings = {
             "receiver": missing_receiver(self, self._command) if discovered else "",
+            "settings": self._watch.difference if self._is_dry else "",
             "rival": rival,
             "sender": second_sender(self, self._command),
             "skipped": f"skipped a sample: {supervisor.last_skipped}" if skipped else "",

@@ -1,5 +1,6 @@
 """`mrac_reference`: runs the reference model, and publishes x_r, c and the preview bound."""
 
+import math
 import time
 from array import array
 from collections.abc import Callable
@@ -15,8 +16,10 @@ from ..problem.problem import Problem
 from ..reference.playback import ControllerPhase, MeasuredState, Playback
 from ..reference.point import ReferencePoint
 from ..reference.room import stands_still
+from ..reference.tour import can_tour
 from ..supervision.controllers import Controllers
 from ..supervision.inputs import Inputs
+from ..supervision.reasons import DRY_RUN
 from ..supervision.stopping import LONGEST_STOP
 from ..symbolic.expressions import TIME
 from ..timestamps import NANOSECOND, nanoseconds
@@ -59,10 +62,11 @@ class ReferenceNode(Node, LoopCallbacks):
         self._live = None
         if problem.ros.live_commands and not demo:
             self._live = LiveCommands(loop, problem, self._inputs, lambda: self._playback.generator)
+        rests = parameters.flag(self, "rest", False, "In a demo, leave out the file's commands")
         self._playback = Playback(
             problem,
             controller=ControllerPhase.WAITING if waits else ControllerPhase.ENGAGED,
-            source=self._live.wanted if self._live else None,
+            source=self._live.wanted if self._live else (lambda _: None) if rests else None,
             on_rewind=self._drop_live_commands,
         )
         self._warnings = Warnings(self)
@@ -79,6 +83,10 @@ class ReferenceNode(Node, LoopCallbacks):
         self._halted_until, self._halt_reason = 0.0, ""
         self._exit_since: float | None = None
         self._ticked_at = 0
+        self._tour: float | None = None  # s into the moves of commissioning
+        self._tour_heard_at: int | None = None
+        if can_tour(problem):
+            loop.subscribe(Float64, "commission_tour", self._hear_tour, qos.listening(""))
         if self._live:
             loop.subscribe(Empty, "stop_reference", self._hear_stop_request, qos.listening(""))
         if self._live and self._live.joints and problem.reference.joints:
@@ -115,6 +123,7 @@ class ReferenceNode(Node, LoopCallbacks):
             state = MeasuredState(inputs.state_instant, inputs.x)
         if lockstep and (state is None or now == self._last_stamp):
             return
+        self._go_on_touring(now)
         point = self._next_point(now, state)
         if point is not None:
             self._publish(point)
@@ -171,6 +180,19 @@ class ReferenceNode(Node, LoopCallbacks):
     def _hear_stop_request(self, _: Empty) -> None:
         self._halt("the controller is stopping")
 
+    def _hear_tour(self, message: Float64) -> None:
+        if math.isfinite(message.data):
+            self._halt("the robot is being commissioned")
+            self._tour, self._tour_heard_at = message.data, None
+
+    def _go_on_touring(self, now: int) -> None:
+        if self._tour_heard_at is None:
+            self._tour_heard_at = now
+        is_fresh = 0 <= now - self._tour_heard_at <= nanoseconds(self._problem.ros.timeout)
+        if self._exit_since or not is_fresh:
+            self._tour = None
+        self._playback.tour(self._tour)
+
     def _halt(self, reason: str) -> None:
         """Stop on the path, and take no commands for as long as this is called."""
         if self._live and time.monotonic() >= self._halted_until:
@@ -219,6 +241,8 @@ class ReferenceNode(Node, LoopCallbacks):
     def _fault(self) -> str:
         if time.monotonic() < self._halted_until:
             return self._halt_reason
+        if self._controllers_reason.startswith(DRY_RUN):
+            return f"this is {DRY_RUN}"
         if self._controllers.holds_the_bound(time.monotonic()):
             is_silent = self._controllers.is_silent(self._loop.now() * NANOSECOND)
             return "the controller has been silent for ros.timeout" if is_silent else ""

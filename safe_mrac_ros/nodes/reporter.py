@@ -15,7 +15,7 @@ from ..problem.weights import learned_load
 from ..supervision.inputs import MissingInput, Sample
 from ..supervision.rows import RowMaker
 from ..supervision.supervisor import Decision, Supervisor
-from ..supervision.telemetry import Layout, StampedRow, Thinner
+from ..supervision.telemetry import DRY_RUN_COLUMN, Layout, StampedRow, Thinner
 from .runtime import qos
 from .runtime.loop import MainLoop
 from .runtime.messages import set_stamp
@@ -32,16 +32,20 @@ _LOG_INTERVAL = 1.0  # s between log lines on a status that flickers
 
 
 class Reporter:
-    def __init__(self, loop: MainLoop, problem: Problem, supervisor: Supervisor, demo: str) -> None:
+    def __init__(
+        self, loop: MainLoop, problem: Problem, supervisor: Supervisor, demo: str, is_dry: bool
+    ) -> None:
         self._node = node = loop.node
         self._problem, self._supervisor, self._schedule = problem, supervisor, loop.schedule
         self._h = node.create_publisher(Float64, "h", qos.sending(demo))
         self._telemetry = node.create_publisher(JointState, "telemetry", qos.telemetry(demo))
         self._problem_topic = node.create_publisher(String, "problem", qos.LATCHED)
-        self.status_topic = StatusTopic(loop, supervisor)
+        self.status_topic = StatusTopic(loop, supervisor, is_dry)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._h_message = Float64()
-        self._row_message = JointState(name=Layout(problem).names)
+        layout, self._is_dry = Layout(problem), is_dry
+        self._row_message = JointState(name=layout.names + [DRY_RUN_COLUMN] * is_dry)
+        self._excited_message = JointState(name=layout.names + layout.excitation)
         self._thinner = Thinner(problem.ros.telemetry_every)
         self._rows = RowMaker(problem, supervisor)
         self._changes: dict[str, float] = {}
@@ -63,7 +67,11 @@ class Reporter:
             self._h_message.data = h
             self._h.publish(self._h_message)
         stamp, row = self._rows.next_row(now, sample, decision)
-        self._send(self._thinner.add(stamp, row))
+        if decision.excitation:  # `identify` needs each of these
+            self.flush()
+            self._publish(self._excited_message, stamp, [*row.flat(), *decision.excitation])
+        else:
+            self._send(self._thinner.add(stamp, row))
         if decision.step and row.state_age > self._largest_age:
             self._largest_age = row.state_age
         self._margin = h
@@ -79,14 +87,14 @@ class Reporter:
         if status is before:  # a wait begins or ends without a change of status
             return status is Status.ACTIVE and self._logged != (
                 status,
-                self._supervisor.reason.text,
+                self.status_topic.reason.text,
             )
         flickers = {status, before} == {Status.ACTIVE, Status.SATURATED}
         self.status_topic.publish()
         return not flickers or time.monotonic() - self._logged_at >= _LOG_INTERVAL
 
     def diagnose(self, refused: int, warning: str) -> None:
-        status, reason = self._supervisor.status, self._supervisor.reason
+        status, reason = self._supervisor.status, self.status_topic.reason
         elapsed = time.monotonic() - self._diagnosed_at
         message = f"{status}: {reason}" if reason.text else str(status)
         if (status, reason.text) != self._logged:
@@ -134,13 +142,16 @@ class Reporter:
         if _LEVELS[status] == DiagnosticStatus.ERROR:
             latch = "; latched until ~/reset" if self._supervisor.latched else ""
             self._node.get_logger().error(message + latch)
-        elif status is not Status.WAITING and self._supervisor.reason.text:
+        elif status is not Status.WAITING and self.status_topic.reason.text:
             self._node.get_logger().warning(message)
         else:
             self._node.get_logger().info(message)
 
     def _send(self, rows: list[StampedRow]) -> None:
         for stamp, row in rows:
-            set_stamp(self._row_message, stamp)
-            self._row_message.position = array("d", row.flat())
-            self._telemetry.publish(self._row_message)
+            self._publish(self._row_message, stamp, row.flat() + [1.0] * self._is_dry)
+
+    def _publish(self, message: JointState, stamp: int, values: list[float]) -> None:
+        set_stamp(message, stamp)
+        message.position = array("d", values)
+        self._telemetry.publish(message)

@@ -54,6 +54,8 @@ RIGID_BODY = {
         "The inertia of each joint's motor, as the joint feels it. A URDF does not give it"),
     "friction": Key(Type("number or vector", (0, 1e9)), Described("that of the URDF or the links"),
         "The dry friction of each joint"),
+    "damping": Key(Type("number or vector", (0, 1e9)), Described("that of the URDF or the links"),
+        "The viscous friction of each joint"),
     "gravity": Key(_XYZ, "[0, 0, -9.81]", "In the frame of the URDF's root link"),
     "gravity_compensated": Key(FLAG, "false", "The robot itself adds what holds its own weight"),
 }

@@ -108,6 +108,7 @@ class Governed:
         if callable(wanted):
             self.follow(wanted(x_r), now, x_r, now)
         self._wanted = None if callable(wanted) else wanted
+        self._goal = self._goal if self._wanted is None else None  # the newer wish counts
         if self._goal is None or not self.follower:
             return
         jolt = (

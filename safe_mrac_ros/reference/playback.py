@@ -12,9 +12,10 @@ from ..errors import UnsafeReferenceError
 from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND, nanoseconds
-from .generator import CommandSource, ReferenceGenerator
+from .generator import CommandSource, ReferenceGenerator, Wanted
 from .point import ReferencePoint, standing
 from .room import at_rest, is_parked
+from .tour import Tour
 
 _REWIND_DELAY = nanoseconds(0.2)  # a controller that engages sooner does not rewind the reference
 _FIT_INTERVAL = nanoseconds(0.05)  # between fits of the start to the measured state
@@ -43,7 +44,9 @@ class Playback:
         on_rewind: Callable[[], None] = lambda: None,
     ) -> None:
         """`controller` is the phase to assume until a controller is heard."""
-        self._problem, self._source, self._on_rewind = problem, source, on_rewind
+        self._problem, self._on_rewind = problem, on_rewind
+        self._source = source or problem.commands
+        self._tour: Tour | None = None
         self._from_measured = problem.reference.from_measured_state
         self.controller, self._heard_at = controller, 0
         self.generator = self._initial_generator()
@@ -59,6 +62,16 @@ class Playback:
     def hear_controller(self, phase: ControllerPhase, now: int) -> None:
         if phase is not self.controller:
             self.controller, self._heard_at = phase, now
+
+    def tour(self, seconds: float | None) -> None:
+        """So far into the moves of commissioning, which take the place of all commands. While it
+        is negative, the reference comes to rest. None ends it."""
+        if seconds is None and self._tour:
+            self._tour.go_on(-1.0)
+            self._tour = None
+        elif seconds is not None and self.generator and self._origin is not None:
+            self._tour = self._tour or Tour(self._problem, self.generator)
+            self._tour.go_on(seconds)
 
     def tick(self, now: int, state: MeasuredState | None) -> ReferencePoint | None:
         """The point to publish, if there is one."""
@@ -92,6 +105,9 @@ class Playback:
         elif self._origin is not None:  # a real robot stays where it is, and so does its reference
             self._origin -= back
 
+    def _wanted(self, t: float) -> Wanted:
+        return self._tour.speeds if self._tour else self._source(t)
+
     def _must_wait(self, now: int) -> bool:
         if self.controller is ControllerPhase.ENGAGED:
             return False
@@ -124,12 +140,12 @@ class Playback:
 
     def _rewind(self) -> None:
         self._on_rewind()
-        self._origin, self.generator = None, self._initial_generator()
+        self._origin, self._tour, self.generator = None, None, self._initial_generator()
 
     def _initial_generator(self) -> ReferenceGenerator | None:
         if self._from_measured:
             return None
-        return ReferenceGenerator(self._problem, source=self._source)
+        return ReferenceGenerator(self._problem, source=self._wanted)
 
     def _fit_is_due(self, now: int) -> bool:
         return now - self._fitted_at >= _FIT_INTERVAL
@@ -142,7 +158,7 @@ class Playback:
         for start in (state.x, at_rest(problem, state.x)) if is_slight else (state.x,):
             try:
                 self.generator = ReferenceGenerator(
-                    problem, start, self._source, may_be_parked=True
+                    problem, start, self._wanted, may_be_parked=True
                 )
                 self.start_error = None
                 return

@@ -93,6 +93,11 @@ class Fallback:
         """The one whose motor was found to have the wrong sign; or -1."""
         return self._arm.drives.wrong_sign if self._arm else -1
 
+    def reverse(self, joint: int) -> None:
+        """Its motor has the wrong sign; -1 for none."""
+        if self._arm and joint >= 0:
+            self._arm.drives.signs[joint] = -1.0
+
     def watch(self, before: Sample, u: Vector, sample: Sample, epsilon: float, safe: bool) -> None:
         """While the law is in control: what its command u did between these two samples."""
         if self._arm:

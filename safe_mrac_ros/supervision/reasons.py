@@ -7,7 +7,7 @@ from ..problem.culprit import naming
 
 # Bags hold these numbers, so they never change.
 NO_CAUSE, JUMP, STUCK, MISMATCH, LOST_INPUT, VIOLATION, NO_RECOVERY, MISFIT = range(8)
-WRONG_SIGN, NO_COMMAND, HELD_BACK = 8, 9, 10
+WRONG_SIGN, NO_COMMAND, HELD_BACK, MISWIRED = 8, 9, 10, 11
 SENSOR_FAULTS = JUMP, STUCK, MISMATCH
 _WORDS = {
     JUMP: "'{}' jumped further than any input could move it",
@@ -21,7 +21,9 @@ _WORDS = {
     NO_COMMAND: "the law has no finite command for this state",
     HELD_BACK: "the robot has not followed for reference.patience{where}: it is stopped or "
     "blocked, or its sensor is frozen",
+    MISWIRED: "commissioning has not confirmed the wiring",
 }
+DRY_RUN = "a dry run: no command is sent"
 WAITS = "the reference waits for the robot"
 AT_THE_EDGE = "the tube reaches outside the safe set{where}, so the robot may only move inwards"
 RESTARTS = "the state has jumped, so the reference starts anew from there"

@@ -32,7 +32,7 @@ class RowMaker:
             epsilon=decision.epsilon,
             status=CODES[supervisor.status],
             effective_rate=output.effective_rate if output else 0.0,
-            gamma=supervisor.controller.gamma,
+            gamma=decision.gamma or supervisor.controller.gamma,
             state_age=age,
             t=sample.t,
             step=decision.step,

@@ -11,6 +11,8 @@ Behind a trajectory controller, lost input leads back to `waiting`: see `sender.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..control.controller import Controller, Output, memory_of
 from ..control.equations import largest_margin, margin
 from ..control.status import CODES, Status
@@ -39,6 +41,8 @@ class Decision(NamedTuple):
     step: float = NO_STEP
     answers: Sample | None = None  # the sample behind the command, if the tick's own was skipped
     message: Vector | None = None  # for a trajectory controller, which gets this and no command
+    gamma: float | None = None  # of the step, if commissioning has changed it since
+    excitation: Vector = ()  # the part of the command that commissioning has added to the law's
 
 
 class Assessment(NamedTuple):
@@ -46,7 +50,7 @@ class Assessment(NamedTuple):
     violation: Reason | None  # None if h > 0 and the state is in the safe set
 
 
-_LASTING = *SENSOR_FAULTS, reasons.WRONG_SIGN
+_LASTING = *SENSOR_FAULTS, reasons.WRONG_SIGN, reasons.MISWIRED
 _NO_REASON = Reason("")
 _AT_LIMIT = "an input is at its limit"
 _OUTSIDE = "the state is outside the safe set"
@@ -129,6 +133,13 @@ class Supervisor:
 
     def fault(self, reason: str) -> None:
         self._fall_back(Reason(reason))
+
+    def distrust(self, reason: str, command: np.ndarray | None, reversed_joint: int = -1) -> None:
+        """The wiring is in doubt, so no law engages until `reset`. `command` went out last."""
+        self._fall_back(Reason(reason))
+        self.reason = Reason(reason, cause=reasons.MISWIRED)
+        self._command = self._command if command is None else command.tolist()
+        self._fallback.reverse(reversed_joint)
 
     def disengage(self, reason: str) -> None:
         """Stop the law without a fault. A latched violation or fallback stays latched."""

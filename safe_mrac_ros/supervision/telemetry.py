@@ -60,6 +60,8 @@ ADDED_COLUMNS = {
     "reference.pace": 1.0,
 }
 ANTI_DRIFT, CAUSE, SUSPECT, REVISION, PACE = range(-len(ADDED_COLUMNS), 0)
+# From format 5, a row may go on: with this in a dry run, or else with `Layout.excitation`.
+DRY_RUN_COLUMN = "status.dry_run"
 NO_STEP, NEXT_STEP, FIRST_STEP, STEP_FROM_NEW_WEIGHTS = 0.0, 1.0, 2.0, 3.0
 
 
@@ -77,6 +79,7 @@ class Layout:
         self.weights = self._add([weight.name for weight in problem.weights])
         self.corridor = self._add(["corridor.acts", "corridor.void"] if problem.envelope else [])
         self.names += ADDED_COLUMNS
+        self.excitation = [f"excitation.{name}" for name in names.inputs]
 
     def row(self, flat: list[float]) -> Row:
         """The inverse of `Row.flat`."""

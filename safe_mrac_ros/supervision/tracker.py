@@ -12,6 +12,7 @@ from ..reference.generator import ReferenceGenerator
 from ..reference.playback import MeasuredState, Playback
 from ..reference.trajectory import Trajectory
 from ..timestamps import nanoseconds
+from .commissioning.procedure import Commissioning, why_not_for
 from .controllers import PHASES
 from .inputs import Inputs, MissingInput
 from .supervisor import Supervisor
@@ -40,6 +41,7 @@ class Tracker:
         self._origin: float | None = None
         self.x_r: np.ndarray | None = None  # the reference at the last step
         self.h = np.nan
+        self._commissioning: Commissioning | None = None
 
     @property
     def status(self) -> Status:
@@ -69,6 +71,18 @@ class Tracker:
         if not 0 <= share <= 1:
             raise ValueError(f"speed_scaling must be from 0 to 1, and is {share}")
         self._playback.scaling = share
+
+    @property
+    def commissioning(self) -> str:
+        """Its progress or result. It begins with `running`, `done`, `failed` or `stopped`."""
+        return str(self._commissioning or "")
+
+    def commission(self) -> None:
+        """From the next step on. A plan or a goal stops it."""
+        if reason := why_not_for(self._problem):
+            raise ProblemError(reason)
+        self._commissioning = Commissioning(self._problem, self._supervisor)
+        self._plan = self._goal = None
 
     def follow(
         self, times: ArrayLike, positions: ArrayLike, velocities: ArrayLike | None = None
@@ -104,6 +118,8 @@ class Tracker:
         if isinstance(sample, MissingInput) and self._playback.start_error:
             sample = MissingInput(str(self._playback.start_error))
         decision = supervisor.tick(sample, inputs.x)
+        if self._commissioning:
+            decision = self._commissioning.tick(sample, decision, inputs.x)
         self.h, self.x_r = (
             decision.h,
             None if isinstance(sample, MissingInput) else np.array(sample.x_r),
@@ -122,6 +138,9 @@ class Tracker:
         playback.hear_controller(PHASES[self.status], now)
         if state:
             playback.hear_robot(state.x, self.status is Status.SATURATED)
+        if self._commissioning and (self._plan or self._goal):
+            self._commissioning.stop("by a plan or a goal")
+        playback.tour(self._commissioning.tour if self._commissioning else None)
         if point := playback.tick(now, state):
             inputs.put_reference(point, now)
         if playback.generator and (start := playback.time_of(now)) is not None:

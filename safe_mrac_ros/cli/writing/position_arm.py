@@ -12,7 +12,8 @@ from ...problem.loop.linear import Sampled, closed
 from ...problem.loop.margins import REQUIRED, has_margins
 from ...problem.problem import Problem
 from .drives import for_each_joint
-from .text import Constants, enter, filled, joint_table
+from .sizing import Draft
+from .text import Constants, enter, filled, joint_table, with_sizes
 from .velocity_arm import top_speeds
 
 _USUAL_LAG, _ANY_LAG, _NEAR_LAG = 0.06, (0.025, 0.15), (0.65, 1.5)  # s; and factors on a guess
@@ -57,17 +58,23 @@ def position_arm(
     def text() -> str:
         return filled("position_arm", joints=joint_table(constants), **parts)
 
-    draft = parse_problem(text(), "--urdf")
+    obstacles = size_position_arm(constants, lambda more: parse_problem(text(), "--urdf", more))
+    guessed = ["lag"] * (arguments.lag is None) + ["servo-stiffness"] * (given is None)
+    return with_sizes(text(), constants, ["tolerance"]), guessed, obstacles
+
+
+def size_position_arm(constants: Constants, draft_of: Draft) -> list[str]:
+    """Enters the tolerances. Gives why the file may not pass `check`."""
+    draft = draft_of(None)
     tolerances, obstacles = _tolerances(draft), []
     most = _MOST_TRAVEL_SHARE * np.ptp(draft.arms.travel, axis=1)
     enter(constants, {"tolerance": np.minimum(tolerances, most)})
     advice = "Give --lag, --servo-stiffness, --friction and --armature, or lower --payload"
-    if cramped := ", ".join(repr(body.joints[j]) for j in np.flatnonzero(tolerances > most)):
+    if cramped := ", ".join(repr(draft.joints[j]) for j in np.flatnonzero(tolerances > most)):
         obstacles.append(f"until it has learned, {cramped} may be off by too much. {advice}")
     if not has_margins(map(draft.gains.around, draft.linear_plants()), REQUIRED):
         obstacles.append(f"some arms of these ranges ring too much to learn on. {advice}")
-    guessed = ["lag"] * (arguments.lag is None) + ["servo-stiffness"] * (given is None)
-    return text(), guessed, obstacles
+    return obstacles
 
 
 def _softest(body: RigidBody, constants: Constants, payload: float) -> np.ndarray:

@@ -1,16 +1,22 @@
 """First values for an arm's file, from a draft of that file. `check` has the last word."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...problem.body.arm import make_arm
 from ...problem.body.links import RigidBody
-from ...problem.body.urdf import Limits
+from ...problem.load import Overrides
 from ...problem.loop.margins import REQUIRED, has_margins
 from ...problem.problem import Problem
+from .text import Constants, enter
 from .tolerances import size_tube
 
+SIZED = "give", "acceleration", "reserve", "tolerance", "speed_tolerance", "damping"
+Draft = Callable[[Overrides], Problem]  # with the constants as they are now
+
+_UNSIZED = 0.01  # in a draft, from which the gains and then these are worked out
 _POSES = 600
 _USABLE = 0.98  # of the effort, at rest
 _USABLE_IN_MOTION = 0.85  # the rest is for feedback, which overshoots at each jolt
@@ -46,12 +52,24 @@ class _Terms:
         return self.weight + pace * self._viscous + pace**2 * dynamic
 
 
-def size_arm(draft: Problem, limits: list[Limits]) -> Sizes:
-    body, ranges, (_, _, speeds, efforts) = draft.arms.body, draft.campaign, np.transpose(limits)
+def size_torque_arm(constants: Constants, draft: Draft) -> list[str]:
+    """Enters the values that are `SIZED`. Gives why the file may not pass `check`."""
+    for own in constants.values():
+        own |= dict.fromkeys(SIZED, _UNSIZED)
+    enter(constants, {"give": draft({"safety.give": None}).safety.give or [0.0] * len(constants)})
+    sizes = _sizes(draft(None))
+    enter(constants, sizes.constants)
+    return sizes.obstacles
+
+
+def _sizes(draft: Problem) -> Sizes:
+    body, ranges = draft.arms.body, draft.campaign
+    speeds = np.abs(draft.safety.box[len(body.joints) :]).min(axis=1)
+    efforts = np.abs(draft.loop.input_limits).min(axis=1)
     briskest = np.minimum(_BRISKEST * speeds, _LONGEST_RAMP * np.array(draft.reference.jerk_limits))
     tube = size_tube(draft, speeds, briskest)
 
-    random, shape = np.random.default_rng(0), (_POSES, len(limits))
+    random, shape = np.random.default_rng(0), (_POSES, len(efforts))
     poses = draft.arms.random_poses(random, _POSES)
     ways, pushes = random.choice([-1, 1], (2, *shape))
     offsets = random.normal(size=(_POSES, 3))
@@ -74,9 +92,9 @@ def size_arm(draft: Problem, limits: list[Limits]) -> Sizes:
     holding = (np.abs(truth.weight).max(axis=0) + friction) / weakest
     obstacles = [
         f"holding the arm and its load takes up to {need:.3g} at '{joint}', too near to its limit "
-        f"of {own.effort:g}. Lower --payload, or narrow safety.box to the poses that you use"
-        for joint, need, own in zip(body.joints, holding, limits)
-        if need > _USABLE * own.effort
+        f"of {effort:g}. Lower --payload, or narrow safety.box to the poses that you use"
+        for joint, need, effort in zip(body.joints, holding, efforts)
+        if need > _USABLE * effort
     ]
     narrow = "Give --armature, --stiffness and --friction, lower --payload, or shorten the latency"
     if not has_margins(map(draft.gains.around, draft.linear_plants()), REQUIRED):

@@ -12,6 +12,8 @@ from ...problem.syntax.joints import identifier
 
 Constants = dict[str, dict[str, float]]  # by joint, and then by name
 _JOINT = re.compile(r"[\w][\w./:-]*", re.ASCII)
+_SIZES = "# `identify --out` sizes these anew, but for those that you have changed above."
+_SIZED = re.compile(r"^# sized (\w+): ([-+.e\d ]+)\r?\n?", re.MULTILINE)
 
 
 def filled(template: str, **values: str) -> str:
@@ -52,11 +54,30 @@ def joint_table(constants: Mapping[str, Mapping[str, float]]) -> str:
 
 
 def enter(constants: Constants, columns: Mapping[str, Iterable[float]]) -> None:
-    """With two digits, rounded up."""
     for name, values in columns.items():
         for own, value in zip(constants.values(), map(float, values)):
-            unit = 10.0 ** (math.floor(math.log10(value)) - 1) if value else 1.0
-            own[name] = math.ceil(value / unit - 1e-9) * unit
+            own[name] = rounded_up(value)
+
+
+def rounded_up(value: float) -> float:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(abs(value))) - 1) if value else 1.0
+    return math.ceil(value / unit - 1e-9) * unit
+
+
+def with_sizes(text: str, constants: Constants, names: Iterable[str]) -> str:
+    """With a record of them at its end, in place of an earlier one."""
+    lines = [
+        f"# sized {name}: {' '.join(f'{own[name]:.12g}' for own in constants.values())}\n"
+        for name in names
+        if all(name in own for own in constants.values())
+    ]
+    rest = _SIZED.sub("", text.replace(_SIZES, "")).rstrip()
+    return f"{rest}\n\n{_SIZES}\n{''.join(lines)}"
+
+
+def recorded_sizes(text: str) -> dict[str, list[str]]:
+    return {match[1]: match[2].split() for match in _SIZED.finditer(text)}
 
 
 def position_limits(constants: Constants) -> list[str]:

@@ -5,8 +5,6 @@ import re
 from argparse import Namespace
 from dataclasses import replace
 
-import numpy as np
-
 from ...errors import SafeMracError
 from ...problem.body.links import RigidBody
 from ...problem.body.section import wrong_inertia
@@ -17,26 +15,24 @@ from ...problem.syntax.joints import identifier
 from .drives import Drives, drives_of
 from .position_arm import position_arm
 from .routes import route_parts
-from .sizing import size_arm
+from .sizing import SIZED, size_torque_arm
 from .text import (
     Constants,
     checked_names,
-    enter,
     filled,
     joint_names,
     joint_table,
     position_limits,
     quoted,
+    with_sizes,
 )
 from .velocity_arm import velocity_arm
 
-_SIZED = "give", "acceleration", "reserve", "tolerance", "speed_tolerance", "damping"
 _GRIPPER = re.compile(r"grip|finger|knuckle|jaw|claw|thumb", re.IGNORECASE)
 _TAKE_THE_OTHER_ROUTE = (
     "on ros2_control, add --through trajectory: a forwarding controller keeps our last torque for "
     "ever, and its round trip is often longer than this file's 2 ms"
 )
-_UNSIZED = 0.01  # in a draft, from which the gains and then these are worked out
 
 
 def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
@@ -78,7 +74,7 @@ def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
     if arguments.interface == "position":
         text, guessed, obstacles = position_arm(arguments, body, constants, parts)
     else:
-        text, obstacles = _torque_arm(constants, limits, parts)
+        text, obstacles = _torque_arm(constants, parts)
         guessed = drives.guessed
         remarks += [_TAKE_THE_OTHER_ROUTE] * (arguments.through is None)
     if massless := urdf.massless_links(joints):
@@ -91,24 +87,17 @@ def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
     return text, remarks + [f"this may not pass check: {reason}" for reason in obstacles]
 
 
-def _torque_arm(
-    constants: Constants, limits: list[Limits], parts: dict[str, str]
-) -> tuple[str, list[str]]:
+def _torque_arm(constants: Constants, parts: dict[str, str]) -> tuple[str, list[str]]:
     has_gears = all("stiffness" in own for own in constants.values())
     stiffness = "  stiffness: [stiffness_$j]" if has_gears else ""
 
     def text() -> str:
         return filled("urdf_arm", joints=joint_table(constants), stiffness=stiffness, **parts)
 
-    for own in constants.values():
-        own |= dict.fromkeys(_SIZED, _UNSIZED)
-    give = parse_problem(text(), "--urdf", {"safety.give": None}).safety.give or [0.0] * len(limits)
-    enter(constants, {"give": np.array(give)})
-    sizes = size_arm(parse_problem(text(), "--urdf"), limits)
-    enter(constants, sizes.constants)
+    obstacles = size_torque_arm(constants, lambda more: parse_problem(text(), "--urdf", more))
     for own in constants.values() if parts["controller"] else ():
         del own["damping"]
-    return text(), sizes.obstacles
+    return with_sizes(text(), constants, SIZED), obstacles
 
 
 def _joints(urdf: Urdf, given: str | None) -> tuple[list[str], list[str]]:

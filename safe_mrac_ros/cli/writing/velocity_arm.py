@@ -4,13 +4,14 @@ import math
 
 from ...reference.pace import WAITING_LEVEL
 from .routes import lead_of, route_parts
-from .text import Constants, enter, filled, joint_table, position_limits
+from .sizing import Draft
+from .text import Constants, enter, filled, joint_table, position_limits, with_sizes
 
 _TOP_SPEED = 1.0  # rad/s or m/s, and at most half of the joint's own
 _RAMP = 3.0  # 1/s: the acceleration over that speed
 # The error that the template's ranges explain, with the two ticks in which the reference takes the
 # robot to stand still: as the time that the joint takes for it at its top speed.
-_TRAILING = 0.036  # s
+_TRAILING, _DELAY = 0.036, 0.02  # s; the second is the template's latency and lag
 _MOST_TRAVEL_SHARE = 0.06
 _CREEP = 0.05  # of the top speed
 
@@ -26,7 +27,19 @@ def velocity_arm(
     enter(constants, {name: [factor * top for top in tops] for name, factor in sizes.items()})
     box = "\n".join(f"    {line}" for line in position_limits(constants)) or "    {}"
     parts = {"box": box, "angles": angles, "others": others, **route_parts("velocity", through)}
-    return filled("velocity_arm", joints=joint_table(constants), **parts)
+    text = filled("velocity_arm", joints=joint_table(constants), **parts)
+    return with_sizes(text, constants, ["tolerance"])
+
+
+def size_velocity_arm(constants: Constants, draft_of: Draft) -> list[str]:
+    """Enters the tolerances. They grow with the delay, and never fall below the template's."""
+    draft = draft_of(None)
+    further = max(draft.feedback_timing.loop.total_latency - _DELAY, 0.0)
+    enter(
+        constants,
+        {"tolerance": (_TRAILING + further + draft.loop.lead) / WAITING_LEVEL * draft.top_speeds},
+    )
+    return []
 
 
 def top_speeds(constants: Constants, shortest_crossing: float) -> list[float]:

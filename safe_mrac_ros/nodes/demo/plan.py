@@ -28,15 +28,19 @@ class DemoPlan:
     record: Path | None = None
     view: bool = False
     markers: bool = False
+    commission: bool = False
 
     def check(self) -> None:
         """Raise for bad input here, once, and not in three processes."""
         from ...problem.load import load_problem, parse_overrides
         from ...reference.generator import ReferenceGenerator
+        from ...supervision.commissioning.procedure import why_not_for
 
         require_extra("ros", "rclpy")
         problem = load_problem(self.problem, parse_overrides(self.overrides))
         ReferenceGenerator(problem, problem.simulated_reference_start)
+        if self.commission and (reason := why_not_for(problem)):
+            raise SafeMracError(reason)
         if self.view:
             require_extra("analysis", "matplotlib")
             if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
@@ -58,10 +62,11 @@ class DemoPlan:
         return {
             **({VIEWER: viewing} if self.view or self.markers else {}),
             **({RECORDER: {"folder": str(self.record)}} if recording else {}),
-            "mrac_controller": shared,
-            "mrac_reference": shared | {"wait_for_controller": True},
+            "mrac_controller": shared | {"commission": self.commission},
+            "mrac_reference": shared | {"wait_for_controller": True, "rest": self.commission},
             PLANT: shared
-            | {"duration": self.duration, "paced": self.paced, "wait_for_recorder": recording},
+            | {"duration": self.duration, "paced": self.paced, "wait_for_recorder": recording}
+            | {"until_commissioned": self.commission},
         }
 
 

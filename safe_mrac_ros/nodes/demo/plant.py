@@ -16,6 +16,7 @@ from ...message_type import Message
 from ...problem.problem import Problem
 from ...reference.bound import constant_bound
 from ...simulation.driven import FreePlant, LockstepPlant
+from ...supervision.commissioning.procedure import Phase
 from ...supervision.fields import field_reader, offset_adder, stamp_of
 from ...supervision.inputs import Inputs, MissingInput
 from ...symbolic.expressions import Vector
@@ -76,6 +77,10 @@ class PlantNode(Node, LoopCallbacks):
         if not loop.lockstep or problem.reference.waits:
             reference_listener(loop, problem, self._inputs, demo)
         loop.subscribe(Float64, "h", self._hear_margin, qos.listening(""))
+        self._commissioning = ""  # its last report
+        if parameters.flag(self, "until_commissioned", False, "End when commissioning ends"):
+            self._commissioning = "running: it has not begun"
+            loop.subscribe(String, "commission_status", self._hear_commissioning, qos.LATCHED)
         self._summary = self.create_publisher(String, "summary", qos.LATCHED)
         self._margin, self._warnings = math.nan, Warnings(self)
         self._origin: int | None = None  # the plant stands still until the loop is connected
@@ -83,8 +88,12 @@ class PlantNode(Node, LoopCallbacks):
 
     def run(self, stopped: Callable[[], bool]) -> int:
         self._loop.run(self, lambda: stopped() or self._finished())
-        outcome = self._plant.outcome(self._gap if self._plant.t else "the loop never ran")
-        note = "" if self._finished() else "; stopped before its end"
+        gap, note = self._gap, "" if self._finished() else "; stopped before its end"
+        if self._commissioning.startswith(Phase.DONE):
+            note += "; commissioning is done"
+        elif self._commissioning:
+            gap = f"commissioning {self._commissioning}"
+        outcome = self._plant.outcome(gap if self._plant.t else "the loop never ran")
         result = json_text(outcome.to_json() | {"summary": outcome.summary + note})
         if self._summary_file:
             Path(self._summary_file).write_text(result)
@@ -126,7 +135,7 @@ class PlantNode(Node, LoopCallbacks):
         plant = self._plant
         if not plant.t:
             self.get_logger().info("waiting for the first command", once=True)
-        elif self._duration < math.inf:
+        elif self._duration < math.inf and not self._commissioning:
             self.get_logger().info(
                 f"t = {plant.t:5.1f} of {self._duration:g} s   h = {self._margin:.4f}   "
                 f"smallest h = {plant.outcome().h_min:.4f}"
@@ -137,9 +146,14 @@ class PlantNode(Node, LoopCallbacks):
 
     def _finished(self) -> bool:
         plant = self._plant
+        if self._commissioning and not self._commissioning.startswith(Phase.RUNNING):
+            return True
         if plant.t == 0:  # from a start with h <= 0, no controller engages
             return self._in_demo and plant.outcome().violated
         return plant.escaped or plant.t >= self._duration - 1e-6 * self._problem.loop.period
+
+    def _hear_commissioning(self, message: String) -> None:
+        self._commissioning = message.data
 
     def _hear_margin(self, message: Float64) -> None:
         self._margin = message.data

@@ -24,6 +24,7 @@ _FINAL_WAIT = 0.1  # s after the plant's summary, for the last tick's messages
 _TOPICS = (
     ("status", String, qos.LATCHED),
     ("status_reason", String, qos.LATCHED),
+    ("commission_status", String, qos.LATCHED),
     ("state", JointState, qos.KEPT),
     ("reference", JointState, qos.KEPT),
     ("u", Float64MultiArray, qos.KEPT),

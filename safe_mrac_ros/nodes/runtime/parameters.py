@@ -1,6 +1,7 @@
 """Declaring parameters, so that a value means the same from a file, a launch file or a shell."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
@@ -15,6 +16,7 @@ from ...problem.syntax.scope import Interval
 
 Value = bool | float | str | Sequence[object] | None  # what a ROS parameter can hold
 Declared = TypeVar("Declared", bound=Value)
+_BEFORE_A_KEY = re.compile(r"\s*;\s*(?=[\w.$]+=)")
 
 
 def given(node: Node, name: str) -> Value:
@@ -89,6 +91,8 @@ def node_problem(
     """The problem of the parameters `problem` and `overrides`."""
     path = text(node, "problem", "The problem file, or the name of a shipped example")
     assignments = texts(node, "overrides", "Strings KEY=VALUE that replace values of the problem")
+    # A launch argument is one text.
+    assignments = [each for words in assignments for each in _BEFORE_A_KEY.split(words)]
     overrides = {**parse_overrides(assignments), **(more or {})}
     if problem is not None:
         return changed(problem, overrides) if overrides else problem

@@ -21,8 +21,10 @@ class Recent:
 
     def add(self, time: float, names: Sequence[str], values: Sequence[float]) -> None:
         """A message of another problem is ignored."""
-        if list(names) != self._layout.names or len(values) != len(names):
+        count = len(self._layout.names)  # a row may go on
+        if list(names)[:count] != self._layout.names or len(values) != len(names):
             return
+        values = values[:count]
         rows, slot = self._rows, SECONDS / _MOST_ROWS
         if rows and time < rows[-1][0] - 1:  # the clock jumped back
             rows.clear()

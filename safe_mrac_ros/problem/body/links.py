@@ -92,6 +92,10 @@ class RigidBody:
         links = (replace(link, friction=friction[j]) for link, j in zip(self.links, self.places))
         return replace(self, links=tuple(links))
 
+    def with_damping(self, damping: Sequence[float]) -> "RigidBody":
+        links = (replace(link, damping=damping[j]) for link, j in zip(self.links, self.places))
+        return replace(self, links=tuple(links))
+
     def holding(self, mass: float, offset: Triple) -> "RigidBody":
         return replace(self, links=tuple(link.holding(mass, offset) for link in self.links))
 

@@ -31,6 +31,8 @@ def read_body(section: Section, joints: list[str]) -> RigidBody:
     )
     if section["friction"]:
         body = body.with_friction(section.number_or_vector("friction", joints, "joint"))
+    if section["damping"]:
+        body = body.with_damping(section.number_or_vector("damping", joints, "joint"))
     if reason := wrong_inertia(body):
         raise section.entry.error(reason)
     return body

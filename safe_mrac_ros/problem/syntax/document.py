@@ -53,10 +53,14 @@ def _encoding(raw: bytes) -> str:
     return "utf-8"
 
 
+def without_typography(text: str) -> str:
+    return text.translate(_TYPOGRAPHY)
+
+
 def parse(text: str, source: str) -> Entry:
     if len(text) > limits.FILE_BYTES:
         raise ProblemError(_TOO_LARGE, source)
-    text = text.translate(_TYPOGRAPHY)
+    text = without_typography(text)
     try:
         return _Builder(text, source).document()
     except yaml.MarkedYAMLError as error:

@@ -1,0 +1,1 @@
+"""What a recording shows of a robot: its drives, its delays and its noise."""
