@@ -19,7 +19,7 @@ from commissioned import SEED, Arm, Kind, cautious, commissioned, drawn, run_of
 from size import sized
 
 from safe_mrac_ros import Problem, Tracker, check, load_problem
-from safe_mrac_ros.analysis.identification.estimates import Estimate
+from safe_mrac_ros.analysis.identification.estimates import Estimate, NotShown
 from safe_mrac_ros.analysis.identification.identify import identify
 from safe_mrac_ros.analysis.identification.recording import Log
 from safe_mrac_ros.cli.main import main as safe_mrac
@@ -61,11 +61,13 @@ def measure(kind: Kind, run: int) -> list[tuple[str, Estimate | None, float]]:
         if isinstance(found.latency, Estimate)
         else None
     )
-    return [("latency", latency, arm.latency * problem.loop.rate)] + [
-        (name, joint.measured(name), values[j])
-        for name, values in arm.values.items()
-        for j, joint in enumerate(found.joints.values())
-    ]
+    rows = [("latency", latency, arm.latency * problem.loop.rate)]
+    for name, values in arm.values.items():
+        for joint, truth in zip(found.joints.values(), values):
+            rows.append((name, joint.measured(name), truth))
+            if isinstance(own := joint.findings.get(name), NotShown) and own.at_least:
+                rows.append((f"bounds on a {name}", Estimate(truth, *own[1:]), truth))
+    return rows
 
 
 def accuracy() -> None:

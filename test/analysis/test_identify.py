@@ -79,7 +79,8 @@ def assert_the_gears(problem, found):
         if joint.measured("stiffness") or j == 0:  # the elbow's light link rings above the band
             assert holds(joint.measured("stiffness"), GEARS["stiffness"] * stiffness[j], 0.2)
         else:
-            assert 0 < joint.findings["stiffness"].at_least < GEARS["stiffness"] * stiffness[j]
+            _, least, most = joint.findings["stiffness"]
+            assert 0 < least < GEARS["stiffness"] * stiffness[j] < most
         assert holds(joint.measured("friction"), GEARS["friction"] * link.friction, 0.1)
 
 

@@ -1,5 +1,6 @@
 """A value with its interval, and the least squares that give one."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class Estimate(NamedTuple):
 class NotShown(NamedTuple):
     why: str  # and what would show it
     at_least: float = 0.0
+    at_most: float = math.inf
 
 
 Finding = Estimate | NotShown
@@ -40,6 +42,14 @@ def if_narrow(found: Estimate, share: float, why: str, typical: float = 0.0) -> 
     """A value near zero is measured against a `typical` one."""
     is_narrow = found.high - found.value <= share * max(found.value, typical)
     return found if is_narrow else NotShown(why)
+
+
+def stiffness_of(compliance: Estimate, is_shown: bool, why: str) -> Finding:
+    """Where it is not shown the fit is far from linear, so its bounds are widened."""
+    if is_shown:
+        return Estimate(1 / compliance.value, 1 / compliance.high, 1 / compliance.low)
+    gives = compliance.low > 0.3 * compliance.value > 0
+    return NotShown(why, 0.8 / compliance.high, 1.25 / compliance.low if gives else math.inf)
 
 
 class Solution(NamedTuple):

@@ -15,7 +15,6 @@ from scipy.signal import csd, welch
 
 from ...problem.problem import Problem
 from .estimates import (
-    Estimate,
     Finding,
     NotShown,
     Solution,
@@ -24,6 +23,7 @@ from .estimates import (
     if_narrow,
     size_of,
     solve,
+    stiffness_of,
 )
 from .links import Links
 from .recording import Recording
@@ -261,15 +261,13 @@ def _findings(problem: Problem, fit: _Fit, period: float) -> dict[str, Finding]:
     if not problem.model.servo.stiffness:
         return findings
     compliance = estimate(values[_COMPLIANCE], deviation(_COMPLIANCE), 0.12 * values[_COMPLIANCE])
-    if not compliance.high - compliance.value < 0.25 * compliance.value:
-        unknown = NotShown("that needs its servo's stiffness")
-        stiffness = NotShown(_NO_SAG, 1 / compliance.high)
-        return findings | {"servo_stiffness": stiffness, "friction": unknown}
-
+    is_shown = compliance.high - compliance.value < 0.25 * compliance.value
+    findings["servo_stiffness"] = stiffness_of(compliance, is_shown, _NO_SAG)
+    if not is_shown:
+        return findings | {"friction": NotShown("that needs its servo's stiffness")}
     friction, row = values[_STICKING] / compliance.value, np.zeros(len(values))
     row[[_STICKING, _COMPLIANCE]] = 1 / compliance.value, -friction / compliance.value
     return findings | {
-        "servo_stiffness": Estimate(1 / compliance.value, 1 / compliance.high, 1 / compliance.low),
         "friction": if_narrow(
             estimate(friction, deviation(row), 0.2 * friction),
             0.5,

@@ -9,7 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.problem import Problem
-from .estimates import Estimate, Finding, NotShown, Solution, blocks_of, estimate, if_narrow, solve
+from .estimates import (
+    Estimate,
+    Finding,
+    NotShown,
+    Solution,
+    blocks_of,
+    estimate,
+    if_narrow,
+    solve,
+    stiffness_of,
+)
 from .gear_model import GearModel, unpacked
 from .result import Joint, Response
 from .spectra import Spectra
@@ -175,7 +185,7 @@ def fit_gears(problem: Problem, spectra: Spectra, damping: np.ndarray, period: f
         )
     deviation = solution.deviation(len(fit.vector) - 1)
     through = problem.loop.through  # what it does between our samples is only modelled
-    floor = 0.2 * through.period if through else max(0.1 * period, 1e-4)
+    floor = 0.2 * through.period if through else max(0.05 * period, 1e-4)
     latency = estimate(float(values.latency[0]), deviation, floor)
     return result._replace(latency=if_narrow(latency, 0.5, _UNEXCITED, 2 * period))
 
@@ -183,9 +193,8 @@ def fit_gears(problem: Problem, spectra: Spectra, damping: np.ndarray, period: f
 def _stiffness(compliance: Estimate, armature: float, top: float) -> Finding:
     """No resonance lies below that of the motor against a link which is held."""
     is_in_the_band = compliance.value * armature * (2 * np.pi * top) ** 2 > 1
-    if is_in_the_band and compliance.half_width < 0.2 * compliance.value:
-        return Estimate(1 / compliance.value, 1 / compliance.high, 1 / compliance.low)
-    return NotShown(_TOO_HIGH.format(top=top), at_least=0.8 / compliance.high)
+    is_shown = is_in_the_band and compliance.half_width < 0.2 * compliance.value
+    return stiffness_of(compliance, is_shown, _TOO_HIGH.format(top=top))
 
 
 def _response(spectra: Spectra, fitted: np.ndarray, j: int) -> Response:

@@ -59,7 +59,8 @@ def _words(finding: Finding) -> str:
     if isinstance(finding, Estimate):
         return str(finding)
     least = f", but at least {finding.at_least:.2g}" if finding.at_least else ""
-    return f"not shown{least}: {finding.why}"
+    most = f" and at most {finding.at_most:.2g}" if finding.at_most < math.inf else ""
+    return f"not shown{least}{most}: {finding.why}"
 
 
 def _drawn(joint: Joint) -> bytes:

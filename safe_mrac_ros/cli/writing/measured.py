@@ -124,7 +124,7 @@ class _Edits:
 
     def _enter_latency(self, seconds: float) -> None:
         through = self._problem.loop.through
-        seconds = rounded_up(max(seconds + (0.0 if through else self._found.jitter), 0.0))
+        seconds = max(seconds + (0.0 if through else self._found.jitter), 0.0)
         self.all["trajectory_controller" if through else "controller", "latency"] = _text(seconds)
 
     def _enter(
@@ -142,8 +142,10 @@ class _Edits:
             if isinstance(finding, Estimate):
                 value, span = max(finding.value, finding.high / 2), np.array(_span(finding, name))
             elif isinstance(finding, NotShown) and finding.at_least:
-                least = max(span[0], finding.at_least)
-                span = np.array([least, max(span[1], _STIFFEST[name] * least)])
+                is_bounded = finding.at_most < np.inf
+                least = finding.at_least if is_bounded else max(span[0], finding.at_least)
+                most = finding.at_most if is_bounded else max(span[1], _STIFFEST[name] * least)
+                span = np.array([least, most])
                 value = least / _NARROWEST[name][0]
             is_new = is_new or isinstance(finding, Estimate) or bool(finding and finding.at_least)
             values.append(value)
