@@ -29,7 +29,7 @@ from .plan_message import EFFORT, FIRST_POINT, POSITION, VELOCITY, interface_of,
 from .regressors import Regressors, Robot, new_regressors, robot_of, weights_of_each_input
 from .tail import Motion, Tail, new_motion, new_tail
 
-_TAIL_POINTS = 4
+TAIL_POINTS = 4
 _PARTED = 0.1  # of the tube: a step that the feedback takes without a jolt
 
 
@@ -69,13 +69,6 @@ class ShortPlans(NamedTuple):
         motion.speeding_up[:], self.message[:FIRST_POINT] = [0.0] * size, [t, 0.0]
         _add_point(self, memory, 0.0)
         _add_tail(self, memory, 0.0)
-
-    def add_to_the_lead(self, offsets: Callable[[float], np.ndarray]) -> None:
-        """Rows for a point's positions, speeds and efforts, by its seconds. The tail gets none."""
-        message, length = self.message, point_length(len(self.k))
-        for at in range(FIRST_POINT, len(message), length)[: int(message[1]) - _TAIL_POINTS]:
-            values = slice(at + 1, at + length)
-            message[values] = (offsets(message[at]).ravel() + message[values]).tolist()
 
     @compilable
     def has_parted(self, t: float, ahead: Sequence[Vector]) -> bool:
@@ -119,10 +112,10 @@ def _add_tail(plans: ShortPlans, memory: Memory, begins: float) -> None:
     """Its first point comes soon, as the efforts between two points are a straight line."""
     tail, motion, t, period = plans.tail, plans.motion, plans.message[0], plans.period
     tail.set_out(t + begins, motion.positions, motion.speeds)
-    stride = max(tail.span[1] - tail.span[0] - period, period) / (_TAIL_POINTS - 1)
-    for i in range(_TAIL_POINTS):
+    stride = max(tail.span[1] - tail.span[0] - period, period) / (TAIL_POINTS - 1)
+    for i in range(TAIL_POINTS):
         seconds = begins + period + i * stride
-        tail.motion_at(t + seconds if i < _TAIL_POINTS - 1 else math.inf, motion)
+        tail.motion_at(t + seconds if i < TAIL_POINTS - 1 else math.inf, motion)
         for j, speed in enumerate(motion.speeds):  # from a higher one, a cubic would overshoot
             most = 3.0 * abs(tail.way_left(j, motion.positions[j])) / stride
             motion.speeds[j] = min(max(speed, -most), most)
@@ -158,7 +151,7 @@ def _add_point(plans: ShortPlans, memory: Memory, seconds: float) -> None:
 
 def longest_message(problem: Problem) -> int:
     assert problem.loop.through is not None
-    points = problem.loop.through.lead + 1 + _TAIL_POINTS
+    points = problem.loop.through.lead + 1 + TAIL_POINTS
     return FIRST_POINT + points * point_length(len(problem.joints))
 
 

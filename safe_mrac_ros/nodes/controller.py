@@ -177,7 +177,8 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
                 self._command.publish(self._writer.fill(decision.command, now))
         # In lockstep the plant takes a step for each message, so the last one is repeated.
         elif decision.message or (self._loop.lockstep and sender.stamp is not None):
-            self._command.publish(self._writer.fill(sender.plans.message, sender.stamp or 0))
+            message = decision.message or sender.plans.message
+            self._command.publish(self._writer.fill(message, sender.stamp or 0))
 
     def _transition(self, name: str, action: Callable[[], object]) -> TransitionCallbackReturn:
         try:

@@ -20,7 +20,7 @@ from safe_mrac_ros.analysis.identification.estimates import (
 )
 from safe_mrac_ros.analysis.identification.gear_model import GearModel
 from safe_mrac_ros.analysis.identification.identify import identify
-from safe_mrac_ros.analysis.identification.recording import Log
+from safe_mrac_ros.analysis.identification.recording import Log, evenly
 from safe_mrac_ros.analysis.identification.spectra import Spectra
 from safe_mrac_ros.cli.writing.edits import edited
 from safe_mrac_ros.problem.load import changed, parse_problem
@@ -415,3 +415,21 @@ def test_a_bag_of_the_robots_own_topics(namespace, tmp_path):
     file.write_text(written(*FILES["positions"]))
     refusal = cli("identify", tmp_path / "bag", "--problem", file)
     assert refusal.status == 2 and "no topic(s) position_controller/commands" in refusal.err
+
+
+@pytest.mark.long
+def test_a_gear_that_rings_above_half_the_rate_is_not_taken_for_a_softer_one():
+    problem = problem_of("through")
+    log = WiredRobot(problem, armature=0.5, stiffness=2.0).test_the_wiring().run(30).log
+    truths = zip(problem.arms.body.armature, problem.plant.gears.stiffness)
+    for joint, (armature, stiffness) in zip(identify(problem, log).joints.values(), truths):
+        for name, truth in ("armature", 0.5 * armature), ("stiffness", 2 * stiffness):
+            assert not joint.measured(name) or holds(joint.measured(name), truth, 0.25)
+
+
+def test_behind_a_trajectory_controller_commands_are_resampled_as_the_states_are():
+    """Our ticks meet its states 8, 10 or 12 ms apart. A command that is held would lose gain."""
+    t = np.cumsum(np.random.default_rng(0).choice([0.008, 0.01, 0.012], 600))
+    wave = np.sin(2 * np.pi * 20 * t)[:, None]
+    recording = evenly(Log(t, np.tile(wave, 6), np.tile(wave, 3)), problem_of("through"))
+    assert recording.u == pytest.approx(recording.x[:, :3])

@@ -27,7 +27,7 @@ def delay_of(problem: Problem, recording: Recording) -> Estimate | None:
     period, usable = step * recording.period, recording.usable[::step]
     x, u = (
         smoothed(each, 0.25 / period, recording.rate)[::step]
-        for each in (recording.x, at_the_rows(recording.u))
+        for each in (recording.x, at_the_rows(problem, recording.u))
     )
     commands, effects = _commands_and_effects(problem, x, u, period)
     if not (np.isfinite(commands).all() and np.isfinite(effects).all()):

@@ -118,6 +118,8 @@ def _resampled(
     grid = np.arange(round(t[-1] / period) + 1) * period
     result = np.full((len(grid), len(recorded)), np.nan)
     result[:, recorded] = CubicSpline(t, x[:, recorded])(grid.clip(max=t[-1]))
+    if problem.loop.through:  # its output goes on between our samples, as the states do
+        return np.hstack([result, CubicSpline(t, inputs)(grid.clip(max=t[-1]))])
     # A command's mean over each period, from its integral, is exact for one that is held.
     t, grid = np.append(t, t[-1] + 2 * period), np.append(grid, grid[-1] + period)
     integrals = np.cumsum(np.vstack([0 * inputs[0], inputs * np.diff(t)[:, None]]), axis=0)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from ...problem.problem import Problem
+from ...supervision.commissioning.excitation import POINTS_IN_A_TICK
 from .recording import Recording
 
 _ORDER = 4  # of the differences that leave only noise
@@ -24,8 +25,10 @@ def slope(values: np.ndarray, period: float) -> np.ndarray:
     return np.asarray(np.gradient(values, period, axis=0))
 
 
-def at_the_rows(commands: np.ndarray) -> np.ndarray:
-    """Held commands, as their mean around each row's instant."""
+def at_the_rows(problem: Problem, commands: np.ndarray) -> np.ndarray:
+    """Their mean around each row's instant. A trajectory controller does not hold ours."""
+    if problem.loop.through:
+        return commands
     return (commands + np.vstack([commands[:1], commands[:-1]])) / 2
 
 
@@ -71,6 +74,8 @@ def delivered(
     if not (through := problem.loop.through):
         return np.asarray(held(s, period) * u)
     is_own = (_IMAGES == 0).reshape(-1, *[1] * u.ndim)
-    lines = np.sinc(s.imag * problem.loop.period / math.tau) ** 2 - is_own if problem.speeds else 0
+    if problem.speeds:
+        lines = np.sinc(s.imag * problem.loop.period / POINTS_IN_A_TICK / math.tau) ** 2
+        u = u + (lines - 1) * excitation
     ahead = np.exp(s * through.period) if problem.model.servo else 1.0
-    return np.asarray(held(s, through.period) * ahead * (is_own * u + lines * excitation))
+    return np.asarray(held(s, through.period) * ahead * is_own * u)

@@ -65,7 +65,10 @@ def slow_fit(
 
     q = first_filter(recording.x[:, :size])
     v = slope(q, recording.period)
-    a, u = slope(v, recording.period)[::step], first_filter(at_the_rows(recording.u))[::step]
+    a, u = (
+        slope(v, recording.period)[::step],
+        first_filter(at_the_rows(problem, recording.u))[::step],
+    )
     q, v, signs, usable = q[::step], v[::step], first_filter(ways)[::step], recording.usable[::step]
     # While a joint sticks, its friction is unknown, and mostly points the way that it last went.
     sticking = first_filter(1 - ways**2)[::step] * np.tanh(

@@ -9,9 +9,7 @@ from enum import Enum
 
 import numpy as np
 
-from ...control.controller import memory_of
 from ...control.equations import largest_margin
-from ...control.plan_message import EFFORT, POSITION, VELOCITY, interface_of, points_of
 from ...control.status import Status
 from ...problem.problem import Problem
 from ...problem.settings import GAMMA_RANGE
@@ -22,6 +20,7 @@ from ...symbolic.expressions import Vector
 from ..inputs import MissingInput, Sample
 from ..supervisor import Decision, Supervisor
 from .axes import Axes
+from .excitation import Excitation
 from .noise import Noise
 from .nudges import Miswired, nudges_for
 
@@ -29,7 +28,6 @@ _FURTHEST = 0.8  # of the tube
 _HELD_BACK = 0.4  # s; after a late message, the reference waits for less
 _QUIET = 1.5  # s of the tour without noise, at each end
 _SETS_OFF_BY, _STOPS_BY = 3.0, 10.0  # s, for the reference
-_SLOPE_OVER = 1e-4  # s
 
 
 class Phase(str, Enum):
@@ -59,22 +57,15 @@ class Commissioning:
 
     def __init__(self, problem: Problem, supervisor: Supervisor) -> None:
         self._problem, self._supervisor, self._axes = problem, supervisor, Axes(problem)
-        self._interface, self._limits = (
-            interface_of(problem),
-            np.transpose(problem.loop.input_limits),
-        )
         self._nudges = nudges_for(problem, self._axes)
         self._noise = Noise(problem, self._axes, half_widths(problem))
+        self._excitation = Excitation(problem, supervisor, self._nudges, self._noise)
         self.phase, self._step = Phase.RUNNING, "waiting for the law to engage"
         self.tour: float | None = None  # s into the moves; negative while the reference is to rest
         self._script = self._steps()
         self._sample: Sample | None = None
         self._interval = self._held_back_for = 0.0
         self._gamma = supervisor.controller.gamma
-        self._law = np.zeros(len(problem.names.inputs))  # its last command
-        self._held: np.ndarray | None = None  # what goes out in its place, on untested inputs
-        self._sent: Vector | None = None
-        self._planned: np.ndarray | None = None  # what the last message has for the next tick
 
     def __str__(self) -> str:
         return f"{self.phase.value}: {self._step}"
@@ -91,7 +82,7 @@ class Commissioning:
         except (Miswired, _Surprise) as trouble:
             self._fail(trouble)
         if self.phase is Phase.RUNNING:
-            return self._excited(decision)
+            return self._excitation.added_to(decision, max(self.tour or 0.0, 0.0))
         if decision.output and not self._supervisor.in_control:
             return Decision(self._supervisor.fallback_command(x), decision.h, decision.epsilon)
         return decision
@@ -123,15 +114,14 @@ class Commissioning:
             raise _Surprise("the robot is too near to the edge of the safe set: move it inwards")
         # What the law learned would wind up against a joint that sticks, or a loop that is open.
         self._gamma, supervisor.controller.gamma = supervisor.controller.gamma, GAMMA_RANGE[0]
-        if self._interface != EFFORT and not self._has_feedback_outside:
-            self._held = self._law * (self._interface != VELOCITY)
+        self._excitation.open_the_loops()
         yield from self._nudges.settle()
         for j, name in enumerate(names):
             self._step = f"nudging '{name}', {j + 1} of {len(names)}"
             yield from self._nudges.test(j)
             self._nudges.untested[j] = False
-        self._held = None
-        if not self._leaves_the_servos_alone:
+        self._excitation.held = None
+        if not self._excitation.leaves_the_servos_alone:
             self._learn_again()
 
     def _learn_again(self) -> None:
@@ -169,7 +159,6 @@ class Commissioning:
             self._held_back_for = (self._held_back_for + self._interval) * (self._sample.pace < 1)
         if self._held_back_for > _HELD_BACK:
             raise _Surprise("the robot is held back")
-        self._law = decision.output.u
         if is_new:
             next(self._script, None)
 
@@ -183,7 +172,9 @@ class Commissioning:
             )
         self._end(Phase.FAILED, str(trouble))
         if isinstance(trouble, Miswired):
-            supervisor.distrust(f"commissioning {self}", self._held, trouble.reversed_joint)
+            supervisor.distrust(
+                f"commissioning {self}", self._excitation.held, trouble.reversed_joint
+            )
 
     def _has_strayed(self, sample: Sample) -> bool:
         """If not, the trouble lies elsewhere, as with a lost topic."""
@@ -194,61 +185,5 @@ class Commissioning:
         """An open loop is not closed again before its wiring has passed."""
         self.phase, self._step, self.tour = phase, text, None
         self._learn_again()
-        if self._held is not None:
-            self._supervisor.distrust(f"commissioning {self}", self._held)
-
-    @property
-    def _has_feedback_outside(self) -> bool:
-        return self._interface == VELOCITY and self._problem.loop.through is not None
-
-    @property
-    def _leaves_the_servos_alone(self) -> bool:
-        """A trajectory controller gets the law's answers later than the rest of a message, and no
-        recording says by how much. Servos need no such answers to be stable."""
-        return self._interface == POSITION and self._problem.loop.through is not None
-
-    def _excited(self, decision: Decision) -> Decision:
-        if decision.step or self._sent is None:
-            wanted = self._law + self._excitation(0.0) if self._planned is None else self._planned
-            self._sent = np.clip(wanted, *self._limits).tolist()
-        if decision.message and (sender := self._supervisor.sender):
-            sender.plans.add_to_the_lead(self._offsets)
-            if self._interface == POSITION:  # its feedforward is smoother than the law's
-                _, second, *_ = points_of(decision.message, len(self._law))
-                self._planned = np.array(second.positions)
-        return decision._replace(command=self._sent, excitation=(self._sent - self._law).tolist())
-
-    def _excitation(self, ahead: float) -> np.ndarray:
-        """On the inputs, so many seconds from the newest sample."""
-        if self._has_feedback_outside:
-            way, speed = self._way(ahead)
-            return np.asarray(self._problem.gains.matrix.diagonal() * way + speed)
-        if self._held is not None:
-            return np.asarray(self._nudges.untested * (self._held - self._law) + self._nudges.push)
-        answer = memory_of(self._supervisor.controller).feedback
-        noise = self._noise.at(self._clock + ahead) - self._leaves_the_servos_alone * np.array(
-            answer
-        )
-        return np.asarray(self._nudges.push + noise)
-
-    def _way(self, ahead: float) -> tuple[np.ndarray, np.ndarray]:
-        """A controller that closes the loop on velocities takes the excitation as a motion. The
-        law would ease that loop off, as for a robot that is held back; this undoes it."""
-        seconds, gains = self._clock + ahead, self._problem.gains.matrix.diagonal()
-        eased = memory_of(self._supervisor.controller).withheld / gains
-        return self._nudges.push + eased + self._noise.integral_at(seconds), self._noise.at(seconds)
-
-    def _offsets(self, ahead: float) -> np.ndarray:
-        """On the positions, the speeds and the efforts of a point of a message."""
-        through, none = self._problem.loop.through, 0 * self._law
-        assert through is not None
-        if self._interface == EFFORT:  # efforts are taken from one of its periods ahead
-            return np.array([none, none, self._excitation(ahead - through.period)])
-        if self._has_feedback_outside:
-            return np.array([*self._way(ahead), none])
-        now, soon = self._excitation(ahead), self._excitation(ahead + _SLOPE_OVER)
-        return np.array([now, (soon - now) / _SLOPE_OVER, none])
-
-    @property
-    def _clock(self) -> float:
-        return max(self.tour or 0.0, 0.0)
+        if self._excitation.held is not None:
+            self._supervisor.distrust(f"commissioning {self}", self._excitation.held)
