@@ -42,7 +42,7 @@ KINDS = sized(
 FILES = sized(
     [Kind("tutorial", "effort"), Kind("panda", "effort"), Kind("so101", "position")], list(KINDS)
 )
-FIRST_RUN = 1000  # the intervals were set on the runs below 100
+FIRST_RUN = 1000  # the fits were worked out on lower ones
 SECONDS, LEARNED_AFTER = sized((30.0, 15.0), (0.3, 0.1))
 AIMS = defaultdict(lambda: 0.1, stiffness=0.2, servo_stiffness=0.2, latency=0.5)
 TX40 = {"damping": [8.05, 5.53, 1.97, 1.11], "friction": [7.14, 8.26, 6.34, 2.48]}
