@@ -45,10 +45,13 @@ def report_html(analysis: Analysis) -> str:
     if analysis.topics:
         parts.append("<h2>Messages read</h2>")
         parts.append(table(Fact(name, str(n)) for name, n in analysis.topics.items()))
-    shown = Verdict.INCOMPLETE if verdict is Verdict.HELD and not analysis.is_covered else verdict
+    shown = Verdict.INCOMPLETE if _held_but_not_covered(analysis) else verdict
     return page(f"{verdict}: {analysis.title}", _COLOURS.get(shown, "#c62828"), parts)
 
 
+def _held_but_not_covered(analysis: Analysis) -> bool:
+    return analysis.verdict is Verdict.HELD and not analysis.is_covered
+
+
 def _meaning(analysis: Analysis) -> str:
-    is_uncovered = analysis.verdict is Verdict.HELD and not analysis.is_covered
-    return _UNCOVERED if is_uncovered else _MEANINGS[analysis.verdict]
+    return _UNCOVERED if _held_but_not_covered(analysis) else _MEANINGS[analysis.verdict]

@@ -43,9 +43,8 @@ def noise_of(recording: Recording) -> np.ndarray:
 
     powers = (in_blocks(np.diff(recording.x, _ORDER, axis=0)) ** 2).mean(axis=1)
     is_whole = in_blocks(recording.usable).all(axis=(1, 2))
-    is_calm = is_whole & (in_blocks(np.diff(recording.excitation, 2, axis=0)) ** 2 < 1e-18).mean(
-        axis=(1, 2)
-    ).round().astype(bool)
+    is_unexcited = in_blocks(np.diff(recording.excitation, 2, axis=0)) ** 2 < 1e-18
+    is_calm = is_whole & (is_unexcited.mean(axis=(1, 2)) > 0.5)
     chosen = next(
         each for each in (is_calm, is_whole, ~is_whole) if each.sum() >= min(4, count / 2)
     )
