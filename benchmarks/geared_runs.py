@@ -13,7 +13,7 @@ from mujoco_arm import Drives, MujocoArm, example_urdf
 
 from safe_mrac_ros import Problem, load_problem
 from safe_mrac_ros.cli.main import main as safe_mrac
-from safe_mrac_ros.problem.body.urdf import Urdf
+from safe_mrac_ros.problem.urdf.robot import Urdf
 from safe_mrac_ros.reference.generator import CommandSource, ReferenceGenerator
 
 SEED = 2026

@@ -88,6 +88,12 @@ class MujocoArm:
         self._data.act[:] = command[: len(self._data.act)]
         return command
 
+    def weaken(self, factors: Sequence[float]) -> None:
+        """The stiffness of each servo."""
+        for model in self.empty, self._loaded:
+            model.actuator_gainprm[:, 0] *= factors
+            model.actuator_biasprm[:, 1:3] *= np.array(factors)[:, None]
+
     def send(self, positions: Sequence[float], seconds: float, loaded: bool) -> None:
         self._data.ctrl[:] = positions
         self.run(np.zeros(len(positions)), seconds, loaded)

@@ -62,7 +62,9 @@ def unedited(arm: str, guess: str, through: str = "forward") -> Problem:
     return written(*options, "--lag", f"{on_lag * robot.lag:.3g}", "--servo-stiffness", stiffness)
 
 
-def true_arm(arm: str, problem: Problem, random: np.random.Generator) -> MujocoArm:
+def true_arm(
+    arm: str, problem: Problem, random: np.random.Generator, load: float | None = None
+) -> MujocoArm:
     robot, joints = ARMS[arm], problem.model.body.joints
     stiffness, friction, effort = (
         np.resize(values or 3e6, len(joints))
@@ -72,7 +74,8 @@ def true_arm(arm: str, problem: Problem, random: np.random.Generator) -> MujocoA
     servos = Servos(stiffness, inner * stiffness, friction, effort, outer)
     direction = random.normal(size=3)
     offset = 0.1 * random.random() ** (1 / 3) * direction / np.linalg.norm(direction)
-    return MujocoArm(urdf_of(arm), joints, robot.armature, robot.payload, offset, servos)
+    load = robot.payload if load is None else load
+    return MujocoArm(urdf_of(arm), joints, robot.armature, load, offset, servos)
 
 
 def trace_of(

@@ -16,6 +16,8 @@ HELPERS = [
     "pid",
     "plain_numpy",
     "processes",
+    "reference_ticks",
+    "scenes",
     "servo_runs",
     "size",
     "stops",
@@ -23,6 +25,7 @@ HELPERS = [
 SCRIPTS = sorted({file.stem for file in FOLDER.glob("*.py")} - set(HELPERS))
 ARGUMENTS = {
     "arms": ["hold,track,hour,step,pace", "so101"],
+    "obstacles": ["hostile,near,timely,tick", "ur5-positions", "base"],
     "servos": ["track,hold,stops,picture", "stiff"],
     "trajectory": ["errors,endings", "stiff"],
 }

@@ -204,7 +204,7 @@ class _Router:
                 names = judge.problem.names.states
                 fitting = [j for j in loop.judges if j.problem.names.states == names]
                 (fitting or loop.judges)[-1].include(judge)
-            elif judge.problem.safety.safe_set.parts or not beside_telemetry:
+            elif judge.problem.safety.limits_the_state or not beside_telemetry:
                 watch = self.robots.watches[robot.watch]
                 start, end = max(bag.first_time, watch.start), min(bag.last_time, watch.end)
                 judge.finish(int(start), int(end), rate_matters=not beside_telemetry)

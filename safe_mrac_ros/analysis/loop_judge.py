@@ -84,13 +84,16 @@ class LoopJudge(Judge):
         samples = self._next_samples(stamps, table, stamps if recorded is None else recorded)
         with np.errstate(all="ignore"):
             margins = self._margins(samples.rows)
-            self._find_violations(samples, margins)
+            # A controller that waits again sends the fallback.
+            driven = (samples.rows.status != WAITING) | samples.rows.has_input
+            clearances = self._clearances(samples.times, margins.x, driven)
+            self._find_violations(samples, margins, driven, clearances)
             interval = self.timing.add(self.problem, samples)
             self._events.add(self.problem, samples)
             self._coverage.add(self.problem, samples, np.abs(excitation).sum(axis=1) > 0)
             if self._use:
                 self._use.add(self.problem, samples)
-            self._keep_for_plots(samples, margins, interval)
+            self._keep_for_plots(samples, margins, interval, clearances)
         if self._replay:
             of_the_law = table.copy()
             of_the_law[:, self.layout.u] -= excitation
@@ -129,9 +132,12 @@ class LoopJudge(Judge):
         start = self._start_of(robot)
         if robot.edge.value < self.edge.value:
             self.edge.value, self.edge.time = robot.edge.value, robot.edge.time + start
+        if robot.nearest and not (self.nearest and self.nearest <= robot.nearest):
+            self.nearest = robot.nearest._replace(time=robot.nearest.time + start)
+            self.nearest_state = robot.nearest_state
         if robot.violation.count and not self.violation.count:
             self.violation = robot.violation.shifted(start)
-            self.culprit = robot.culprit
+            self.culprit, self.contact = robot.culprit, robot.contact
             topics = ", ".join(stream.topic for stream in robot.heard)
             self.notes.add(f"the state is outside the safe set on {topics}, not in the telemetry")
         loop = self.problem.loop
@@ -219,11 +225,12 @@ class LoopJudge(Judge):
             h = np.where(slipped, np.minimum(h, true_h), h)
         return Margins(h, epsilon, x, problem.safety.edge_distance(x))
 
-    def _find_violations(self, samples: Samples, margins: Margins) -> None:
+    def _find_violations(
+        self, samples: Samples, margins: Margins, driven: np.ndarray, clearances: np.ndarray
+    ) -> None:
         times, rows, h, distance = samples.times, samples.rows, margins.h, margins.edge_distance
         engaged = rows.status != WAITING
-        driven = engaged | rows.has_input  # a controller that waits again sends the fallback
-        violated = (engaged & (h <= 0)) | (driven & (distance <= 0))
+        violated = (engaged & (h <= 0)) | (driven & ((distance <= 0) | (clearances <= 0)))
         if violated.any() and not self.violation.count:
             first = violated.argmax()
             self._name_culprit(margins.x[first], None if h[first] > 0 else rows.x_r[first])
@@ -246,7 +253,9 @@ class LoopJudge(Judge):
         if (unknown_status | (rows.controlling & np.isnan(h))).any():
             self.missing.add("some samples hold values that cannot be judged")
 
-    def _keep_for_plots(self, samples: Samples, margins: Margins, interval: np.ndarray) -> None:
+    def _keep_for_plots(
+        self, samples: Samples, margins: Margins, interval: np.ndarray, clearances: np.ndarray
+    ) -> None:
         rows, distance = samples.rows, margins.edge_distance
         half_width = margins.epsilon[:, None] * self.problem.lyapunov.reach
         half_width[np.isinf(half_width)] = np.nan  # an untracked state has no tube
@@ -254,4 +263,4 @@ class LoopJudge(Judge):
         table = np.column_stack([rows.table, rows.h, distance, interval, *tube])
         table[:, H] = margins.h
         self.portrait.add(Points(rows.x, rows.x_r, margins.h, distance))
-        self._keep(samples.times, table)
+        self._keep(samples.times, table, clearances)

@@ -7,11 +7,13 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..problem.obstacles.keep_out import KeepOut
 from ..problem.weights import LOAD
 from .accumulators import Points
 from .drawing import DANGER, REFERENCE, SAFE, STATE, canvas, draw_safe_set, side_legend
-from .judge import Judge, portrait_axes
+from .judge import CLEARANCE, Judge, portrait_axes
 from .loop_judge import LoopJudge
+from .scenery import Scenery, views_of
 
 _MAX_PANELS = 12
 _MAX_LABELS = 12
@@ -23,6 +25,13 @@ Panel = Callable[[Axes], None]
 def pictures(judge: Judge) -> Iterator[tuple[str, bytes]]:
     """Titles, and PNG data."""
     names = judge.problem.names
+    if judge.problem.keep_out and judge.nearest:
+        yield (
+            "Obstacles, and the robot where it comes nearest",
+            _among_obstacles(judge, judge.problem.keep_out),
+        )
+        if CLEARANCE in judge.columns:
+            yield "Clearance, in m", _over_time(judge, [partial(_above_zero, judge, CLEARANCE)])
     if len(names.states) > 1 and len(judge.portrait.even().x):
         yield "Phase portrait", _portrait(judge)
     states = [partial(_tracking, judge, index) for index in range(len(names.states))]
@@ -104,6 +113,16 @@ def _curves(
 
 def _clipped(points: Points) -> Points:
     return Points._make(np.clip(values, -_HUGE, _HUGE) for values in points)
+
+
+def _among_obstacles(judge: Judge, keep_out: KeepOut) -> bytes:
+    views, even, picture = views_of(keep_out), _clipped(judge.portrait.even()), io.BytesIO()
+    known = np.vstack([even.x[np.isfinite(even.x).all(axis=1)], np.nan_to_num(judge.nearest_state)])
+    with canvas(picture, 1, len(views), (11, 4) if views[1:] else (7, 6)) as all_axes:
+        for axes, view in zip(all_axes, views):
+            Scenery(axes, keep_out, view, known).show(judge.nearest_state, even.x, even.x_r)
+        side_legend(all_axes[-1])
+    return picture.getvalue()
 
 
 def _portrait(judge: Judge) -> bytes:

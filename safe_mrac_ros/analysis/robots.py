@@ -43,6 +43,9 @@ def state_rules(problem: Problem) -> object:
     ]
     parts = problem.safety.safe_set.parts
     limits = [np.asarray(value).tolist() for part in parts for value in astuple(part)]
+    if obstacles := problem.safety.obstacles:
+        shapes = [field.tolist() for each in obstacles for piece in each.pieces for field in piece]
+        limits += [shapes, problem.safety.body, problem.safety.give]
     return problem.names.states, problem.model.angles, links, limits, problem.loop.filter_delay
 
 

@@ -43,7 +43,8 @@ class StateJudge(Judge):
             return
         recorded, x, times, interval, after_gap = self._merged(parts)
         distance = edge_distance(self.problem, x)
-        outside = ~(distance > 0)
+        clearances = self._clearances(times, x, np.ones(len(x), bool))
+        outside = ~(distance > 0) | (clearances <= 0)
         if outside.any() and not self.violation.count:
             self._name_culprit(x[outside.argmax()], None)
         self.violation.add(times, outside)
@@ -52,7 +53,7 @@ class StateJudge(Judge):
         whole = ~np.isnan(x).any(axis=1)
         unknown = np.full_like(x[whole], np.nan)
         self.portrait.add(Points(x[whole], unknown, unknown[:, 0], distance[whole]))
-        self._keep(times, np.column_stack([x, distance, interval]))
+        self._keep(times, np.column_stack([x, distance, interval]), clearances)
         self.track.add(recorded, x)
 
     def finish_beside_telemetry(self) -> None:
@@ -67,7 +68,7 @@ class StateJudge(Judge):
     def finish(self, bag_start: int, bag_end: int, rate_matters: bool) -> None:
         """For a robot without telemetry."""
         self.notes.add("this robot has no telemetry, so the safe set is judged, and h is not")
-        if not self.problem.safety.safe_set.parts:
+        if not self.problem.safety.limits_the_state:
             self.missing.add("the problem has no safe set to judge the state by")
         end = max(stream.last_recorded for stream in self.streams)
         if heard := self.heard:

@@ -85,6 +85,7 @@ def _text(problem: Problem, done: Campaign, replay: str) -> str:
             f"  {done.worst.summary}",
             f"  {replay}",
             "",
+            *([f"The least clearance of all runs is {done.nearest}", ""] if done.nearest else []),
             f"{problem.name}: {done.verdict}: {done.violations} of {done.runs} "
             f"runs violated, and {done.left_safe_set} left the safe set. With {CONFIDENCE:.0%} "
             f"confidence, the violation rate over these ranges is below {done.rate_bound:.2%}",

@@ -32,6 +32,14 @@ def _table(report: CheckReport, replay: str | None) -> str:
         width = max(map(len, report.half_widths))
         rows = [f"  {name:<{width}}  {size:.4g}" for name, size in report.half_widths.items()]
         lines += ["The tube's half-width: the largest error of each state while h > 0", *rows, ""]
+    if report.tube_at_the_tool:
+        (median, largest), body = report.tube_at_the_tool, report.problem.safety.body
+        at_the_tool = f" at the tool, and {median:.0f} mm in the median pose"
+        lines += [
+            f"The tube costs up to {largest:.0f} mm"
+            + at_the_tool * bool(body and not body.is_a_base),
+            "",
+        ]
     if replay:
         lines += [
             "To replay the run that fails (add --report run.html to see it):",

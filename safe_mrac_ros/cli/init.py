@@ -16,12 +16,15 @@ _LEAST_BOUND, _BOUND_OF_A_JOINT, _REFERENCE_SPEED = 0.5, 0.2, 1.0  # rad/s
 _OF_A_BODY = dict.fromkeys(("armature", "friction", "gravity_compensated"), ("effort", "position"))
 # Each needs --urdf, and one of these interfaces.
 _INTERFACES: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("payload", "tool"), ("effort", "velocity", "position")),
+    **dict.fromkeys(("payload", "tool", "lock"), ("effort", "velocity", "position")),
     **_OF_A_BODY,
     "stiffness": ("effort",),
     **dict.fromkeys(("lag", "servo_stiffness"), ("position",)),
 }
-_OPTIONS = {"arm": ("joints", "interface", "through", "urdf", *_INTERFACES), "base": ("drive",)}
+_OPTIONS = {
+    "arm": ("joints", "interface", "through", "urdf", "speed", *_INTERFACES),
+    "base": ("drive",),
+}
 
 
 def run(arguments: Namespace) -> int:
@@ -44,7 +47,8 @@ def _made_up_arm(arguments: Namespace) -> str:
     if arguments.interface == "velocity":
         return velocity_arm(
             {name: {"low": -1.5, "high": 1.5, "home": 0, "speed": 1.5} for name in names},
-            arguments.through,
+            arguments,
+            {},
         )
     first, *others = joint_table({name: {"inertia": 0.5} for name in names}).splitlines()
     first += "   # YOURS: kg m^2, roughly; too small is safer than too large"
@@ -74,6 +78,10 @@ def _refuse_unused_options(arguments: Namespace) -> None:
                 raise SafeMracError(
                     f"{flag} needs --urdf, and --interface {' or '.join(interfaces)}"
                 )
+    if arguments.speed and interface == "effort":
+        raise SafeMracError("--speed needs --interface position or velocity")
+    if arguments.xacro and arguments.urdf is None:
+        raise SafeMracError(f"{min(arguments.xacro)}:= is for a xacro file, so it needs --urdf")
     if interface == "position" and arguments.urdf is None:
         raise SafeMracError("--interface position needs --urdf")
     if arguments.through == "trajectory" and interface == "effort" and arguments.urdf is None:

@@ -29,7 +29,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    arguments = _parsed(argv)
     if argv is None:  # the process is ours
         _collect_garbage_seldom()
     try:
@@ -56,6 +56,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("safe-mrac: interrupted", file=sys.stderr)
         return Verdict.INCOMPLETE.exit_status
+
+
+def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:
+    """argparse cannot take positional words among flags, and those for xacro may stand anywhere."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    for_xacro = [word for word in words if words[0] == "init" and re.match(r"\w+:=", word)]
+    arguments = _parser().parse_args([word for word in words if word not in for_xacro])
+    arguments.xacro = dict(word.split(":=", 1) for word in for_xacro)
+    return arguments
 
 
 def _collect_garbage_seldom() -> None:
@@ -145,13 +154,20 @@ def _parser() -> argparse.ArgumentParser:
         help="the robot's controller that gets our commands; default: forward. With trajectory, "
         "the arm stops and holds whatever dies",
     )
-    add("--urdf", metavar="FILE", help="take the arm from a URDF or xacro file, or package://")
+    add(
+        "--urdf",
+        metavar="FILE",
+        help="take the arm from a URDF or xacro file, package:// or a pipe. Give xacro's "
+        "arguments as NAME:=VALUE",
+    )
+    add("--lock", type=_positions, metavar="J=Q,...", help="where joints that are left out stand")
     add("--payload", type=_amount, metavar="KG", help="the largest unknown load; default: 0")
     add("--tool", metavar="LINK", help="where the load is; default: the last joint's link")
     add("--armature", type=_amounts, metavar="KGM2", help="motor inertia: one value, or A,B,...")
     add("--stiffness", type=_springs, metavar="K", help="of the gears in N m/rad, or rigid")
     add("--friction", type=_amounts, metavar="NM", help="dry friction: one value, or A,B,...")
     add("--lag", type=_lag, metavar="S", help="for positions: about how long the servos trail")
+    add("--speed", type=_speed, metavar="RAD/S", help="for positions or velocities; default: 1")
     add("--servo-stiffness", type=_springs, metavar="K", help="likewise, in N m/rad, or rigid")
     add(
         "--gravity-compensated",
@@ -204,6 +220,17 @@ def _amount(text: str, low: float = 0, high: float = 10_000) -> float:
 
 def _lag(text: str) -> float:
     return _amount(text, 0.001, 1)
+
+
+def _speed(text: str) -> float:
+    return _amount(text, 0.01, 100)
+
+
+def _positions(text: str) -> dict[str, float]:
+    pairs = [part.rpartition("=") for part in text.split(",")]
+    if not all(joint.strip() for joint, _, _ in pairs):
+        raise argparse.ArgumentTypeError(f"expected JOINT=POSITION, found {text!r}")
+    return {joint.strip(): _amount(value, -10_000) for joint, _, value in pairs}
 
 
 def _amounts(text: str) -> list[float]:

@@ -10,6 +10,7 @@ from ..problem.problem import Problem
 from ..problem.settings import GAMMA_RANGE
 from ..problem.weights import outside_the_box
 from ..reference.bound import bound_off_the_clock, make_bound
+from .contact import contact_sentry
 from .laws import choose_law
 from .memory import Memory, new_memory
 from .status import STATUSES, Status
@@ -42,6 +43,7 @@ class Controller:
         self._bound = make_bound(problem)
         self._law, self._memory = choose_law(problem), new_memory(problem)
         self._largest_epsilon = min(EPSILON_RANGE[1], math.nextafter(problem.bound_limit, 0.0))
+        self._sentry = contact_sentry(problem.keep_out) if problem.keep_out else None
         self._sizes = len(problem.names.states), len(problem.names.commands)
 
     def step(
@@ -73,7 +75,8 @@ class Controller:
         memory.pace[0] = pace
         if usable and 0.0 <= pace <= 1.0 and EPSILON_RANGE[0] <= epsilon <= self._largest_epsilon:
             h, rate, code = self._law.step(memory, t, x, x_r, c, epsilon)
-            status = STATUSES[code]
+            touches = self._sentry is not None and not self._sentry.is_clear(x)
+            status = Status.VIOLATED if touches else STATUSES[code]
         else:
             h, rate, status = math.nan, math.nan, Status.FALLBACK
         u_n, weights = tuple(memory.u_n), tuple(memory.weights)

@@ -20,7 +20,8 @@ import sympy
 
 from ..problem.problem import Margins, Problem, StateFunction
 from ..reference.bound import constant_bound
-from ..symbolic.algebra import linear_part, times
+from ..reference.motion_limits import linear_inverse
+from ..symbolic.algebra import times
 from ..symbolic.backend import Buffer, compilable, compilable_once
 from ..symbolic.codegen import compile_function
 from ..symbolic.expressions import Vector
@@ -180,13 +181,7 @@ def short_plans(problem: Problem) -> ShortPlans:
 
 
 def _commands_for(problem: Problem) -> Callable[[Vector, Vector], Vector]:
-    names, reference = problem.names, problem.reference
-    matrix = linear_part(reference.dynamics, names.x_r + names.c)
-    assert matrix is not None and reference.joints is not None
-    by_state, by_command = np.hsplit(matrix[reference.joints.driven], [len(names.x_r)])
-    inverse, rates = (
-        np.linalg.inv(by_command),
-        sympy.symbols(f"rate:{len(names.c)}", cls=sympy.Dummy),
-    )
+    names, (by_state, inverse) = problem.names, linear_inverse(problem)
+    rates = sympy.symbols(f"rate:{len(names.c)}", cls=sympy.Dummy)
     commands = times(np.hstack([-inverse @ by_state, inverse]), [*names.x_r, *rates])
     return compile_function([names.x_r, rates], commands, tunable=True)

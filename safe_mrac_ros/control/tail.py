@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem.problem import Problem
-from ..reference.bound import half_widths
+from ..reference.bound import TAIL_WAY, tail_limits
 from ..symbolic.backend import Buffer, compilable
 from ..symbolic.expressions import Vector
 
@@ -37,7 +37,7 @@ class Tail(NamedTuple):
     def set_out(self, t: float, positions: Vector, speeds: Vector) -> None:
         longest = _SHORTEST
         for j, speed in enumerate(speeds):
-            longest = max(longest, 2.0 * abs(speed) / self.braking[j])
+            longest = max(longest, 3.0 * TAIL_WAY * abs(speed) / self.braking[j])
         for j, speed in enumerate(speeds):
             room = self.highs[j] - positions[j] if speed > 0.0 else positions[j] - self.lows[j]
             fits = speed == 0.0 or abs(speed) * longest <= 3.0 * room
@@ -67,10 +67,10 @@ def new_motion(size: int) -> Motion:
 
 def new_tail(problem: Problem) -> Tail:
     size = len(problem.joints)
-    (lows, highs), widths = np.transpose(problem.safety.box[:size]), half_widths(problem)[:size]
+    lows, highs = tail_limits(problem).tolist()
     return Tail(
-        lows=(lows + widths).tolist(),
-        highs=(highs - widths).tolist(),
+        lows=lows,
+        highs=highs,
         braking=problem.top_accelerations.tolist(),
         span=[np.inf, -np.inf],
         origin=[0.0] * size,

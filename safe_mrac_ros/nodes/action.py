@@ -1,5 +1,6 @@
 """The action server control_msgs/FollowJointTrajectory. `reference/goal.py` has its rules."""
 
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -23,7 +24,42 @@ from .runtime.messages import set_stamp
 
 _FEEDBACK_INTERVAL = nanoseconds(0.05)
 _NOISE_AT_REST = 3.0  # standard deviations of a measured speed
+_TURN = 2e-4  # s for which another thread may keep the interpreter from a tick
 _RESULT_KEPT, _DELIVERY = 900, 0.2  # s
+
+
+class _Server(ActionServer):
+    """Takes and reads a goal on the thread that waits for requests. A long one takes seconds, and
+    the ticks get their turns meanwhile."""
+
+    read: Callable[[Message], Goal]
+    is_busy = False
+    goal: Goal | Unusable | None = None  # of the request that is about to be served
+
+    def is_ready(self, wait_set: object) -> bool:
+        if not super().is_ready(wait_set):
+            return False
+        self.is_busy = True
+        try:
+            self._data = super().take_data()
+            _, request = self._data.get("goal", (None, None))
+            if request is not None:
+                self._read(request.goal)
+        finally:
+            self.is_busy = False
+        return True
+
+    def take_data(self) -> dict[str, Message]:
+        data, self._data = self._data, {}
+        return data
+
+    def _read(self, request: Message) -> None:
+        try:
+            self.goal = self.read(request)
+        except Unusable as reason:
+            self.goal = reason.with_traceback(None)
+        while request.trajectory.points:  # freeing them all at once would hold up a tick too
+            del request.trajectory.points[-100:]
 
 
 class TrajectoryAction:
@@ -39,12 +75,11 @@ class TrajectoryAction:
         assert problem.reference.joints is not None
         self._loop, self._live, self._plans, self._fault = loop, live, plans, fault
         noise = np.take(problem.campaign.noise, problem.reference.joints.driven)
-        self._stopped = np.maximum(STOPPED, _NOISE_AT_REST * noise)
-        self._others = problem.ros.other_joints
+        stopped = np.maximum(STOPPED, _NOISE_AT_REST * noise)
         self._accepted: tuple[Goal, int] | None = None  # until its handle comes, which is at once
         self._running: dict[bytes, tuple[ServerGoalHandle, Client, Future]] = {}
         self._reported_at, self._ended_at = 0, -_DELIVERY
-        self._server = ActionServer(
+        self._server = _Server(
             loop.node,
             FollowJointTrajectory,
             "~/follow_joint_trajectory",
@@ -55,6 +90,10 @@ class TrajectoryAction:
             cancel_callback=lambda _: CancelResponse.ACCEPT,
             result_timeout=_RESULT_KEPT,
         )
+        self._server.read = partial(
+            Goal, joints=live.joints, stopped=stopped, ignored=problem.ros.other_joints
+        )
+        sys.setswitchinterval(_TURN)
 
     @property
     def is_idle(self) -> bool:
@@ -72,7 +111,8 @@ class TrajectoryAction:
         try:
             if fault := self._fault():
                 raise Unusable(fault)
-            goal = Goal(request, self._live.joints, self._stopped, self._others)
+            if not isinstance(goal := self._server.goal, Goal):
+                raise Unusable(str(goal))
             self._accepted = goal, self._live.start_of(request.trajectory, goal.plan)
         except Unusable as reason:
             self._loop.node.get_logger().warning(f"rejected a goal: {reason}")
@@ -107,7 +147,7 @@ class TrajectoryAction:
 
     def _report(self, handle: ServerGoalHandle, *tables: np.ndarray) -> None:
         now = self._loop.now()
-        if 0 <= now - self._reported_at < _FEEDBACK_INTERVAL:
+        if self._server.is_busy or 0 <= now - self._reported_at < _FEEDBACK_INTERVAL:
             return
         feedback, self._reported_at = (
             FollowJointTrajectory.Feedback(joint_names=self._live.joints),

@@ -293,6 +293,9 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
             warning = f"the reference carries no epsilon, so the constant bound {bound:.4g} is used"
             self._warnings.log("epsilon", warning)
         fits = tube_fits(self._problem, sample.x_r, sample.epsilon or self._supervisor.bound)
+        fits &= not safety.obstacles or self._supervisor.tube_fits(
+            sample.x_r, self._supervisor.bound
+        )
         # The law runs with such a tube only if the file asks for it, or it began at the edge.
         self._tube_warning = _TUBE_OUTSIDE if self._supervisor.in_control and not fits else ""
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from difflib import SequenceMatcher
 from functools import partial
 
-from rclpy.qos import QoSCompatibility, QoSProfile, qos_check_compatible
+from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
 from sensor_msgs.msg import JointState
 
 from ..control.controller import EPSILON_RANGE
@@ -37,6 +37,7 @@ class Listener:
         topic: str,
         profile: QoSProfile,
         use: Callable[[Message], None],
+        raw: bool = False,
     ) -> None:
         self.refused = 0
         self._node, self._use, self._profile = loop.node, use, profile
@@ -44,7 +45,16 @@ class Listener:
         self._refusal = self._ignored = ""
         self._used = self._silent_seconds = 0
         self._warnings = Warnings(loop.node)
-        self.topic = loop.subscribe(kind, topic, self._receive, profile).topic_name
+        self._subscribe = partial(loop.subscribe, kind, topic, raw=raw)
+        self._has_two, self._all_are_reliable = False, False
+        self.topic = self._subscribe(partial(self._hear, False), profile).topic_name
+
+    def prefer_reliable(self) -> None:
+        """Best effort loses a large message with any one of its fragments, but a reliable
+        subscription hears no publisher of best effort. So it has both, and heeds one at a time."""
+        self._has_two = self._all_are_reliable = True
+        profile = QoSProfile(depth=self._profile.depth, durability=self._profile.durability)
+        self._subscribe(partial(self._hear, True), profile, quiet=True)
 
     def deferred_work(self, expected: bool = True, stream: Stream | None = None) -> None:
         """Log new warnings; call it once a second. Silence is a fault only if `expected`."""
@@ -60,6 +70,15 @@ class Listener:
         if stream and stream.stamp_mismatch:
             mismatch = f"the stamps on {self.topic} {stream.stamp_mismatch}"
             self._warnings.log("stamps", f"{mismatch}, so freshness is judged by arrival")
+
+    def _hear(self, reliably: bool, message: Message) -> None:
+        if self._has_two and (publishers := self._node.get_publishers_info_by_topic(self.topic)):
+            kinds = {info.qos_profile.reliability for info in publishers}
+            self._all_are_reliable = ReliabilityPolicy.BEST_EFFORT not in kinds
+        elif self._has_two and reliably:  # its publisher has gone already
+            self._all_are_reliable = True
+        if reliably == self._all_are_reliable:
+            self._receive(message)
 
     def _receive(self, message: Message) -> None:
         try:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from ..errors import Unusable
 from ..message_type import Message
 from ..problem.keys import TRAJECTORY
@@ -14,6 +16,8 @@ from ..reference.trajectory import (
     joint_positions,
     joints_of,
     read_plan,
+    require_few_points,
+    require_unfinished,
 )
 from ..supervision.fields import field_reader, stamp_of
 from ..supervision.inputs import Inputs
@@ -21,13 +25,13 @@ from ..symbolic.codegen import compile_function
 from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND
 from .listener import Listener
+from .long_plans import LONG, UnreadPlan, unpacked, without_points
 from .runtime import qos
 from .runtime.loop import MainLoop
 from .runtime.messages import checked_class, message_class
 from .runtime.warnings import Warnings
 
 _OTHER_CLOCK_OFFSET = 3600.0  # s; a trajectory stamped further ahead is on another clock
-_ON_ITS_WAY = 0.1  # s by which a point that is due at once may come late
 
 
 class LiveCommands:
@@ -47,20 +51,23 @@ class LiveCommands:
         self._warnings = Warnings(loop.node)
         self._paths = list(link.fields.values())
         self._read = field_reader(self._paths)
-        self.is_muted = False
+        self.muted_for = ""  # the reason for which it takes none
         self.joints: list[str] = []  # if the topic carries trajectories
         # If set, it takes each plan, with the instant at which that starts.
-        self.on_plan: Callable[[Trajectory, int], None] | None = None
+        self.on_plan: Callable[[Trajectory | UnreadPlan, int], None] | None = None
+        profile = qos.listening("", link.qos)
         if link.type == TRAJECTORY:
             check_trajectory_fields(self._paths)
-            kind, use, self.joints = (
-                message_class(link),
-                self._use_trajectory,
-                joints_of(self._paths),
+            self.joints, kind = joints_of(self._paths), message_class(link)
+            self.listener = Listener(
+                loop, kind, link.topic, profile, self._use_trajectory, raw=True
             )
+            if link.qos.reliability is None:
+                self.listener.prefer_reliable()
         else:
-            kind, use = checked_class(link), self._use_values
-        self.listener = Listener(loop, kind, link.topic, qos.listening("", link.qos), use)
+            self.listener = Listener(
+                loop, checked_class(link), link.topic, profile, self._use_values
+            )
         self.clear()
 
     def clear(self) -> None:
@@ -86,8 +93,7 @@ class LiveCommands:
         """The instant at which a trajectory's own time begins. Raises Unusable if it is over."""
         now, stamp = self._now(), stamp_of(message)
         lead = (stamp - now) * NANOSECOND if stamp else 0.0
-        if stamp and len(plan.times) and (late := -lead - plan.times[-1]) > _ON_ITS_WAY:
-            raise Unusable(f"by its stamp, the trajectory ended {late:.3g} s ago")
+        require_unfinished(plan, -lead)
         if lead > _OTHER_CLOCK_OFFSET:
             self._warnings.log(
                 "stamps", "a trajectory is stamped by another clock, so it starts now"
@@ -96,18 +102,27 @@ class LiveCommands:
         return stamp or now
 
     def _refuse_if_muted(self) -> None:
-        if self.is_muted:
-            raise Unusable("a node is stopping")
+        if self.muted_for:
+            raise Unusable(self.muted_for)
 
     def _use_values(self, message: Message) -> None:
         self._refuse_if_muted()
         values = self._read(message)
         self._command_at, self._arrival, self._duration = lambda _: values, self._now(), 0.0
 
-    def _use_trajectory(self, message: Message) -> None:
+    def _use_trajectory(self, data: bytes) -> None:
         self._refuse_if_muted()
+        message, points = without_points(data) if len(data) > LONG else (unpacked(data), 0)
+        require_few_points(points)
         plan = read_plan(message, self.joints)
         start, generator = self.start_of(message, plan), self._generator()
+        if points:
+            age = (self._now() - start) * NANOSECOND
+            unread = UnreadPlan(np.frombuffer(data, np.uint8), self.joints, points, age)
+            if self.on_plan:
+                self.on_plan(unread, start)
+                return
+            plan = unread()
         if self.on_plan:
             self.on_plan(plan, start)
         elif not len(plan.times):

@@ -1,6 +1,7 @@
 """The plans of `mrac_reference`, from its topic and its action, on their way to the reference."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +19,19 @@ from ..reference.goal import (
     Ending,
     Goal,
 )
+from ..reference.orders import Order, result_of
 from ..reference.playback import MeasuredState, Playback
 from ..reference.stream import is_streamed
-from ..reference.trajectory import Trajectory
+from ..reference.trajectory import Trajectory, cancellation
 from ..symbolic.expressions import Vector
 from ..symbolic.functions import wrap
 from ..timestamps import NANOSECOND
+from .long_plans import UnreadPlan, reserve_memory
+from .runtime.worker import Worker
 
 _ARRIVED = 0.15  # of the tube's half-width
+# s to allow for pacing. A plan that takes longer begins later, and from rest.
+_PACING, _PACING_A_POINT, _AMONG_OBSTACLES = 0.05, 7e-5, 0.05
 
 
 class Client(NamedTuple):
@@ -38,7 +44,7 @@ class Client(NamedTuple):
 
 
 class _Request(NamedTuple):
-    plan: Trajectory
+    plan: Trajectory | UnreadPlan
     start: int
     arrival: int
     client: Client | None
@@ -63,14 +69,22 @@ class PlanReceiver:
         self._last_arrival = 0
         self._reached_at = np.inf  # the count of steps when the goal was first found reached
         self._half_widths = half_widths(problem)[self._joints.positions]
-        self._cancellation = Trajectory(np.empty(0), np.empty((0, len(self._turning))))
+        self._ordered: tuple[_Request, Order] | None = None  # until it is taken or refused
+        self._unreported: Order | None = None  # a taken one, until it has been paced
+        self._worker = Worker(partial(result_of, problem), Unusable)
+        reserve_memory()
 
-    def submit(self, plan: Trajectory, start: int, client: Client | None = None) -> None:
+    def close(self) -> None:
+        self._worker.close()
+
+    def submit(
+        self, plan: Trajectory | UnreadPlan, start: int, client: Client | None = None
+    ) -> None:
         """It begins with the next tick."""
         if self._request and self._request.client:
             self._request.client.finish(PREEMPTED)
         now, before = self._now(), self._last_arrival
-        streamed = not client and is_streamed(
+        streamed = not (client or isinstance(plan, UnreadPlan)) and is_streamed(
             plan, (start - now) * NANOSECOND, (now - before) * NANOSECOND
         )
         self._request, self._last_arrival = _Request(plan, start, now, client, streamed), now
@@ -78,13 +92,14 @@ class PlanReceiver:
     def withdraw(self, client: Client) -> None:
         if self._request and self._request.client is client:
             self._request = None
-        if self._client is client:
-            self._stop()
+        if self._client is client or (self._ordered and self._ordered[0].client is client):
+            self._stop_for(client)
 
     def drop(self, reason: str) -> None:
         """The reference has gone back to its start, or the node ends."""
         request, self._request = self._request, None
-        for client in self._client, request and request.client:
+        ordered, self._ordered = self._ordered, None
+        for client in self._client, request and request.client, ordered and ordered[0].client:
             if client:
                 client.finish(Ending(PATH_TOLERANCE_VIOLATED, reason))
         self._client = None
@@ -96,6 +111,7 @@ class PlanReceiver:
     def tick(self, now: int, state: MeasuredState | None, fault: str, steps: int) -> None:
         """`fault` says why no controller holds the bound; it is empty if one does. `steps` counts
         those that the law has been heard to make."""
+        self._see_to_the_order()
         if self._client:
             self._judge(self._client, state, fault, steps)
         if request := self._request:
@@ -109,35 +125,45 @@ class PlanReceiver:
     def _begin(self, request: _Request, start: float) -> None:
         generator = self._playback.generator
         assert generator is not None and generator.follower is not None
-        follower, plan = generator.follower, request.plan
-        try:
-            if request.client and (
-                obstacle := follower.obstacle_to(plan, start, generator.state, generator.time)
-            ):
-                raise Unusable(obstacle)
-            if request.is_streamed:
-                generator.chase(plan)
+        plan = request.plan
+        if self._ordered and self._ordered[0].client:
+            self._ordered[0].client.finish(PREEMPTED)
+        points = plan.points if isinstance(plan, UnreadPlan) else len(plan.times)
+        allowance = _PACING + _PACING_A_POINT * points + _AMONG_OBSTACLES * bool(generator.passage)
+        order = Order(plan, start, bool(request.client), self._worker.submit, allowance)
+        if request.is_streamed and isinstance(plan, Trajectory):
+            generator.chase(plan)
+            order.is_taken = True
+        else:
+            generator.take(order)
+        self._ordered = request, order
+        self._see_to_the_order()
+
+    def _see_to_the_order(self) -> None:
+        if self._ordered and (self._ordered[1].is_taken or self._ordered[1].refusal):
+            (request, order), self._ordered = self._ordered, None
+            if order.is_taken:
+                if self._client:
+                    self._client.finish(PREEMPTED)
+                self._client, self._reached_at = request.client, np.inf
+                self._unreported = None if request.is_streamed else order
             else:
-                generator.follow(plan, start)
-        except Unusable as reason:
-            self._refuse(request, str(reason))
-            return
-        if self._client:
-            self._client.finish(PREEMPTED)
-        self._client, self._reached_at = request.client, np.inf
-        if request.is_streamed:
-            return
-        if follower.obstacle:
-            self._logger.warning(f"the trajectory is cut short: {follower.obstacle}")
-        if follower.stretch > 1:
-            self._logger.info(
-                f"for its limits, the trajectory takes {follower.stretch:.3g} times as long"
-            )
+                self._refuse(request, order.refusal)
+        follower = self._playback.generator and self._playback.generator.follower
+        if (taken := self._unreported) and follower and not follower.has_an_order:
+            self._unreported = None
+            if follower.obstacle:
+                what = "refused a trajectory" if taken.refusal else "the trajectory is cut short"
+                self._logger.warning(f"{what}: {follower.obstacle}")
+            if follower.stretch > 1:
+                self._logger.info(
+                    f"for its limits, the trajectory takes {follower.stretch:.3g} times as long"
+                )
 
     def _refuse(self, request: _Request, reason: str) -> None:
         if request.client:
             request.client.finish(Ending(INVALID_GOAL, f"the goal cannot be followed: {reason}"))
-        elif len(request.plan.times):
+        elif isinstance(request.plan, UnreadPlan) or len(request.plan.times):
             self._logger.warning(f"refused a trajectory: {reason}")
 
     def _judge(self, client: Client, state: MeasuredState | None, fault: str, steps: int) -> None:
@@ -162,8 +188,10 @@ class PlanReceiver:
             # The law must have outlived the plan. One step may have been on its way already.
             self._reached_at = min(self._reached_at, steps)
             ending = ending if steps >= self._reached_at + 2 else None
-        if ending:
-            self._stop()
+        if ending and fault:
+            self.halt(fault)
+        elif ending:
+            self._stop_for(client)
             client.finish(ending)
 
     def _once_it_has_arrived(
@@ -184,7 +212,17 @@ class PlanReceiver:
         speeds = values[joints.velocities] if joints.velocities else unmeasured
         return np.vstack(np.broadcast_arrays(values[joints.positions], speeds))
 
+    def _stop_for(self, client: Client) -> None:
+        """Its goal has ended. A newer plan that is being paced sets out from the stop."""
+        newer = self._ordered if self._ordered and self._ordered[0].client is not client else None
+        if self._client and self._client is not client:
+            self._client.finish(PREEMPTED)
+        self._stop()
+        if newer and (generator := self._playback.generator):
+            generator.take(newer[1])
+            self._ordered = newer
+
     def _stop(self) -> None:
-        self._client = None
+        self._client = self._ordered = self._unreported = None
         if generator := self._playback.generator:
-            generator.follow(self._cancellation, 0.0)
+            generator.follow(cancellation(len(self._turning)), 0.0)

@@ -105,7 +105,11 @@ class ReferenceNode(Node, LoopCallbacks):
         self._message = JointState(name=names + [LEAD] * len(self._lead))
 
     def run(self, stopped: Callable[[], bool]) -> int:
-        self._loop.run(self, lambda: stopped() and self._has_come_to_rest())
+        try:
+            self._loop.run(self, lambda: stopped() and self._has_come_to_rest())
+        finally:
+            if self._plans:
+                self._plans.close()
         return 0
 
     def tick(self, now: int) -> None:
@@ -115,8 +119,8 @@ class ReferenceNode(Node, LoopCallbacks):
         if self._ticked_at and now - self._ticked_at > nanoseconds(self._problem.ros.timeout):
             self._abort_goals("the reference node was held up for longer than ros.timeout")
         self._ticked_at = now
-        if self._live:
-            self._live.is_muted = time.monotonic() < self._halted_until
+        if self._live and time.monotonic() >= self._halted_until:
+            self._live.muted_for = ""
         playback.hear_controller(self._controllers.phase(time.monotonic()), now)
         state = None
         if self._states and not inputs.missing_state(now):
@@ -197,7 +201,7 @@ class ReferenceNode(Node, LoopCallbacks):
         """Stop on the path, and take no commands for as long as this is called."""
         if self._live and time.monotonic() >= self._halted_until:
             self._live.clear()
-            self._live.is_muted, self._halt_reason = True, reason
+            self._live.muted_for = self._halt_reason = reason
             if self._plans:
                 self._plans.halt(reason)
         self._halted_until = time.monotonic() + _HALT

@@ -31,22 +31,29 @@ RADIAL = {
     "width": Key(Type("number", (0.1, 10)), "1", "The width of each Gaussian, in grid spacings"),
 }
 _SIZE, _XYZ = Type("number", (0, 1e9)), Type("`[x, y, z]`")
-LINK = {
+FRAME = {
     "parent": Key(TEXT, Described("the base"), "The joint before this one"),
     "prismatic": Key(FLAG, "false", "The joint slides along its axis, and does not turn"),
     "origin": Key(_XYZ, "[0, 0, 0]", "Of the joint, in its parent's frame"),
     "rotation": Key(Type("`[x, y, z, w]`"), "[0, 0, 0, 1]", "Likewise, as a quaternion"),
     "axis": Key(_XYZ, "[0, 0, 1]", "Of unit length. This and the rest are in the joint's frame"),
+    "tool": Key(_XYZ, NONE, "Where the load is held. Exactly one joint has it"),
+}
+LINK = FRAME | {
     "mass": Key(_SIZE, REQUIRED, "Of all that moves with the joint as a whole"),
     "centre": Key(_XYZ, "[0, 0, 0]", "Of mass"),
     "inertia": Key(Type("`[xx, xy, xz, yy, yz, zz]`"), "[0, 0, 0, 0, 0, 0]", "About the centre"),
     "damping": Key(_SIZE, "0", "The joint's viscous friction"),
     "friction": Key(_SIZE, "0", "Its dry friction. Only the plant has it, so the law learns it"),
-    "tool": Key(_XYZ, NONE, "Where the load is held. Exactly one link has it"),
 }
 RIGID_BODY = {
     "urdf": Key(TEXT, Described("required without `links`"), "A URDF or xacro file: a path from "
-        "this file's folder, or `package://`. Joints that `joints` leaves out are locked at zero"),
+        "this file's folder, or `package://`"),
+    "prefer_copy": Key(FLAG, "false", "For an absolute `urdf`: read the copy that came along with "
+        "this file's folder, if there is one. That is always tried if the file itself is gone"),
+    "arguments": Key(Type("text by name"), NONE, "For a xacro file"),
+    "locked": Key(Type("numbers by joint"), Described("as near to 0 as its limits allow"),
+        "Where a joint stands that `joints` leaves out"),
     "tool": Key(TEXT, Described("the last joint's link"), "The URDF's link that holds the load"),
     "links": Key(Type("section by joint", keys=LINK), NONE,
         "The arm as numbers, in place of `urdf`. A bag's problem has this form"),
@@ -169,8 +176,41 @@ LYAPUNOV = {
     "k1": Key(POSITIVE, Described("λmin(P)"), "k1 ‖e‖² ≤ V. Give it only with `V`"),
     "k2": Key(POSITIVE, Described("λmax(P)"), "V ≤ k2 ‖e‖². Give it only with `V`"),
 }
+_RANGE, _POINT = Type("`[low, high]`"), Type("`[x, y, z]`, or for a base `[x, y]`")
+_LENGTH = Type("number", (1e-3, 1e6))
+BOX = {name: Key(_RANGE, Described("no ends"), f"Its extent along {name}") for name in "xyz"}
+BALL = {"centre": Key(_POINT, REQUIRED, "In m"), "radius": Key(_LENGTH, REQUIRED, "In m")}
+PLANE = {
+    "normal": Key(_POINT, REQUIRED, "It points out of the obstacle, to where the robot may be"),
+    "offset": Key(Type("number", (-1e9, 1e9)), REQUIRED, "The robot keeps to normal · p > offset"),
+}
+OBSTACLE = {
+    "box": Key(Type("section", keys=BOX), NONE, "Along the axes"),
+    "ball": Key(Type("section", keys=BALL), NONE, "For a base, a round pillar"),
+    "plane": Key(Type("section", keys=PLANE), NONE, "All that lies behind it"),
+    "polygon": Key(Type("list of `[x, y]`"), NONE, "Its inside, at every height"),
+    "name": Key(TEXT, Described("its place in the list"), "For messages"),
+}
+COVERED_LINK = {
+    "joint": Key(TEXT, REQUIRED, "The last of `joints` that moves it"),
+    "spheres": Key(Type("list of `[x, y, z, radius]`"), REQUIRED, "In that joint's frame"),
+}
+DISC = {
+    "centre": Key(NAMES, REQUIRED, "The two states that are its x and y"),
+    "radius": Key(_LENGTH, REQUIRED, "It has to cover the base at every heading"),
+}
+BODY = {
+    "links": Key(Type("section by link", keys=COVERED_LINK), NONE, "For an arm: all that moves"),
+    "frames": Key(Type("section by joint", keys=FRAME), Described("those of `model.rigid_body`"),
+        "Where the joints are, for an arm that takes velocities"),
+    "disc": Key(Type("section", keys=DISC), NONE, "For a base"),
+}
 SAFETY = {
     **SET,
+    "keep_out": Key(Type("list of sections", keys=OBSTACLE), NONE, "Obstacles, each with one "
+        "shape, in the frame of the URDF's root link or of the odometry. Needs `body` and "
+        "`reference.rest`"),
+    "body": Key(Type("section", keys=BODY), NONE, "The spheres that cover the robot"),
     "bound": Key(Type("number", _POSITIVE, ("constant", "preview")),
         Described("the widest that `tolerance` allows; required without it"),
         "ε, the size of the tube. `constant` is the least distance to the edge from "
@@ -381,6 +421,8 @@ FILE = {
     "name": Key(TEXT, Described("the file's name"), "For reports"),
     "constants": Key(Type("numbers by name"), NONE, "For formulas. Each may use those before it"),
     "joints": Key(Type("list of names, or constants by joint"), NONE, "What `$j` stands for"),
+    "aliases": Key(Type("names by joint"), Described("the joint's, with _ for other characters"),
+        "What `$j` is in the names of formulas, where two joints would clash"),
     "model": Key(Type("section", keys=MODEL), REQUIRED, "What the controller knows of the robot"),
     "reference": Key(Type("section", keys=REFERENCE), REQUIRED, "The motion to follow"),
     "nominal": Key(Type("section", keys=NOMINAL), Described("required without `rigid_body`"),

@@ -16,8 +16,9 @@ from .examples import find_problem
 from .model import read_model, with_default_names
 from .names import Names, read_names
 from .nominal import read_design
+from .obstacles.free_space import with_room
 from .problem import Problem
-from .safety import read_give, read_safety, read_tolerance
+from .safety import read_give, read_safety, read_tolerance, with_obstacles
 from .sos import design_by_sos
 from .syntax import document
 from .syntax.entry import Entry
@@ -108,6 +109,7 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
         loop = through_a_controller(root.section("trajectory_controller"), loop)
     plant = truth.read_plant(root.section("plant"), names, model, reference.initial, loop)
     ranges = truth.read_ranges(root.section("campaign"), names, adaptation.gamma, loop, plant)
+    safety = read_safety(root, names, lyapunov, read_give(root, model, loop, plant, ranges))
     problem = Problem(
         name=root.text("name") if root["name"] else Path(source.source).stem,
         names=names,
@@ -115,7 +117,7 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
         reference=reference,
         nominal=law,
         lyapunov=lyapunov,
-        safety=read_safety(root, names, lyapunov, read_give(root, model, loop, plant, ranges)),
+        safety=with_obstacles(root, safety, names, model),
         adaptation=adaptation,
         loop=loop,
         plant=plant,
@@ -130,6 +132,7 @@ def _read_sections(expanded: Entry, source: Entry) -> Problem:
         check_needs(expanded, problem)
     _check_live_reference(expanded, problem)
     _check_bounded_authority(expanded, problem)
+    problem = with_room(expanded, problem) if problem.safety.obstacles else problem
     return _for_feedforward(root, problem) if adaptation.law == "feedforward" else problem
 
 

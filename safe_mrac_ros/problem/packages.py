@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import ProblemError
@@ -21,6 +22,26 @@ def resolve_path(text: str, folder: Path = Path()) -> Path:
         if package and os.path.isdir(parent / package):
             return parent / package / inside
     raise ProblemError(f"the package '{package}' is not installed: source its workspace", text)
+
+
+def nearest_copy(path: Path, folder: Path) -> Path:
+    """Where this file is if it was copied along with `folder`; else the path itself."""
+    for first in range(1, len(path.parts)):
+        for copy in (above.joinpath(*path.parts[first:]) for above in (folder, folder / "..")):
+            # Above the folder, a mere name is too little to go by.
+            if copy.is_file() and (copy.parent != folder / ".." or first < len(path.parts) - 1):
+                return path if copy.resolve() == path.resolve() else copy
+    return path
+
+
+def find_mesh(text: str, urdf: Path) -> Path | None:
+    """A package that is not installed may be a folder above the URDF, under any name."""
+    with suppress(ProblemError):
+        if (path := resolve_path(text, urdf.parent)).is_file():
+            return path
+    inside = text.removeprefix(_SCHEME).partition("/")[2]
+    beside = (folder / inside for folder in urdf.absolute().parents)
+    return next(filter(Path.is_file, beside), None) if text.startswith(_SCHEME) else None
 
 
 def own_share() -> Path | None:

@@ -14,7 +14,7 @@ from ..symbolic.codegen import Function, Nested, compile_function
 from ..symbolic.expressions import TIME, Expressions, Vector, expression
 from ..symbolic.functions import call, folded
 from ..symbolic.integration import runge_kutta
-from .body.section import as_links
+from .body.section import OF_A_URDF, as_links
 from .design.lyapunov import Lyapunov
 from .loop.arms import Arms
 from .loop.formulas import formula_plants, slope_at_the_start
@@ -22,6 +22,7 @@ from .loop.linear import Sampled
 from .loop.tuning import DESIGN_ARMS, Gains, highest_rate, motor_gains, on_each_motor
 from .model import Model
 from .names import Names
+from .obstacles.keep_out import KeepOut, Tube
 from .reference import Reference
 from .safety import Safety
 from .set_gap import bounding_box
@@ -92,7 +93,7 @@ class Problem:
         """
         changes = dict(changes or {})
         if body := self.model.body:
-            arm = {"urdf": None, "tool": None, "links": as_links(body)}
+            arm = dict.fromkeys(OF_A_URDF) | {"links": as_links(body.links)}
             changes |= {f"model.rigid_body.{key}": value for key, value in arm.items()}
         if self.adaptation.law == "feedforward":
             changes["feedback.learning_rate"] = self.gains.learning_rate
@@ -287,6 +288,24 @@ class Problem:
         box = bounding_box(self.safety.safe_set, len(self.names.states))
         box.flags.writeable = False
         return box
+
+    @cached_property
+    def body_tube(self) -> Tube:
+        """In the states that move `safety.body`, for a bound of 1."""
+        body, lyapunov = self.safety.body, self.lyapunov
+        assert body is not None
+        shadow = np.linalg.inv(lyapunov.metric)[np.ix_(body.states, body.states)]
+        give = np.pad(self.safety.give, (0, len(self.names.x) - len(self.safety.give)))
+        shape = None if lyapunov.is_a_box else np.abs(shadow)
+        return Tube(lyapunov.reach[body.states], shape, give[body.states])
+
+    @cached_property
+    def keep_out(self) -> KeepOut | None:
+        """None without obstacles."""
+        body, obstacles, bound = self.safety.body, self.safety.obstacles, self.safety.bound
+        if not (body and obstacles):
+            return None
+        return KeepOut(body, obstacles, self.body_tube, float(bound), self.safe_box)
 
     @cached_property
     def tracked_angles(self) -> list[int]:

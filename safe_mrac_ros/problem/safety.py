@@ -9,10 +9,14 @@ from . import keys
 from .design.lyapunov import Lyapunov
 from .model import Model
 from .names import Names
+from .obstacles.body import Body
+from .obstacles.section import read_obstacles, read_spheres
+from .obstacles.shapes import Obstacle
 from .set_gap import gap
 from .sets import ConvexSet, Distance, Ellipsoid, Halfspaces
 from .settings import LoopSettings
 from .syntax.entry import Entry, nearest
+from .syntax.joints import joint_names
 from .syntax.scope import Interval
 from .syntax.section import Section
 from .truth import PlantSettings, Ranges
@@ -31,6 +35,12 @@ class Safety:
     tolerance: np.ndarray  # of each state; infinite where there is none
     widest_bound: float  # the largest epsilon whose tube keeps within the tolerance
     give: tuple[float, ...] = ()  # of each link behind its encoder; the safe set is that much less
+    body: Body | None = None
+    obstacles: tuple[Obstacle, ...] = ()
+
+    @property
+    def limits_the_state(self) -> bool:
+        return bool(self.safe_set.parts or self.obstacles)
 
     @cached_property
     def largest_bound(self) -> Distance:
@@ -96,6 +106,15 @@ def read_safety(
         section.number("horizon"),
     )
     return Safety(safe_set, bound, metric, horizon, reference_set, box, tolerance, widest, give)
+
+
+def with_obstacles(root: Section, safety: Safety, names: Names, model: Model) -> Safety:
+    section = root.section("safety")
+    body = read_spheres(section, names, model, joint_names(root.entry))
+    obstacles = read_obstacles(section, body, safety.box)
+    if obstacles and not root["reference"]["rest"]:
+        raise section["keep_out"].error("needs reference.rest, as the governor keeps the tube out")
+    return replace(safety, body=body, obstacles=obstacles)
 
 
 def _narrowed(safe_set: ConvexSet, inset: np.ndarray) -> ConvexSet:

@@ -16,6 +16,7 @@ from ..symbolic.integration import fastest_rate, substeps
 
 Bound = Callable[[float], float]
 
+TAIL_WAY = 2 / 3  # of v^2 / a: how far the stop in a message to a trajectory controller goes
 _LONGEST_STEP = 0.005  # s
 _BLOCK = 256  # points of the preview that are computed at a time
 _FLOOR = 1e-3  # of the first distance: a reference that comes nearer to the edge has left
@@ -240,3 +241,9 @@ class Preview:
 def half_widths(problem: Problem) -> np.ndarray:
     """Of the tube in each state, at the constant bound."""
     return constant_bound(problem) * problem.lyapunov.reach
+
+
+def tail_limits(problem: Problem) -> np.ndarray:
+    """The lowest and the highest position of each joint of an arm at which the tube fits."""
+    size = len(problem.joints)
+    return np.transpose(problem.safety.box[:size]) + np.outer([1, -1], half_widths(problem)[:size])

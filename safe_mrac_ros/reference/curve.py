@@ -13,7 +13,7 @@ from .trajectory import Trajectory
 _BLEND = 0.3  # s in which the reference joins a plan that starts a little beside it
 _AT_ONCE = 0.1  # s; a first point that comes sooner is the plan's start, and no goal to move to
 _CORNER = 0.005  # rad or m by which a curve may cut a corner of a plan without velocities
-_NEAR = 0.01  # rad or m
+_NEAR, _NO_GAP = 0.01, 1e-9  # rad or m
 AT_REST = 1e-3  # rad/s or m/s
 _SAMPLES, _FEWEST_IN_A_PIECE, _MOST_IN_A_PIECE = 3_000, 3, 300
 
@@ -65,9 +65,13 @@ class Curve:
         pace, slowing = pace[:, None], slowing[:, None]
         return Motions(position, slope * pace, bend * pace**2 - slope * slowing)
 
-    def sample_times(self) -> np.ndarray:
-        """Several in each piece, so that no peak lies far from one."""
-        knots = np.unique(np.concatenate([part.x for part in self.parts]))
+    def sample_times(self, start: float = 0.0, most: float = math.inf) -> np.ndarray:
+        """From `start` on: several in each piece, so that no peak lies far from one. To keep to
+        about `most`, it passes over knots."""
+        ends = start, self.brakes_at + self.braking_time / 2
+        knots = np.concatenate([part.x[slice(*part.x.searchsorted(ends))] for part in self.parts])
+        knots = np.unique(knots[:: int(_FEWEST_IN_A_PIECE * len(knots) / most) + 1])
+        knots = np.union1d(knots, [start, max(min(self.length, self.end), start + 1e-9)])
         if self.brakes_at < math.inf:
             braking = self.brakes_at + np.linspace(0, self.braking_time, 30)
             left = 1 - 2 * (knots[knots > self.brakes_at] - self.brakes_at) / self.braking_time
@@ -76,8 +80,9 @@ class Curve:
                 s = np.linspace(0, 1, 200)
                 shares = np.interp(1 - left[left > 0], 2 * (s - s**3) + s**4, s)
             passed = self.brakes_at + self.braking_time * shares
-            knots = np.unique([*knots[knots < self.brakes_at], *braking, *passed])
-        count = int(np.clip(_SAMPLES / len(knots), _FEWEST_IN_A_PIECE, _MOST_IN_A_PIECE))
+            knots = np.concatenate([knots[knots < self.brakes_at], braking, passed])
+            knots = np.unique(knots[knots >= start])
+        count = int(np.clip(min(_SAMPLES, most) / len(knots), _FEWEST_IN_A_PIECE, _MOST_IN_A_PIECE))
         shares = np.linspace(1e-9, 1 - 1e-9, count)
         return (knots[:-1, None] + np.diff(knots)[:, None] * shares).ravel()
 
@@ -101,8 +106,7 @@ def through(
     """
     if stretch > 1:
         # Too late for its timing anyway, it need not skip a start that the joints are still at.
-        is_at_start = plan.times[0] == 0 and np.abs(plan.positions[0] - position).max() < _NEAR
-        lead = max(lead, 0.0) if is_at_start else lead * stretch
+        lead = max(lead, 0.0) if is_at_its_start(plan, position) else lead * stretch
     times = lead + stretch * plan.times
     speeds = np.zeros_like(plan.positions) if plan.velocities is None else plan.velocities / stretch
     rates = None if plan.accelerations is None else plan.accelerations / stretch**2
@@ -122,9 +126,15 @@ def through(
     )
     joined = Curve((path,)).at(np.zeros(1))
     gaps = np.array([position - joined.positions[0], velocity - joined.velocities[0]])
+    if np.abs(gaps).max() < _NO_GAP:
+        return Curve((path,))
     closing = np.stack([gaps, 0 * gaps], axis=1)
     blend = hermite(np.array([0.0, _BLEND * stretch]), closing[0], closing[1])
     return Curve((path, blend))
+
+
+def is_at_its_start(plan: Trajectory, position: np.ndarray) -> bool:
+    return bool(plan.times[0] == 0 and np.abs(plan.positions[0] - position).max() < _NEAR)
 
 
 def _passing_velocities(times: np.ndarray, positions: np.ndarray) -> np.ndarray:

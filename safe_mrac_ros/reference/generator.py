@@ -2,11 +2,14 @@
 
 from collections import deque
 
+from ..errors import Unusable
 from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
 from .bound import left_safe_set, make_bound, reference_substeps
 from .follower import Follower
 from .governed import CommandSource, Governed, TrajectoryFrom, Wanted
+from .orders import Order
+from .passage import Passage
 from .point import ReferencePoint
 from .room import Room, at_rest, is_parked
 from .trajectory import Trajectory
@@ -38,9 +41,12 @@ class ReferenceGenerator:
         through = problem.loop.through
         if self._room.is_eased or through:
             self.state = at_rest(problem, self.state)
+        self.passage = Passage(problem, self.state) if problem.keep_out else None
         self.governed: Governed | None = None
         if problem.reference.rest:
-            self.governed = Governed(problem, self.state, self._room, source or problem.commands)
+            self.governed = Governed(
+                problem, self.state, self._room, self.passage, source or problem.commands
+            )
         # The robot is to be at the first of these.
         self._recent = deque([self.state], maxlen=1 + (through.lead if through else 0))
         self.tick = 0
@@ -74,8 +80,14 @@ class ReferenceGenerator:
     def follow(self, plan: Trajectory, start: float) -> None:
         """From the next tick on, as this one's command is out already. The plan's own time begins
         at `start`. Raises Unusable if it cannot be followed, and the old one then goes on."""
+        self.take(order := Order(plan, start))
+        if order.refusal:
+            raise Unusable(order.refusal)
+
+    def take(self, order: Order) -> None:
+        """As `follow`. The order itself tells what becomes of it."""
         assert self.governed is not None
-        self.governed.follow(plan, start, self.next_state(), self.time + self._problem.loop.period)
+        self.governed.follow(order, self.next_state(), self.time + self._problem.loop.period)
 
     def chase(self, plan: Trajectory) -> None:
         """Make for its last point, until the next plan."""
@@ -109,6 +121,8 @@ class ReferenceGenerator:
         self.time = self.tick * self._problem.loop.period
         self.epsilon = self._bound(self.time)
         self._room.note(self.state)
+        if self.passage:
+            self.passage.note(self.state)
         if self.governed:
             self.command = self.governed.command(self.tick, self.state, self.epsilon)
         else:

@@ -14,7 +14,9 @@ from .curve import AT_REST, Motions
 from .follower import Follower
 from .governor import Governor, ticks_per_decision
 from .one_tick import one_tick
+from .orders import Order
 from .pace import Pace
+from .passage import Passage
 from .ramps import Ramps
 from .room import Room
 from .smoothing import AveragedCommands
@@ -36,15 +38,22 @@ def can_be_slowed(problem: Problem) -> bool:
 
 
 class Governed:
-    def __init__(self, problem: Problem, start: Vector, room: Room, source: CommandSource) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        start: Vector,
+        room: Room,
+        passage: Passage | None,
+        source: CommandSource,
+    ) -> None:
         """Raises UnsafeReferenceError if the tube around `start` cannot be kept inside."""
-        self._problem, self._room, self._source = problem, room, source
+        self._problem, self._room, self._passage, self._source = problem, room, passage, source
         self._period, self._ticks_per_decision = problem.loop.period, ticks_per_decision(problem)
         joints = problem.reference.joints
         self._positions = joints.positions if joints else problem.names.tracked
         self._velocities = joints.velocities if joints else []
         self._step = one_tick(problem) if can_be_slowed(problem) else None
-        self.follower = Follower(problem, room) if joints else None
+        self.follower = Follower(problem, room, passage) if joints else None
         self.pace = Pace(problem)
         self._last: Vector = start  # x_r at the last tick
         self._was_slow = False
@@ -62,17 +71,20 @@ class Governed:
             return True
         return not self._on_a_plan and self._goal is None and self._governor.intervening
 
-    def follow(self, plan: Trajectory, start: float, x_r: Vector, now: float) -> None:
-        """A plan with no points cancels. Raises Unusable, and the old motion then goes on."""
+    def follow(self, order: Order, x_r: Vector, now: float) -> None:
+        """A plan with no points cancels. After one that is refused, the old motion goes on."""
         assert self.follower is not None
-        if len(plan.times):
-            self.follower.follow(plan, start, self._own_motion(x_r), now)
+        if callable(order.plan) or len(order.plan.times):
+            self.follower.follow(order, self._own_motion(x_r), now)
         else:
             self.follower.cancel(now)
-        self._goal = None
+            order.is_taken = True
+        self._goal = self._goal if order.refusal else None
 
     def chase(self, goal: np.ndarray) -> None:
         """Until the next goal or plan."""
+        assert self.follower is not None
+        self.follower.forget_orders()
         self._goal = np.clip(goal, *np.transpose(self._problem.reference.limits))
 
     def command(self, tick: int, x_r: Vector, epsilon: float) -> tuple[float, ...]:
@@ -80,6 +92,8 @@ class Governed:
         if decides:
             self._listen(x_r, now)
         follower = self.follower
+        if follower and follower.expects_a_plan:
+            follower.take_what_has_come(self._own_motion(x_r), now)
         if follower and follower.awaits_rest and np.abs(self._speeds_at(x_r)).max() <= AT_REST:
             follower.at_rest(self._own_motion(x_r), now, self.pace.smooth * self.pace.waiting < 1)
         if follower and follower.has_a_plan:
@@ -97,16 +111,18 @@ class Governed:
         averaged = AveragedCommands(problem, x_r) if problem.reference.jerk_limits else None
         if problem.reference.ramps:
             governor: Governor | Ramps = Ramps(
-                problem, x_r, self._room, self._own_motion(x_r).velocities
+                problem, x_r, self._room, self._own_motion(x_r).velocities, self._passage
             )
         else:
-            governor = Governor(problem, averaged.state if averaged else x_r, self._room)
+            governor = Governor(
+                problem, averaged.state if averaged else x_r, self._room, self._passage
+            )
         self._governor, self._averaged = governor, averaged
 
     def _listen(self, x_r: Vector, now: float) -> None:
         wanted = self._source(now)
         if callable(wanted):
-            self.follow(wanted(x_r), now, x_r, now)
+            self.follow(Order(wanted(x_r), now), x_r, now)
         self._wanted = None if callable(wanted) else wanted
         self._goal = self._goal if self._wanted is None else None  # the newer wish counts
         if self._goal is None or not self.follower:

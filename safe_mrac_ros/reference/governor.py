@@ -23,6 +23,7 @@ from .bound import (
     reference_jacobian,
     reference_substeps,
 )
+from .passage import Passage
 from .reserve import input_reserve
 from .room import Room
 
@@ -33,6 +34,7 @@ _STEPS_PER_TIME_CONSTANT = 6  # of the fastest mode
 _MAX_STEPS = 5_000
 _SMALLEST_CHANGE = 1e-3  # of a command, that is worth a search
 _EFFORT_STEPS = (0, 3, 6, 10, 16)  # of the forecast, around its hardest braking
+_BOLDER, _WARIER, _LEAST_SHARE = 2.0, 3.0, 0.002  # of a step that an obstacle may be in the way of
 _FARTHEST = 1e9  # from the resting command; keeps the search finite
 
 
@@ -69,7 +71,13 @@ def require_room(problem: Problem, start: Vector, room: Room, can_stop: bool) ->
 
 
 class Governor:
-    def __init__(self, problem: Problem, start: Vector, room: Room | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        start: Vector,
+        room: Room | None = None,
+        passage: Passage | None = None,
+    ) -> None:
         """Raises UnsafeReferenceError if the tube around `start` cannot be kept inside."""
         self._forecast = _forecast(problem)
         self._problem, self._room = problem, room or Room(problem)
@@ -81,7 +89,9 @@ class Governor:
         self._resting = np.array(resting_command(problem, start))
         self.intervening = False
         self._turn = 0
-        require_room(problem, start, self._room, self._allows(start, self._resting))
+        self._passage, self._share = passage, 1.0
+        can_stop = self._allows(start, self._resting) and self._passes(start, self._resting)
+        require_room(problem, start, self._room, can_stop)
 
     def decide(self, x_r: Vector, wanted: Vector | None) -> tuple[float, ...]:
         """The command for the next interval. With no `wanted`, the reference comes to rest."""
@@ -92,13 +102,32 @@ class Governor:
             target = np.clip(limited, command - _FARTHEST, command + _FARTHEST)
             if not np.array_equal(target, command):
                 command = target if self._allows(x_r, target) else self._allowed_part(x_r, target)
+                command = self._short_of_obstacles(x_r, command) if self._passage else command
             self.intervening = not np.array_equal(command, wanted)
             self._resting = self._forecast.resting(command)
         return tuple(command.tolist())
 
+    def _short_of_obstacles(self, x_r: Vector, command: np.ndarray) -> np.ndarray:
+        """A test is dear, so each decision tries one share of the way, and the next goes on."""
+        share, self._share = self._share, min(_BOLDER * self._share, 1.0)
+        command = command if share == 1 else self._resting + share * (command - self._resting)
+        if self._passes(x_r, command) and (share == 1 or self._allows(x_r, command)):
+            return command
+        self._share = max(share / _WARIER, _LEAST_SHARE)
+        return self._resting
+
+    def _passes(self, x_r: Vector, command: np.ndarray) -> bool:
+        if (passage := self._passage) is None:
+            return True
+        path = np.vstack([x_r, _finer(_finer(self._forecast.path(x_r, command)))])
+        if not (np.isfinite(path).all() and passage.allows(path)):
+            return False
+        return not passage.has_tails or bool(passage.tail_shares(*np.hsplit(path, 2)).min() == 1)
+
     def _allowed_part(self, x_r: Vector, target: np.ndarray) -> np.ndarray:
         command = self._furthest(x_r, self._resting, target)
-        if len(target) == 1:
+        # Where an obstacle has been in the way, only the straight one may be clear.
+        if len(target) == 1 or (self._share < 1 and (command != self._resting).any()):
             return command
         # One joint at its limit must not hold back the others. Each may pass on its own, and
         # they take turns at the longer search, which keeps a decision short.
@@ -140,7 +169,7 @@ class Governor:
 
     def _is_in_reach(self, states: np.ndarray, command: np.ndarray) -> bool:
         commands = [command.tolist()] * len(states)
-        return self._reserve is None or not self._reserve.excess(states.tolist(), commands)
+        return self._reserve is None or not self._reserve.excesses(states.tolist(), commands).any()
 
     def _fits(self, path: np.ndarray) -> bool:
         if not self._bounded:
@@ -221,6 +250,15 @@ class _Forecast:
                 "reference.rest: the reference does not come to rest under it. "
                 "Hold a position, and give a speed the value 0"
             )
+
+
+def _finer(path: np.ndarray) -> np.ndarray:
+    """With a row halfway between each two, on the cubic through four."""
+    bends = np.diff(path, 2, axis=0)
+    bends = np.vstack([bends[:1], bends, bends[-1:]])
+    finer = np.repeat(path, 2, axis=0)[:-1]
+    finer[1::2] = (path[:-1] + path[1:]) / 2 - (bends[:-1] + bends[1:]) / 16
+    return finer
 
 
 def _has_settled(path: np.ndarray) -> bool:

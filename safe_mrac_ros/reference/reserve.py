@@ -25,18 +25,19 @@ class InputReserve:
         self._lows, self._highs = lows + size * reserve, highs - size * reserve
         self._creep, self._moving = _CREEP * size, problem.model.velocity_positions(problem.names)
 
-    def excess(self, states: Sequence[Vector], commands: Sequence[Vector]) -> float:
-        """What the motion takes of the most strained input, over what that has to give; or 0 if
+    def excesses(self, states: Sequence[Vector], commands: Sequence[Vector]) -> np.ndarray:
+        """What each motion takes of its most strained input, over what that has to give; or 0 if
         all of them have enough."""
         inputs = self._inputs([(0.0, x_r, c) for x_r, c in zip(states, commands)], False)
         strained = np.flatnonzero(~((self._lows <= inputs) & (inputs <= self._highs)).all((0, 2)))
-        if not len(strained):
-            return 0.0
-        poses = [(0.0, self._at_rest(states[row]), commands[row]) for row in strained.tolist()]
-        inputs, static = inputs[:, strained], self._inputs(poses, True)
-        room = np.where(inputs > static, self._highs - static, static - self._lows)
-        share = (np.abs(inputs - static) / np.maximum(room, self._creep + 1e-30)).max()
-        return 0.0 if share <= 1 else float(np.nan_to_num(share, nan=1e30))
+        shares = np.zeros(len(states))
+        if len(strained):
+            poses = [(0.0, self._at_rest(states[row]), commands[row]) for row in strained.tolist()]
+            inputs, static = inputs[:, strained], self._inputs(poses, True)
+            room = np.where(inputs > static, self._highs - static, static - self._lows)
+            taken = np.abs(inputs - static) / np.maximum(room, self._creep + 1e-30)
+            shares[strained] = np.nan_to_num(taken.max(axis=(0, 2)), nan=1e30)
+        return np.where(shares <= 1, 0.0, shares)
 
     def _at_rest(self, x_r: Vector) -> list[float]:
         return [0.0 if index in self._moving else value for index, value in enumerate(x_r)]

@@ -36,7 +36,7 @@ def shortest_window(
 ) -> float:
     """That keeps the jerk within the limits, from `start` on; zero if the curve does by itself."""
     times = curve.sample_times()
-    times = np.concatenate([[-_NO_TIME], times[times >= 0], [max(curve.length, 0.0) + _NO_TIME]])
+    times = np.concatenate([[-_NO_TIME], times, [max(curve.length, 0.0) + _NO_TIME]])
 
     def accelerations(at: np.ndarray) -> np.ndarray:
         return np.where(at[:, None] < 0, start.accelerations, curve.path(at, 2))

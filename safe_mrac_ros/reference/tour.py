@@ -10,7 +10,7 @@ from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
 from .bound import half_widths
 from .generator import ReferenceGenerator
-from .trajectory import Trajectory
+from .trajectory import Trajectory, cancellation
 
 _REACH, _REACH_OF_A_SLIDE = 0.3, 0.06  # rad or m, each way
 _LEGS = 3.0, 3.0, 1.8, 1.8, 1.2, 1.2  # s, from one end to the other
@@ -37,8 +37,7 @@ class Tour:
         self._corners: np.ndarray | None = None  # while it is under way
         self.speeds: list[float] | None = None  # the commands of a base
         if generator.follower:  # a plan stops on its path
-            none = np.empty((0, len(problem.names.commands)))
-            generator.follow(Trajectory(np.empty(0), none), 0.0)
+            generator.follow(cancellation(len(problem.names.commands)), 0.0)
 
     def go_on(self, seconds: float) -> None:
         """It rests while they are negative."""

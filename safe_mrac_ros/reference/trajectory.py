@@ -16,6 +16,8 @@ from ..timestamps import NANOSECOND
 from .spline import hermite
 
 _DERIVATIVES = ("positions", "velocities", "accelerations")
+MOST_POINTS = 200_000
+_ON_ITS_WAY = 0.1  # s by which a point that is due at once may come late
 _LARGEST = 1e9  # of any value
 
 
@@ -26,6 +28,9 @@ class Trajectory(NamedTuple):
     positions: np.ndarray
     velocities: np.ndarray | None = None
     accelerations: np.ndarray | None = None
+
+    def without(self, rows: np.ndarray) -> "Trajectory":
+        return Trajectory._make(t if t is None else np.delete(t, rows, axis=0) for t in self)
 
     def near(self, positions: Vector | np.ndarray, turning: Sequence[bool]) -> "Trajectory":
         """Shifted by whole turns, so that each `turning` joint starts nearest to where it is."""
@@ -66,21 +71,44 @@ def read_plan(message: Message, joints: Sequence[str]) -> Trajectory:
         error = NotForUs if is_others else Unusable
         raise error(f"'{absent[0]}' is not among its joint_names{which_are(names)}")
     if not points:
-        return Trajectory(np.empty(0), np.empty((0, len(joints))))
+        return cancellation(len(joints))
+    require_few_points(len(points))
     if twice := [joint for joint in joints if names.count(joint) > 1]:
         raise Unusable(f"'{twice[0]}' is twice among its joint_names")
     times = np.array([seconds(point.time_from_start) for point in points])
-    if (np.diff(times) <= 0).any():
-        raise Unusable("its times do not increase")
     columns, tables = [names.index(joint) for joint in joints], list[np.ndarray]()
     for field in _DERIVATIVES:
-        rows = [list(getattr(point, field)) for point in points]
-        if tables and not all(rows):
+        if tables and not all(len(getattr(point, field)) for point in points):
             break
-        if any(len(row) != len(names) for row in rows) or not (np.abs(rows) < _LARGEST).all():
+        table = np.full((len(points), len(names)), np.nan)
+        for row, point in zip(table, points):  # row by row, so that other threads get their turns
+            if len(values := getattr(point, field)) == len(names):
+                row[:] = values
+        if not (np.abs(table) < _LARGEST).all():
             raise Unusable(f"each point needs finite {field} for all of its joint_names")
-        tables.append(np.array(rows, float)[:, columns])
+        tables.append(table[:, columns])
+    # Plans that were joined repeat a point, and may do so at the very same time.
+    is_a_repeat = (np.diff(times) == 0) & (np.abs(np.diff(tables[0], axis=0)) < 1e-6).all(axis=1)
+    counts = np.append(0, np.cumsum(is_a_repeat))
+    times += NANOSECOND * (counts - np.maximum.accumulate(counts * np.append(True, ~is_a_repeat)))
+    if (np.diff(times) <= 0).any():
+        raise Unusable("its times do not increase")
     return Trajectory(times, *tables)
+
+
+def cancellation(joints: int) -> Trajectory:
+    return Trajectory(np.empty(0), np.empty((0, joints)))
+
+
+def require_unfinished(plan: Trajectory, age: float) -> None:
+    """`age` is the time since its stamp."""
+    if len(plan.times) and (late := age - plan.times[-1]) > _ON_ITS_WAY:
+        raise Unusable(f"by its stamp, the trajectory ended {late:.3g} s ago")
+
+
+def require_few_points(count: int) -> None:
+    if count > MOST_POINTS:
+        raise Unusable(f"it has {count} points, and the limit is {MOST_POINTS}")
 
 
 def seconds(duration: Message) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from ..errors import SafeMracError
+from ..problem.obstacles.keep_out import Approach
 from ..problem.problem import Problem
 from ..progress import counted
 from ..reference.generator import ReferenceGenerator
@@ -45,6 +46,7 @@ class Campaign(Result):
     worst_conditions: Conditions
     rms_error: dict[str, float]  # over all runs, of each tracked state
     effort: dict[str, float]  # likewise, the RMS of each input
+    nearest: Approach | None = None  # to an obstacle, in any run
 
     def __repr__(self) -> str:
         return f"<Campaign: {self.verdict}: {self.violations} of {self.runs} runs violated>"
@@ -81,6 +83,7 @@ class Campaign(Result):
             "confidence": CONFIDENCE,
             "seed": self.seed,
             "h_min": self.h_min,
+            "clearance": self.nearest and self.nearest.clearance,
             "rms_error": self.rms_error,
             "effort": self.effort,
             "replay": self.replay_command(),
@@ -177,12 +180,14 @@ def summarize(
     """Of each run's number and outcome, in any order."""
     shares, violations, left, fallbacks, h_min = np.empty(runs), 0, 0, 0, np.inf
     worst: tuple[int, Outcome] | None = None
+    nearest: Approach | None = None
     errors, efforts = np.zeros(len(problem.names.tracked)), np.zeros(len(problem.names.u))
     outcomes = outcomes if table is None else written_to(Path(table), problem, seed, outcomes)
     for run, outcome in counted(f"{runs} runs", outcomes, runs):
         errors += np.square(list(outcome.rms_error.values())) / runs
         efforts += np.square(list(outcome.effort.values())) / runs
         shares[run], h_min = outcome.least_share, min(h_min, outcome.h_min)
+        nearest = min(filter(None, [nearest, outcome.nearest]), default=None)
         violations += outcome.violated
         left += outcome.left_safe_set
         fallbacks += outcome.fell_back and not outcome.violated
@@ -191,7 +196,9 @@ def summarize(
     assert worst is not None
     conditions = drawn_conditions(problem, seed, worst[0])
     means = _roots(problem.names.tracked_states, errors), _roots(problem.names.inputs, efforts)
-    return Campaign(seed, shares, violations, left, fallbacks, h_min, *worst, conditions, *means)
+    return Campaign(
+        seed, shares, violations, left, fallbacks, h_min, *worst, conditions, *means, nearest
+    )
 
 
 def _roots(names: Sequence[str], squares: np.ndarray) -> dict[str, float]:

@@ -20,6 +20,7 @@ from ..reference.bound import left_safe_set, make_bound
 from ..supervision.telemetry import NO_STEP, Row
 from ..symbolic.backend import PYTHON
 from ..symbolic.expressions import Vector
+from .contacts import Contacts
 from .outcome import Outcome, floats
 from .path import reference_pieces
 from .sampled import Recorder
@@ -37,7 +38,9 @@ def simulate_continuous(
     if problem.plant.simulator != "formulas":
         raise SafeMracError("--continuous needs a plant of formulas, and this one has a simulator")
     if problem.adaptation.law == "feedforward":
-        raise SafeMracError("--continuous solves the paper's law: --set adaptation.law=paper")
+        raise SafeMracError(
+            "--continuous solves the paper's law, so it needs a file for that or `damped`"
+        )
     with stage("simulating", duration) as simulating:
         return _solve(problem, duration, record, simulating)
 
@@ -72,7 +75,10 @@ def _solve(problem: Problem, duration: float, record: Recorder | None, progress:
     if record and rows:
         record(np.array(rows))
     x, x_r, weights = map(floats, loop.split(z))
-    return Outcome(loop.score, float(t), x, x_r, weights, problem.names.states, cut_short=cut_short)
+    outcome = Outcome(
+        loop.score, float(t), x, x_r, weights, problem.names.states, cut_short=cut_short
+    )
+    return outcome.with_contacts(loop.contacts, loop.scorer.trail)
 
 
 def _governed(problem: Problem, duration: float) -> Callable[[float], Vector]:
@@ -109,7 +115,7 @@ class _Equations:
         )
         self._bound, self._plant = make_bound(problem), plant_rate(problem)
         self._own_weights = [range(*ends) for ends in itertools.pairwise(self._law.first_weights)]
-        self._scorer, self.score = make_scorer(problem), Score()
+        self.scorer, self.score, self.contacts = make_scorer(problem), Score(), Contacts(problem)
 
     def split(self, z: np.ndarray) -> _Parts:
         values, size = z.tolist(), len(self._problem.names.states)
@@ -126,7 +132,8 @@ class _Equations:
         (x, x_r, _), c = self.split(z), self._commands(t)
         if self._problem.margins(t, x_r, x_r, c).slack <= 0:
             raise left_safe_set(t, x_r)
-        self.score = self._scorer.add(self.score, t, x, x_r, c, self._bound(t))
+        self.score = self.scorer.add(self.score, t, x, x_r, c, self._bound(t))
+        self.contacts.look_if_due(self.scorer.trail)
         return math.isnan(self.score.escaped) and (self.score.h_min > 0 or not self._law.adapts)
 
     def row(self, t: float, z: np.ndarray, tick: int) -> list[float]:

@@ -10,6 +10,7 @@ from ..symbolic.backend import PYTHON
 from ..symbolic.expressions import Vector
 from ..symbolic.functions import wrap
 from .conditions import declared_conditions, encoders_of
+from .contacts import Contacts
 from .outcome import Outcome, floats
 from .path import reference_pieces, single_tick
 from .rig import Truth, make_rig
@@ -29,6 +30,7 @@ class DrivenPlant:
             problem.plant.fault, encoders_of(problem, declared_conditions(problem))
         )
         self._truth = Truth(self._rig.plant.initial(problem.plant.initial), Score())
+        self._contacts = Contacts(problem)
 
     @property
     def x(self) -> Vector:
@@ -45,12 +47,13 @@ class DrivenPlant:
     def judge(self, x_r: Vector, c: Vector, epsilon: float) -> None:
         score = self._rig.scorer.add(self._truth.score, self.t, self.x, x_r, c, epsilon)
         self.x_r, self._truth = x_r, self._truth._replace(score=score)
+        self._contacts.look_if_due(self._rig.scorer.trail)
 
     def outcome(self, cut_short: str = "") -> Outcome:
         x, x_r = floats(self.x), floats(self.x_r)
         return Outcome(
             self._truth.score, self.t, x, x_r, (), self._problem.names.states, cut_short=cut_short
-        )
+        ).with_contacts(self._contacts, self._rig.scorer.trail)
 
 
 class LockstepPlant(DrivenPlant):
@@ -72,6 +75,7 @@ class LockstepPlant(DrivenPlant):
         self._rig.commands.send(u, self.t + self._problem.loop.latency)
         due, row = self._rig.due_at(self._path, self._tick)
         self._truth = self._rig.advance(self._truth, due, row)
+        self._contacts.look_if_due(self._rig.scorer.trail)
         self._tick += 1
         self.t, self.x_r = self._path.times[self._tick], tuple(due.states[row + 1])
 

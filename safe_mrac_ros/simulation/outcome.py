@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..problem.culprit import naming
+from ..problem.obstacles.keep_out import Approach
 from ..verdict import Verdict
+from .contacts import Contacts, Trail
 from .scoring import Score
 
 _MISFIT = "the tube stops fitting the safe set, so a node would fall back"
@@ -36,6 +40,20 @@ class Outcome:
     load: float | None = None  # kg, as learned at the end
     rms_error: dict[str, float] = field(default_factory=dict)  # of each tracked state
     effort: dict[str, float] = field(default_factory=dict)  # the RMS of each input
+    nearest: Approach | None = None  # to an obstacle
+    contact: Approach | None = None  # the first
+
+    def with_contacts(self, contacts: Contacts, trail: Trail) -> "Outcome":
+        """A contact counts as leaving the safe set."""
+        contacts.look(trail)
+        score, contact = self.score, contacts.first
+        if contact:
+            times = (
+                float(np.fmin(t, contact.time))
+                for t in (score.first_violation, score.left_safe_set)
+            )
+            score = score._replace(**dict(zip(("first_violation", "left_safe_set"), times)))
+        return replace(self, score=score, nearest=contacts.nearest, contact=contact)
 
     @property
     def h_min(self) -> float:
@@ -57,6 +75,8 @@ class Outcome:
     @property
     def culprit(self) -> str:
         """The end of a sentence that names the state which the first violation is about."""
+        if (contact := self.contact) and contact.time == self.first_violation:
+            return f", as {contact.link} touches {contact.obstacle}"
         return naming(int(self.score.culprit), self.states, ", most of all in")
 
     @property
@@ -100,6 +120,8 @@ class Outcome:
         ]
         if self.violated:
             events[0] += self.culprit
+        if self.nearest:
+            events.append(f"the least clearance is {self.nearest}")
         if self.saturated:
             events.append(f"an input was at its limit for {self.saturated:.3g} s")
         if self.skipped:
@@ -118,6 +140,8 @@ class Outcome:
             "h_min_time": self.score.h_min_time,
             "first_violation": self.first_violation,
             "left_safe_set": self.score.left_safe_set,
+            "clearance": self.nearest and self.nearest.clearance,
+            "nearest": self.nearest and self.nearest._asdict(),
             "escaped": self.score.escaped,
             "fallback_time": self.fallback_time,
             "fallback_reason": self.fallback_reason,

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import UnsafeReferenceError
+from ..problem.obstacles.keep_out import Margin
 from ..problem.problem import Problem
 from ..progress import stage
-from ..reference.bound import constant_bound, first_misfit, reference_substeps
+from ..reference.bound import constant_bound, first_misfit, reference_substeps, required_clearance
 from ..reference.generator import CommandSource, ReferenceGenerator
+from ..reference.governor import ticks_per_decision
 from ..reference.point import ReferencePoint
 from ..symbolic.backend import Backend, Buffer
 from ..symbolic.expressions import Vector
@@ -89,9 +91,12 @@ def pieces_of(
         return *now, leaving, arriving
 
     rows, ended, broke_off = [row(reference.command)], False, False
+    eased_until = -math.inf
     last = math.inf if math.isinf(duration) else tick_count(duration, problem.loop.period)
     while not ended:
         previous = reference.command
+        if reference.passage and reference.passage.is_eased:
+            eased_until = reference.time
         try:
             reference.advance()
             rows.append(row(previous))
@@ -104,6 +109,8 @@ def pieces_of(
             columns = [np.array(column, float) for column in zip(*rows)]
             times, states, _, epsilons, _, _ = columns
             misfit = first_misfit(problem, states, epsilons)
+            if misfit is None and reference.passage:
+                misfit = _first_too_near(problem, times, states, eased_until)
             if misfit is None and broke_off:
                 misfit = len(rows) - 1
             if misfit is not None and ends_early is not None:
@@ -111,3 +118,14 @@ def pieces_of(
             misfit_time = math.nan if misfit is None else float(times[misfit])
             yield ReferencePath._make([*columns, misfit_time])
             rows = rows[-1:]
+
+
+def _first_too_near(
+    problem: Problem, times: np.ndarray, states: np.ndarray, since: float
+) -> int | None:
+    """At which the tube reaches an obstacle, as often as the controller looks."""
+    assert problem.keep_out is not None
+    rows = np.flatnonzero(times > since)[:: ticks_per_decision(problem)]
+    bounds = problem.keep_out.fits(problem.keep_out.poses(states[rows]), Margin()).bounds
+    rows = rows[~(bounds.min(axis=0) >= required_clearance(problem, constant_bound(problem)))]
+    return int(rows[0]) if len(rows) else None

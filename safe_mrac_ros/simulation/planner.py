@@ -8,8 +8,8 @@ import numpy as np
 from ..problem.problem import Problem
 from ..reference.curve import AT_REST, Motions
 from ..reference.generator import CommandSource, TrajectoryFrom, Wanted
-from ..reference.pacing import pacer_of
-from ..reference.trajectory import Trajectory
+from ..reference.pacing import Pacer
+from ..reference.trajectory import Trajectory, cancellation
 from ..symbolic.expressions import Vector
 from .motion import ENDLESS, GoTo, Reverse
 from .poses import inner_box, start_box
@@ -66,7 +66,7 @@ class _Planner:
     def __init__(self, problem: Problem) -> None:
         joints, rate_limits = problem.reference.joints, np.array(problem.reference.rate_limits)
         assert joints is not None
-        self._pacer, self._velocities = pacer_of(problem), joints.velocities
+        self._pacer, self._velocities = Pacer(problem), joints.velocities
         self._positions, self._box = joints.positions, start_box(problem)[joints.positions]
         self._speeds, self._accelerations = rate_limits[joints.positions], np.array(np.inf)
         if problem.reference.ramps:
@@ -155,4 +155,4 @@ class _Planner:
         )
 
     def cancel(self, random: np.random.Generator, x_r: Vector) -> Trajectory:
-        return Trajectory(np.empty(0), np.empty((0, len(self._box))))
+        return cancellation(len(self._box))

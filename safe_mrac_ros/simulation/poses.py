@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..errors import UnsafeReferenceError
+from ..problem.obstacles.free_space import reference_margin
 from ..problem.problem import Problem
 from ..reference.bound import clearance, constant_bound
 from ..reference.generator import ReferenceGenerator
@@ -33,8 +34,14 @@ def is_a_rate(problem: Problem) -> np.ndarray:
 
 
 def spare_room(problem: Problem, references: np.ndarray) -> np.ndarray:
-    """Negative for those whose tube is too near the edge."""
-    return clearance(problem, references) - _ROOM
+    """Negative for those whose tube is too near the edge, or an obstacle."""
+    room = clearance(problem, references)
+    if keep_out := problem.keep_out:
+        bounds = keep_out.fits(
+            keep_out.poses(references), reference_margin(problem), ample=2.0
+        ).bounds
+        room = np.minimum(room, bounds.min(axis=0))
+    return room - _ROOM
 
 
 def engages(problem: Problem, start: tuple[float, ...]) -> bool:

@@ -19,6 +19,7 @@ from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND, nanoseconds
 from .case import Case, motion_pieces, motion_reference
 from .conditions import encoders_of
+from .contacts import Contacts
 from .outcome import Outcome, floats
 from .path import ReferencePath, single_tick, with_progress
 from .rig import make_rig
@@ -46,7 +47,7 @@ def rehearse(
     if conditions.weights:
         node.supervisor.replace_weights(conditions.weights)
     random, truth, ended = np.random.default_rng(conditions.seed), None, False
-    squares = new_squares(problem)
+    squares, contacts = new_squares(problem), Contacts(problem)
     pieces = map(PYTHON.convert, motion_pieces(problem, case.motion))
     own = motion_reference(problem, case.motion) if problem.reference.waits else None
     for shared in with_progress(pieces, case.motion.duration):
@@ -76,6 +77,7 @@ def rehearse(
         if record:
             record(np.array(node.rows))
         node.rows.clear()
+        contacts.look(rig.scorer.trail)
         if ended:
             break
     assert truth is not None
@@ -96,7 +98,7 @@ def rehearse(
         skipped=node.supervisor.skipped,
         misfit_time=shared.misfit_time,
         cut_short="" if node.engaged else f"the law never engaged: {node.supervisor.reason}",
-    )
+    ).with_contacts(contacts, rig.scorer.trail)
 
 
 def _reference_at(path: ReferencePath, k: int) -> ReferencePoint:

@@ -27,6 +27,7 @@ from ..symbolic.backend import PYTHON, Backend, Buffer, compilable, fastest_back
 from ..symbolic.expressions import Vector
 from .case import Case, motion_pieces, motion_reference
 from .conditions import Conditions, declared_conditions, deviations_of, encoders_of
+from .contacts import Contacts
 from .outcome import Dip, Outcome, floats
 from .own_controller import OwnController, OwnLaw, own_law
 from .path import ReferencePath, reference_pieces, with_progress
@@ -151,6 +152,7 @@ class SampledLoop:
         if record:
             run_piece = partial(_record_piece, problem, record)
         random, progress, misfit_time = np.random.default_rng(conditions.seed), None, math.nan
+        contacts = Contacts(problem)
         for shared in pieces:
             if progress is None:
                 start = true_start(problem, shared, conditions)
@@ -176,6 +178,7 @@ class SampledLoop:
                 )
                 progress = run_piece(loop, progress._replace(tick=0), path, rest)
                 done += progress.tick
+            contacts.look(loop.rig.scorer.trail)
             if _has_ended(progress, stop_at_violation):
                 break
         assert progress is not None
@@ -201,7 +204,7 @@ class SampledLoop:
             skipped=progress.skipped,
             misfit_time=misfit_time,
             dips=tuple(Dip(*dip) for dip in dips if dip[0] < math.inf),
-        )
+        ).with_contacts(contacts, loop.rig.scorer.trail)
 
     def _new_loop(self, plant: Plant[object], conditions: Conditions, waits: bool) -> _Loop:
         problem, watchdog, memory = (

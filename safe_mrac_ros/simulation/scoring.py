@@ -8,6 +8,7 @@ from ..problem.culprit import Culprits, culprits
 from ..problem.problem import Margins, Problem, StateFunction
 from ..symbolic.backend import Buffer, compilable
 from ..symbolic.expressions import Vector
+from .contacts import Trail, new_trail
 
 ESCAPE = 1e8  # V over k1 epsilon^2, beyond which a run has escaped to infinity
 _WINDOWS = 128
@@ -71,12 +72,14 @@ class Scorer(NamedTuple):
     k1: float
     culprits: Culprits
     dips: Dips
+    trail: Trail
 
     @compilable
     def add(
         self, before: Score, t: float, x: Vector, x_r: Vector, c: Vector, epsilon: float
     ) -> Score:
         """The score with one more instant."""
+        self.trail.leave(t, x)
         value, slack = self.margins(t, x, x_r, c)
         largest = largest_margin(self.k1, epsilon)
         escaped = not value < ESCAPE * largest
@@ -106,7 +109,9 @@ class Scorer(NamedTuple):
 def make_scorer(problem: Problem, window: float = math.inf) -> Scorer:
     count = 1 if math.isinf(window) else _WINDOWS
     dips = Dips(window, [math.inf] * count, [0.0] * count)
-    return Scorer(problem.true_margins, problem.lyapunov.k1, culprits(problem), dips)
+    return Scorer(
+        problem.true_margins, problem.lyapunov.k1, culprits(problem), dips, new_trail(problem)
+    )
 
 
 @compilable

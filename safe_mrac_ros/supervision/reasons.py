@@ -9,6 +9,9 @@ from ..problem.culprit import naming
 NO_CAUSE, JUMP, STUCK, MISMATCH, LOST_INPUT, VIOLATION, NO_RECOVERY, MISFIT = range(8)
 WRONG_SIGN, NO_COMMAND, HELD_BACK, MISWIRED = 8, 9, 10, 11
 SENSOR_FAULTS = JUMP, STUCK, MISMATCH
+TUBE_OUTSIDE = (
+    "the tube reaches outside the safe set{where}, so h > 0 does not keep the state inside"
+)
 _WORDS = {
     JUMP: "'{}' jumped further than any input could move it",
     STUCK: "'{}' stays the same although it should move: a frozen sensor, or a blocked robot",
@@ -16,7 +19,7 @@ _WORDS = {
     LOST_INPUT: "the state or the reference was lost",
     VIOLATION: "the bound was violated{where}",
     NO_RECOVERY: "the violation did not end within ros.recover_time",
-    MISFIT: "the tube reaches outside the safe set{where}, so h > 0 does not keep the state inside",
+    MISFIT: TUBE_OUTSIDE,
     WRONG_SIGN: "'{}' grew against its torque, and fell with the opposite: check that motor's sign",
     NO_COMMAND: "the law has no finite command for this state",
     HELD_BACK: "the robot has not followed for reference.patience{where}: it is stopped or "

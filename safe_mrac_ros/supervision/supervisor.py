@@ -75,7 +75,7 @@ class Supervisor:
         self._stepped = self._seen = Sample(0, math.nan, [], (), (), None, False)
         self._skipping = False  # whether the newest sample was skipped
         self._safe, self._weights_replaced, self._law_had_it = True, False, False
-        self._fitted_at = 0
+        self._fitted_at, self._began_near = 0, ""
         self._fit, self._waits_until, self._awaits_a_restart = Fit(problem), 0, False
         self.sender = Sender(problem, memory_of(self.controller)) if problem.loop.through else None
 
@@ -122,7 +122,7 @@ class Supervisor:
             elif self.sender and not self.sender.may_begin(sample, epsilon):
                 obstacle = Reason(reasons.NOT_AT_REST)
             elif h > 0 and self._fit.allows_a_start(sample.x_r, epsilon):
-                obstacle = None if self._fit.is_at_the_edge else obstacle
+                obstacle = self._violation(sample, epsilon)
             else:
                 obstacle = obstacle or self._misfit(sample.x_r, epsilon)
             if not obstacle:
@@ -197,6 +197,8 @@ class Supervisor:
         """Whether the sample is safe under this bound. The law does not run."""
         lyapunov_value, slack = self._margins(sample.t, sample.x, sample.x_r, sample.c)
         h = margin(self._k1, epsilon, lyapunov_value)
+        if h > 0 and (contact := self._contact(sample.x)):
+            return Assessment(h, Reason(f"{_OUTSIDE}: {contact}", "", reasons.VIOLATION))
         if h > 0 and slack > 0:
             return Assessment(h, None)
         states = self._problem.names.states
@@ -212,6 +214,23 @@ class Supervisor:
     def tube_fits(self, x_r: Vector, epsilon: float) -> bool:
         return self._fit.fits(x_r, epsilon)
 
+    def _contact(self, x: Vector) -> str:
+        return self._fit.obstacles.contact(x) if self._fit.obstacles else ""
+
+    def _violation(self, sample: Sample, epsilon: float) -> Reason | None:
+        """None for a robot that is outside only where it began, and is on its way in."""
+        h, violation = self.assess(sample, epsilon)
+        is_excused = h > 0 and self._fit.is_at_the_edge and not self._contact(sample.x)
+        return None if is_excused else violation
+
+    def _where_too_near(self, x_r: Vector, epsilon: float) -> str:
+        state, obstacles = self._culprits.outside(x_r, epsilon), self._fit.obstacles
+        return (
+            obstacles.where(x_r)
+            if obstacles and state < 0
+            else naming(state, self._problem.names.states)
+        )
+
     def _name_mistakes(self) -> None:
         """They often show only once the fallback has the arm."""
         states = self._problem.names.states
@@ -222,8 +241,8 @@ class Supervisor:
                 self.reason = self.reason._replace(text=f"{self.reason.text}; {self.warning}")
 
     def _misfit(self, x_r: Vector, epsilon: float) -> Reason:
-        state = self._culprits.outside(x_r, epsilon)
-        return reason_for(reasons.MISFIT, state, self._problem.names.states)
+        text = reasons.TUBE_OUTSIDE.format(where=self._where_too_near(x_r, epsilon))
+        return Reason(text, cause=reasons.MISFIT, state=self._culprits.outside(x_r, epsilon))
 
     def _while_engaged(self, sample: Sample, epsilon: float) -> Reason:
         """What a user should know, although the bound holds."""
@@ -239,14 +258,14 @@ class Supervisor:
             return Reason(
                 reasons.WAITS, naming(state, names.states, "it is held back, most of all in")
             )
-        if self._fit.is_at_the_edge:
-            state = self._culprits.outside(sample.x_r, epsilon)
-            return Reason(reasons.AT_THE_EDGE.format(where=naming(state, names.states)))
+        if self._fit.is_too_near:
+            return Reason(reasons.AT_THE_EDGE.format(where=self._began_near))
         return _NO_REASON
 
     def _engage(self, sample: Sample, epsilon: float, x: Vector) -> Decision:
         self.status, self._awaits_a_restart = Status.ACTIVE, False
         self._seen, self._skipping, self._fitted_at = sample, False, sample.instant
+        self._began_near = self._where_too_near(sample.x_r, epsilon)
         self._watchdog.begin(sample.x)
         self._history.clear()
         if self.sender:
@@ -270,7 +289,7 @@ class Supervisor:
         if not sample.new:
             h, violation = self.assess(sample, epsilon)
             # The same state against a newer reference may show a violation; otherwise, hold.
-            if not (violation and self._safe) or (h > 0 and self._fit.is_at_the_edge):
+            if not (violation and self._safe and self._violation(sample, epsilon)):
                 return Decision(self._command, h, epsilon, last)
         if self._history.is_due(interval) and self._safe:
             value = largest_margin(self._k1, last.epsilon) - last.h
@@ -283,6 +302,9 @@ class Supervisor:
             sample.t, interval, sample.x, v, epsilon, violated, sample.pace
         )
         self._seen, self._skipping = sample, state >= 0 and cause == reasons.NO_CAUSE
+        monitor, obstacles = self._watchdog.monitor, self._fit.obstacles
+        if obstacles and cause == reasons.NO_CAUSE and state < 0:
+            cause, state = obstacles.unseen_contact(monitor, sample.x)
         if cause == reasons.HELD_BACK:
             state = self._culprits.farthest(sample.x, sample.x_r)
         if cause == reasons.JUMP and self._problem.ros.restarts_after_a_jump:
@@ -318,7 +340,11 @@ class Supervisor:
         output = self.controller.step(
             sample.t, sample.x, sample.x_r, sample.c, epsilon, sample.pace
         )
-        if output.status is Status.VIOLATED and output.h > 0 and self._fit.is_at_the_edge:
+        if (
+            output.status is Status.VIOLATED
+            and self._fit.is_too_near
+            and not self._violation(sample, epsilon)
+        ):
             output = output._replace(status=Status.ACTIVE)  # as it began, outside the safe set
         self._safe = output.status is not Status.VIOLATED
         cause = self._watchdog.after_a_step(CODES[output.status], output.effective_rate)

@@ -10,7 +10,7 @@ from ..errors import ProblemError, SafeMracError, Unusable
 from ..problem.problem import Problem
 from ..reference.generator import ReferenceGenerator
 from ..reference.playback import MeasuredState, Playback
-from ..reference.trajectory import Trajectory
+from ..reference.trajectory import MOST_POINTS, Trajectory
 from ..timestamps import nanoseconds
 from .commissioning.procedure import Commissioning, why_not_for
 from .controllers import PHASES
@@ -91,6 +91,8 @@ class Tracker:
         seconds = np.array(times, float, ndmin=1)
         if not (np.isfinite(seconds).all() and (np.diff(seconds, prepend=-1e-9) > 0).all()):
             raise ValueError("times must start at 0 or later, and increase")
+        if len(seconds) > MOST_POINTS:
+            raise ValueError(f"a plan may have up to {MOST_POINTS} points")
         tables = (
             self._rows(rows, len(seconds)) for rows in (positions, velocities) if rows is not None
         )

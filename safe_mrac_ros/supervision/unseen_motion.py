@@ -49,6 +49,7 @@ class UnseenMotion(NamedTuple):
     fastest: Buffer  # the rate that was commanded during the repeats
     refused: Buffer  # two entries: samples in a row that were, and the seconds that they span
     place: Buffer
+    suspect: Buffer  # one entry: the state that may have gone far enough unseen to matter; or -1
 
     @compilable
     def begin(self, x: Vector) -> None:
@@ -72,9 +73,19 @@ class UnseenMotion(NamedTuple):
                 return Finding(JUMP if refused[0] >= LONGEST_RUN else NO_CAUSE, i)
         refused[0] = refused[1] = 0.0
         suspect = _count(self, x, self.model_rates(t, x, v), epsilon, elapsed)
+        self.suspect[0] = suspect
         if suspect >= 0 and _may_be_outside(self, x, epsilon):
             return Finding(STUCK, suspect)
         return Finding(NO_CAUSE, -1)
+
+    def unseen_way(self) -> tuple[list[float], float]:
+        """Of each state until it would stand; or else how far it may have gone in any direction."""
+        ways = [self.unseen[i] + _braking_way(self, i) for i in range(len(self.unseen))]
+        if not self.may_turn:
+            return ways, 0.0
+        straight = [i for i, is_angle in enumerate(self.is_angle) if not is_angle]
+        lengths = (self.travelled[i] + abs(_braking_way(self, i)) for i in straight)
+        return [0.0] * len(ways), math.hypot(*lengths)
 
 
 @compilable
@@ -159,4 +170,5 @@ def unseen_motion(problem: Problem) -> UnseenMotion:
         fastest=[0.0] * size,
         refused=[0.0, 0.0],
         place=[0.0] * size,
+        suspect=[-1.0],
     )

@@ -86,7 +86,19 @@ def test_a_six_joint_file_is_short_and_keeps_the_joints_names():
     assert len(text.splitlines()) < 100
 
 
-@pytest.mark.parametrize("joints", ["", "a,a", "a-1,a_1", "a: b", "a]"])
+@pytest.mark.parametrize("interface", ["effort", "velocity"])
+@pytest.mark.parametrize(
+    "joints",
+    ["Revolute 3,Revolute 4", "a_r,a,a_e,a_r_r", "a-1,a_1,a 1", "a: b,a],#c,{d}", "肩,肘,épaule"],
+)
+def test_any_other_names_work(joints, interface):
+    text = cli("init", "arm", "--joints", joints, "--interface", interface).out
+    problem = parse_problem(parse_problem(text, "arm").to_yaml(), "as recorded")
+    names = [path.steps[0].index for path in problem.ros.state[0].fields.values()]
+    assert names[: len(problem.joints)] == list(problem.joints) == joints.split(",")
+
+
+@pytest.mark.parametrize("joints", ["", "a,a", "it's", "a$j", "a\nb"])
 def test_joints_that_cannot_be_written_are_refused(joints):
     assert cli("init", "arm", "--joints", joints)[:2] == (2, "")
 

@@ -1,7 +1,10 @@
 """Trajectories by topic and by action, as three processes over DDS."""
 
+import os
+import signal
 import time
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +14,8 @@ from support import cli
 pytest.importorskip("rclpy")
 from builtin_interfaces.msg import Duration, Time
 from rclpy.action import ActionClient
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import serialize_message
 from robot import LONG_TIMEOUT, LONGEST_WAIT, wait_for
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -184,3 +189,105 @@ def test_goals_are_rejected_or_aborted_with_the_reason(robot, tmp_path):
     status, _, reason = ending(running)
     assert (status, reason.startswith("no controller holds the bound")) == (ABORTED, True)
     assert not arm.send(move([0.1, 0], 1)).accepted
+
+
+def dense(seconds, points, start=0.0, shape=SHAPE):
+    message, times = move([0, 0], 0, start), np.linspace(0, seconds, points)
+    message.points = [
+        JointTrajectoryPoint(positions=q, velocities=v, time_from_start=stamp(t, Duration))
+        for t, q, v in zip(times, *(rows.tolist() for rows in arc(times, seconds, *shape)[:2]))
+    ]
+    return message
+
+
+@pytest.mark.long
+def test_long_plans_all_arrive_also_during_a_move_and_the_reference_never_jumps(robot, tmp_path):
+    arm, back = Arm(robot, tmp_path), (SHAPE[1], np.negative(SHAPE[1]), SHAPE[2])
+    plans = [(dense(1.5, 6_000), SHAPE[1]), (dense(1.5, 6_000, shape=back), [0, 0])]
+    for plan, goal in plans * 3:
+        arm.topic.publish(plan)
+        arm.comes_to_rest_at(goal)
+    longest = dense(3, 30_000)
+    arm.topic.publish(move([-0.5, 0.5], 20))
+    wait_for(lambda: arm.position[1] > 0.001)
+    arm.topic.publish(longest)
+    arm.comes_to_rest_at(SHAPE[1])
+    rows = np.array(
+        [
+            [m.header.stamp.sec + 1e-9 * m.header.stamp.nanosec, *m.position[:2]]
+            for m in arm.references[20:]
+        ]
+    )
+    assert (np.abs(np.diff(rows[:, 1:], axis=0)) <= 1.05 * np.diff(rows[:, :1], axis=0)).all()
+    assert {status.data for status in robot.statuses[2:]} <= {"active"}
+
+
+@pytest.mark.long
+def test_a_publisher_of_best_effort_is_heard_and_too_many_points_are_refused(robot, tmp_path):
+    arm = Arm(robot, tmp_path)
+    data = bytearray(serialize_message(dense(1, 500)))
+    at = data.index((500).to_bytes(4, "little"))
+    data[at : at + 4] = (300_000).to_bytes(4, "little")
+    arm.topic.publish(bytes(data))
+    assert arm.node.says("it has 300000 points, and the limit is 200000")
+    hasty = robot.node.create_publisher(
+        JointTrajectory, "joint_trajectory", qos_profile_sensor_data
+    )
+    wait_for(hasty.get_subscription_count)
+    for publisher, goal in (hasty, [0.2, 0]), (arm.topic, [0, 0.2]):
+        wait_for(
+            lambda p=publisher, g=goal: (
+                p.publish(move(g, 0.5))
+                or time.sleep(1)
+                or arm.position == pytest.approx(g, abs=1e-3)
+            )
+        )
+    assert "incompatible" not in arm.node.log
+
+
+@pytest.mark.long
+def test_plans_go_on_being_paced_after_their_process_has_died(robot, tmp_path):
+    arm = Arm(robot, tmp_path)
+    (child,) = Path(f"/proc/{arm.node.pid}/task/{arm.node.pid}/children").read_text().split()
+    os.kill(int(child), signal.SIGKILL)
+    arm.topic.publish(move([0.2, 0], 0.5))
+    assert arm.node.says("refused a trajectory: its process has died")
+    arm.topic.publish(move([0, 0.2], 0.5))
+    arm.comes_to_rest_at([0, 0.2])
+
+
+# The shoulder turns a link of 1 m about the vertical.
+A_POST = [
+    "safety.body={links: {rod: {joint: elbow, spheres: [[0.5, 0, 0, 0.05]]}}, frames: "
+    "{shoulder: {}, elbow: {parent: shoulder, origin: [0.5, 0, 0], tool: [0, 0, 0]}}}",
+    "safety.keep_out=[{ball: {centre: [0.54, 0.84, 0], radius: 0.01}, name: post}]",
+]
+
+
+@pytest.mark.long
+def test_a_plan_into_an_obstacle_is_cut_short_and_named(robot, tmp_path):
+    arm = Arm(robot, tmp_path, *A_POST)
+    arm.topic.publish(move([1.2, 0], 2))
+    assert arm.node.says("cut short: 'rod' would come too near to 'post'")
+    wait_for(lambda: arm.position[0] > 0.3 and abs(arm.references[-1].position[2]) < 1e-6)
+    assert (arm.position[0] < 0.9, robot.status) == (True, "active")
+    arm.topic.publish(move([0, 0], 1))
+    arm.comes_to_rest_at([0, 0])
+
+
+@needs_the_action
+def test_a_goal_into_an_obstacle_is_aborted_and_the_one_before_goes_on(robot, tmp_path):
+    arm = Arm(robot, tmp_path, *A_POST)
+    running = arm.send(move([-0.5, 0], 3))
+    wait_for(lambda: arm.position[0] < -0.001)
+    status, code, reason = ending(arm.send(move([1.2, 0], 3)))
+    assert (status, code, "'rod' would come too near to 'post'" in reason) == (ABORTED, -1, True)
+    assert ending(running)[0] == SUCCEEDED
+
+
+@needs_the_action
+def test_a_goal_of_many_points_is_reached(robot, tmp_path):
+    arm = Arm(robot, tmp_path, "ros.timeout=0.25")
+    running = arm.send(move([-0.5, 0.5], 30))
+    assert ending(arm.send(dense(3, 40_000)))[0] == SUCCEEDED
+    assert ending(running)[1:] == (-1, "a newer trajectory took its place")

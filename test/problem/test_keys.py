@@ -16,7 +16,8 @@ from safe_mrac_ros.problem.nominal import METHODS
 from safe_mrac_ros.problem.syntax.entry import Entry
 from safe_mrac_ros.problem.syntax.scope import UNBOUNDED
 
-FIRST_ENTRY = {"basis": 0, "halfspaces": 0, "links": "j"}  # of the keys that hold several sections
+# Of the keys that hold several sections.
+FIRST_ENTRY = {"basis": 0, "halfspaces": 0, "keep_out": 0, "links": "j", "frames": "j"}
 OF_AN_ARM = re.compile(
     r"model.rigid_body|.*computed_torque|campaign.(mass|armature|friction|stiffness)|ros.damping"
     r"|plant.(load_reach|stiffness|gear_damping)|safety.give|feedback.(kp|kd|smoothing)"
@@ -104,14 +105,14 @@ def sections_for(path):
         sections["ros"] = {}
     if OF_AN_ARM.match(path):
         body = {"links": {"j": {"mass": 1, "tool": [0, 0, 1]}}}
-        if path.endswith(("urdf", "body.tool")):
+        if path.endswith(("urdf", "body.tool", "prefer_copy", "arguments", "locked")):
             body = {"urdf": str(ROOT / "config" / "arm.urdf")}
         elif path.endswith(("centre", "inertia", "armature")):
             body["links"]["j"] |= {"centre": [1, 0, 0], "inertia": [1, 0, 0, 1, 0, 1]}
         else:
             body["armature"] = 1
         sections["model"] = {"states": ["q", "v"], "inputs": ["f"], "rigid_body": body}
-        sections |= {"joints": ["j"], "plant": {}}
+        sections |= {"joints": ["elbow" if "urdf" in body else "j"], "plant": {}}
         sections["ros"]["fallback"] = "gravity"
     if path in ("campaign.stiffness", "plant.gear_damping"):
         sections["plant"]["stiffness"] = 100
@@ -125,7 +126,26 @@ def sections_for(path):
         sections["controller"]["authority"] = 1.2
     if path == "ros.live_commands.formulas":
         sections["ros"]["live_commands"] = {"fields": {"wish": "position[0]"}}
+    if path.startswith(("safety.keep_out", "safety.body")):
+        sections["safety"] |= among_obstacles(path)
+        sections["joints"] = ["j"]
     return sections
+
+
+def among_obstacles(path):
+    shapes = {
+        "box": {"x": [8, 9]},
+        "ball": {"centre": [9, 0, 0], "radius": 1},
+        "plane": {"normal": [1, 0, 0], "offset": -9},
+        "polygon": [[8, 8], [9, 8], [8, 9]],
+    }
+    kind = next((kind for kind in shapes if f".{kind}" in path), "box")
+    body = {
+        "links": {"j": {"joint": "j", "spheres": [[1, 0, 0, 0.1]]}},
+        "frames": {"j": {"tool": [1, 0, 0]}},
+    }
+    disc = {"disc": {"centre": ["q", "v"], "radius": 0.1}}
+    return {"keep_out": [{kind: shapes[kind]}], "body": disc if ".disc" in path else body}
 
 
 def with_value(path, value):
@@ -149,7 +169,9 @@ def contents(value):
         return [contents(getattr(value, field.name)) for field in dataclasses.fields(value)]
     if isinstance(value, dict):
         return contents(list(value.items()))
-    if isinstance(value, list | tuple | np.ndarray):
+    if isinstance(value, np.ndarray):
+        return contents(value.tolist())
+    if isinstance(value, list | tuple):
         return [contents(item) for item in value]
     return value
 

@@ -41,7 +41,7 @@ def half_widths(tube: Tube) -> dict[str, float]:
 def fit(tube: Tube) -> Iterator[Finding]:
     problem, safety, course = tube.problem, tube.problem.safety, tube.courses[0]
     epsilon, horizon = course.epsilons.min(), f"over {course.times[-1]:.4g} s"
-    if not safety.safe_set.parts:
+    if not safety.limits_the_state:
         detail = f"there is no safe set, so only |e| < {epsilon:.4g} is promised"
         yield Finding(FIT, Evidence.ASSUMED, True, detail)
     elif problem.reference.rest:

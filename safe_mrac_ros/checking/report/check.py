@@ -13,7 +13,7 @@ from ...simulation.case_text import case_text
 from ...simulation.path import reference_pieces
 from ...symbolic.backend import PYTHON
 from ...verdict import Verdict
-from ..conditions import actuators, geometry, stability, uncertainty
+from ..conditions import actuators, geometry, obstacles, stability, uncertainty
 from ..conditions.envelope import Proved, containment, prove
 from ..conditions.tube import Tube, joined
 from ..finding import Evidence, Finding
@@ -41,6 +41,7 @@ class CheckReport(Result):
     half_widths: dict[str, float] | None = None  # of the tube, by state
     proof: Proved = Proved()  # noqa: RUF009
     safety_factor: float | None = None  # by which the worst run's error could grow
+    tube_at_the_tool: tuple[float, float] | None = None  # mm: in the median pose, and the worst
 
     @property
     def verdict(self) -> Verdict:
@@ -96,6 +97,8 @@ class CheckReport(Result):
             "proved_uncertainty": self.proof.factor,
             "safety_factor": self.safety_factor,
             "half_widths": self.half_widths,
+            "tube_at_the_tool_mm": self.tube_at_the_tool
+            and dict(zip(("median", "largest"), self.tube_at_the_tool)),
             "lowest_rate": self.lowest_rate,
             "case": self.counterexample and case_text(self.problem, self.counterexample),
             "replay": self.replay_command(),
@@ -123,6 +126,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         proved = prove(problem, all(finding.passed for finding in contained))
         find_rate = search_rate and all(f.passed or f.name == geometry.FIT for f in findings)
         simulated, lowest = runs.search_findings(problem, durations, result, find_rate)
+        simulated += obstacles.obstacle_findings(problem, result.nearest)
     except UnsafeReferenceError as error:
         finding = Finding(geometry.FIT, Evidence.SAMPLED, False, error.reason, error.advice)
         caveats = tuple(coverage.known_hazards(problem))
@@ -139,6 +143,7 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
         half_widths=geometry.half_widths(tube),
         proof=proved,
         safety_factor=safety_factor(result.worst),
+        tube_at_the_tool=obstacles.tube_at_the_tool(problem),
     )
 
 
@@ -153,7 +158,7 @@ def design_warnings(problem: Problem) -> list[str]:
         return [f"not certified: {error}"]
     findings += margins.loop_findings(problem, margins.QUICK_ARMS)
     warnings = [f"not certified: {finding}" for finding in findings if not finding.passed]
-    return [*warnings, *coverage.known_hazards(problem)]
+    return [*warnings, *coverage.known_hazards(problem), *coverage.urdf_doubts(problem)]
 
 
 def _theorem(tube: Tube, samples: int) -> Iterator[Finding]:

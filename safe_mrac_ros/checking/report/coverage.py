@@ -27,6 +27,34 @@ def known_hazards(problem: Problem) -> Iterator[str]:
     is_a_robots = problem.ros.live_commands and problem.reference.from_measured_state
     if problem.takes_velocities and is_a_robots and not problem.loop.creep:
         yield _FIGHTS_A_STOP
+    yield from _beyond_the_urdf(problem)
+
+
+def urdf_doubts(problem: Problem) -> list[str]:
+    source = problem.model.body and problem.model.body.source
+    return [f"in the URDF, {doubt}" for doubt in source.doubts] if source else []
+
+
+def _beyond_the_urdf(problem: Problem) -> Iterator[str]:
+    """`init` copies the limits, and the URDF may have changed since."""
+    if not ((body := problem.model.body) and body.source):
+        return
+    size, (lows, highs, speeds, efforts) = len(body.joints), np.transpose(body.source.limits)
+    ours = problem.loop.input_limits if problem.speeds else np.outer(problem.plant.effort, [-1, 1])
+    top = (
+        problem.safe_box[size:]
+        if problem.speeds
+        else np.outer(problem.reference.rate_limits, [-1, 1])
+    )
+    for what, allowed, least, most in (
+        ("position", problem.safe_box[:size], lows, highs),
+        ("speed", top, -speeds, speeds),
+        ("effort", np.array(ours), -efforts, efforts),
+    ):
+        wider = (allowed[:, 0] < least - 1e-6) | (allowed[:, 1] > most + 1e-6)
+        rows = np.flatnonzero(wider & (least < most) & np.isfinite(allowed).any(axis=1))
+        if limits := [f"'{body.joints[j]}' has {least[j]:g} to {most[j]:g}" for j in rows]:
+            yield f"this file goes beyond the URDF's limits on the {what}: {', '.join(limits)}"
 
 
 def missing(problem: Problem, durations: Durations) -> Iterator[str]:
@@ -78,6 +106,8 @@ def declared(problem: Problem) -> Iterator[Finding]:
         detail += "; " + ", ".join(f"{name} x{a:g} to x{b:g}" for name, (a, b) in spans.items())
         detail += f"; a load of {problem.plant.load:g} kg within {problem.plant.load_reach:g} m"
     yield Finding("Ranges", Evidence.ASSUMED, True, detail)
+    if doubts := urdf_doubts(problem):
+        yield Finding("The URDF", Evidence.ASSUMED, True, "; ".join(doubts))
     if names := _open_at_the_start(problem):
         detail = f"the safe set leaves {names} open, so starts that way are at plant.initial"
         yield Finding("Measured start", Evidence.ASSUMED, True, detail)

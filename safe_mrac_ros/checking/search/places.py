@@ -9,7 +9,7 @@ from ...problem.problem import Problem
 from ...reference.bound import constant_bound
 from ...simulation.motion import GoTo, Motion
 from ...simulation.parallel import in_parallel
-from ...simulation.poses import is_a_rate
+from ...simulation.poses import is_a_rate, spare_room
 from ..conditions.tube import Course
 from .durations import telling_times
 from .extent import far_ends, pulled_inside
@@ -76,6 +76,8 @@ def missed_places(problem: Problem, courses: dict[Motion, Course]) -> int:
     missed = set()
     for motion, course in courses.items():
         for place in (segment.place for segment in motion.segments if isinstance(segment, GoTo)):
+            if problem.keep_out and spare_room(problem, np.array([place]))[0] < 0:
+                continue  # it is not meant to get there
             offsets = np.vstack([problem.reference.initial, course.states]) - place
             distances = np.linalg.norm(offsets[:, problem.names.tracked], axis=1)
             if distances.min() > _MISSED * distances[0] + constant_bound(problem):

@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+from ...problem.obstacles.keep_out import Approach
 from ...problem.problem import Problem
 from ...simulation.case import Case, motion_pieces
 from ...simulation.motion import Motion
@@ -45,6 +46,7 @@ class SearchResult:
     hardest: tuple[Case, ...]  # the worst of each kind, to try first on a changed design
     long_run: float  # s; less than planned if the tube stops fitting past the horizon
     missed_places: int  # that may take the most input, and that the steering did not reach
+    nearest: Approach | None = None  # to an obstacle, in any run
 
     @property
     def failure(self) -> Trial | None:
@@ -76,6 +78,7 @@ class Search:
             hardest=tuple(trial.case for trial in self._worst(_HARDEST)),
             long_run=min(ends, default=0),
             missed_places=missed_places(self._problem, self._courses) if trials.all_held else 0,
+            nearest=min(filter(None, (t.outcome.nearest for t in trials.inside)), default=None),
         )
 
     def _from_any_weights(self) -> Trial | None:

@@ -11,6 +11,7 @@ from ...reference.governor import resting_command
 from ...simulation.motion import GoTo, Hold, Motion, Random, Reverse, Script, Sweep, square_wave
 from .durations import depends_on_time, has_memory, has_ripple
 from .modes import pumping_waves, resonances, waves_elsewhere
+from .obstacles import drives_at_obstacles
 from .places import hard_places, time_to_full_speed
 from .scene import Scene, both_ways
 from .space import rounded
@@ -167,6 +168,16 @@ def _random(scene: Scene) -> Motions:
             yield Motion(seconds, (Random(seed),), planned=planned)
 
 
+def _at_obstacles(scene: Scene) -> Motions:
+    """Straight at each and away again, as a plan and as commands."""
+    problem = scene.problem
+    for _, start, target in drives_at_obstacles(problem) if scene.directions else ():
+        there_and_back = GoTo(target, scene.dwell), GoTo(start, scene.dwell)
+        given = start if problem.reference.from_measured_state else ()
+        for planned in {scene.takes_plans, False}:
+            yield Motion(3 * scene.open_ended, there_and_back, given, planned)
+
+
 def _visits(scene: Scene) -> Motions:
     """To each place that may take more input than the motions so far, and to and fro there."""
     if not scene.directions:
@@ -222,5 +233,6 @@ TABLE = {
     "shake": Kind(_shakes, 12, laws="others"),
     "cruise": Kind(_cruises, 12),
     "random": Kind(_random, 8),
+    "obstacle": Kind(_at_obstacles, 8),
     "visit": Kind(_visits, 12),  # it has to be the last
 }

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import SafeMracError
-from ...problem.body.links import Link
-from ...problem.body.urdf import Limits
+from ...problem.body.links import Limits, Link
 
 # Our estimates for geared joints, from the effort limit.
 _ARMATURE = 0.008  # s^2

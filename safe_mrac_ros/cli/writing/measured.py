@@ -7,7 +7,7 @@ import numpy as np
 from ...analysis.identification.estimates import Estimate, NotShown
 from ...analysis.identification.result import Identification
 from ...problem.problem import Problem
-from ...problem.syntax.joints import identifier
+from ...problem.syntax.joints import identifiers
 from ...problem.syntax.scope import Interval
 from .edits import Edits
 from .text import quoted, rounded_up
@@ -55,7 +55,7 @@ class _Edits:
         by_state, pairs = dict(zip(problem.names.states, values.tolist())), []
         written = problem.source["model"]["states"]
         for name in [item.text() for item in written.items()] if written else problem.names.states:
-            states = [name.replace("$j", identifier(joint)) for joint in problem.joints] or [name]
+            states = [name.replace("$j", word) for word in identifiers(problem.source)] or [name]
             key = name if "$j" in name else quoted(name)
             pairs.append(f"{key}: {_text(rounded_up(max(by_state[each] for each in states)))}")
         self.all["campaign", "noise"] = f"{{{', '.join(pairs)}}}"

@@ -48,7 +48,7 @@ def position_arm(
         "servo_stiffness": "" if is_rigid else "    stiffness: [servo_stiffness_$j]",
         "stiffnesses": "1" if is_rigid else _NEAR_STIFFNESS if given else _ANY_STIFFNESS,
     }
-    tops = np.array(top_speeds(constants, _SHORTEST_CROSSING))
+    tops = np.array(top_speeds(constants, _SHORTEST_CROSSING, arguments.speed))
     counts = [_COUNT_OF_A_SLIDE if link.prismatic else _COUNT for link in body.by_joint]
     enter(
         constants,

@@ -1,6 +1,5 @@
 """A problem file with measured values, sized anew as `init` sizes it."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -29,12 +28,15 @@ def redesigned(
     if sizing := _sizing_of(problem):
         text, more = _resized(before, text, file, problem, *sizing)
         remarks += more
-    urdf = problem.source["model"]["rigid_body"]["urdf"]
-    moves = urdf and file.absolute().parent != target.absolute().parent
-    if moves and not (
-        urdf.text().startswith(("package://", "file://", "~")) or os.path.isabs(urdf.text())
+    urdf, body = problem.source["model"]["rigid_body"]["urdf"], problem.model.body
+    moves = file.absolute().parent != target.absolute().parent
+    if (
+        moves
+        and body
+        and body.source
+        and not urdf.text().startswith(("package://", "file://", "~"))
     ):
-        path = str(file.absolute().parent / urdf.text())
+        path = str(body.source.path.absolute())
         text = edited(text, {("model", "rigid_body", "urdf"): quoted(path)})
     parse_problem(text, str(target))
     return text, remarks

@@ -8,10 +8,11 @@ from importlib.resources import files
 
 from ...errors import SafeMracError
 from ...problem.syntax import limits
+from ...problem.syntax.document import without_typography
 from ...problem.syntax.joints import identifier
 
 Constants = dict[str, dict[str, float]]  # by joint, and then by name
-_JOINT = re.compile(r"[\w][\w./:-]*", re.ASCII)
+_UNWRITABLE = re.compile(r"""['"\\]|\$[ij]|^$""")
 _SIZES = "# `identify --out` sizes these anew, but for those that you have changed above."
 _SIZED = re.compile(r"^# sized (\w+): ([-+.e\d ]+)\r?\n?", re.MULTILINE)
 
@@ -30,15 +31,30 @@ def joint_names(text: str) -> list[str]:
 
 def checked_names(names: Sequence[str]) -> list[str]:
     for name in names:
-        if not _JOINT.fullmatch(name):
+        if _UNWRITABLE.search(name) or not name.isprintable() or without_typography(name) != name:
             raise SafeMracError(
-                f"--joints: {name!r} is not a joint's name: use letters, digits and _ . / : -"
+                f"--joints: {name!r} is not a joint's name: it may not be empty, or have quotes, "
+                "a backslash, $i, $j or unusual spaces"
             )
-    if len({identifier(name) for name in names}) < len(names) or 2 * len(names) > limits.STATES:
-        raise SafeMracError(
-            f"--joints: expected up to {limits.STATES // 2} names that differ in letters or digits"
-        )
+    if len(set(names)) < len(names) or len(names) > limits.STATES // 2:
+        raise SafeMracError(f"--joints: expected up to {limits.STATES // 2} different names")
     return list(names)
+
+
+def symbols(joints: Iterable[str]) -> dict[str, str]:
+    """What `$j` is for each joint. The name of one's reference or error must not be another's."""
+    words: dict[str, str] = {}
+    for number, joint in enumerate(joints):
+        word, taken = identifier(joint), list(words.values())
+        while any(
+            a == b + end
+            for other in taken
+            for a, b in ((word, other), (other, word))
+            for end in ("", "_r", "_e")
+        ):
+            word += f"_{number}"
+        words[joint] = word
+    return words
 
 
 def quoted(text: str) -> str:
@@ -46,11 +62,22 @@ def quoted(text: str) -> str:
     return text if text.isidentifier() and text != "null" else json.dumps(text, ensure_ascii=False)
 
 
+def flow(value: object) -> str:
+    """As YAML on one line."""
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{quoted(key)}: {flow(own)}' for key, own in value.items())}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(flow, value))}]"
+    if isinstance(value, float):
+        return f"{round(value, 15) + 0.0:.12g}"
+    return quoted(value) if isinstance(value, str) else str(value).lower()
+
+
 def joint_table(constants: Mapping[str, Mapping[str, float]]) -> str:
-    return "\n".join(
-        f"  {quoted(name)}: {{{', '.join(f'{key}: {value:.12g}' for key, value in own.items())}}}"
-        for name, own in constants.items()
-    )
+    """With the aliases that its names need."""
+    lines = [f"  {quoted(name)}: {flow(own)}" for name, own in constants.items()]
+    aliases = {name: word for name, word in symbols(constants).items() if word != identifier(name)}
+    return "\n".join(lines + [f"aliases: {flow(aliases)}"] * bool(aliases))
 
 
 def enter(constants: Constants, columns: Mapping[str, Iterable[float]]) -> None:
@@ -81,6 +108,6 @@ def recorded_sizes(text: str) -> dict[str, list[str]]:
 
 
 def position_limits(constants: Constants) -> list[str]:
-    limited = [identifier(joint) for joint, own in constants.items() if "low" in own]
+    limited = [word for joint, word in symbols(constants).items() if "low" in constants[joint]]
     names = ["$j"] if len(limited) == len(constants) else limited
     return [f"q_{name}: [low_{name}, high_{name}]" for name in names]

@@ -1,34 +1,38 @@
 """The file of an arm, from its URDF."""
 
 import math
+import os
 import re
 from argparse import Namespace
 from dataclasses import replace
 
-from ...errors import SafeMracError
-from ...problem.body.links import RigidBody
+from ...errors import SafeMracError, require_extra
+from ...problem.body.links import Limits, Link, RigidBody
 from ...problem.body.section import wrong_inertia
-from ...problem.body.urdf import Limits, Urdf
 from ...problem.load import parse_problem
 from ...problem.packages import resolve_path
-from ...problem.syntax.joints import identifier
+from ...problem.urdf.doubts import doubts, listed
+from ...problem.urdf.robot import Urdf
 from .drives import Drives, drives_of
 from .position_arm import position_arm
 from .routes import route_parts
 from .sizing import SIZED, size_torque_arm
+from .spheres import body_lines, table_lines
 from .text import (
     Constants,
     checked_names,
     filled,
+    flow,
     joint_names,
     joint_table,
     position_limits,
-    quoted,
+    symbols,
     with_sizes,
 )
 from .velocity_arm import velocity_arm
 
 _GRIPPER = re.compile(r"grip|finger|knuckle|jaw|claw|thumb", re.IGNORECASE)
+_INTERFACES = "effort", "velocity", "position"
 _TAKE_THE_OTHER_ROUTE = (
     "on ros2_control, add --through trajectory: a forwarding controller keeps our last torque for "
     "ever, and its round trip is often longer than this file's 2 ms"
@@ -37,34 +41,47 @@ _TAKE_THE_OTHER_ROUTE = (
 
 def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
     """The text, and what the user should hear about it."""
-    path = resolve_path(arguments.urdf)
-    urdf = Urdf(path)
+    require_extra("urdf", "pinocchio")
+    urdf = Urdf(
+        resolve_path("/dev/stdin" if arguments.urdf == "-" else arguments.urdf), arguments.xacro
+    )
     joints, remarks = _joints(urdf, arguments.joints)
-    has_a_body = arguments.interface != "velocity"
+    has_a_body, locked = arguments.interface != "velocity", arguments.lock or {}
     limits = [_limits(urdf, joint, has_a_body) for joint in joints]
+    remarks += [
+        *_missing_interface(urdf, joints, arguments.interface),
+        *doubts(urdf, joints, has_a_body),
+    ]
+    if off_zero := {name: at for name, at in urdf.locked(joints, locked).items() if at}:
+        places = listed([f"{name} at {at:.4g}" for name, at in off_zero.items()])
+        remarks.append(f"the model has {places}; --lock JOINT=POSITION changes that")
     constants = {joint: _range(own) for joint, own in zip(joints, limits)}
-    turning = [f"q_{identifier(joint)}" for joint in joints if urdf.is_continuous(joint)]
-    angles = f"  angles: [{', '.join(turning)}]   # continuous joints" if turning else ""
-    grippers = ", ".join(quoted(name) for name in _grippers(urdf) if name not in joints)
-    others = f"    other_joints: [{grippers}]   # goals may name them" if grippers else ""
+    turning = [f"q_{word}" for joint, word in symbols(joints).items() if urdf.is_continuous(joint)]
+    grippers = [name for name in _grippers(urdf) if name not in joints]
+    frames = urdf.frames(joints, arguments.tool, locked)
+    spheres, about_them = body_lines(
+        urdf, frames, urdf.tool(joints, arguments.tool), locked, grippers
+    )
+    spheres += [] if has_a_body else ["    frames:", *table_lines(frames)]
+    parts = {
+        "angles": f"  angles: [{', '.join(turning)}]   # continuous joints" if turning else "",
+        "others": f"    other_joints: {flow(grippers)}   # goals may name them" if grippers else "",
+        "obstacles": filled("arm_obstacles", spheres="\n".join(spheres)).rstrip(),
+    }
+    remarks += about_them
     if not has_a_body:
-        if arguments.tool is not None:
-            urdf.links(joints, arguments.tool)  # refuses a name that it does not have
-        if arguments.tool is not None or arguments.payload:
+        if arguments.payload:
             remarks.append(
                 "the drives carry the load themselves, so it changes nothing in the file"
             )
-        return velocity_arm(constants, arguments.through, angles, others), remarks
+        return velocity_arm(constants, arguments, parts), remarks
 
-    body, drives = _body(urdf, joints, limits, arguments)
-    source = arguments.urdf if arguments.urdf.startswith("package://") else str(path.absolute())
+    body, drives = _body(urdf.arm(joints, arguments.tool, locked), joints, limits, arguments)
     for j, own in enumerate(constants.values()):
         own |= {"effort": limits[j].effort} | {k: values[j] for k, values in drives.values.items()}
-    parts = {
-        "angles": angles,
-        "others": others,
-        "urdf": quoted(source),
-        "tool": f"    tool: {quoted(arguments.tool)}" if arguments.tool else "",
+    links = "\n".join(["    links:", *table_lines(body.links)])
+    parts |= {
+        "arm": links,
         "compensated": str(body.compensated).lower(),
         "box": "\n".join(f"    {line}" for line in position_limits(constants)),
         "payload": f"{arguments.payload or 0.0:.12g}",
@@ -77,14 +94,42 @@ def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
         text, obstacles = _torque_arm(constants, parts)
         guessed = drives.guessed
         remarks += [_TAKE_THE_OTHER_ROUTE] * (arguments.through is None)
-    if massless := urdf.massless_links(joints):
-        remarks.append(
-            f"these links have a shape and no mass, and count as 0: {', '.join(massless)}"
-        )
     if guessed:
         flags = ", ".join(f"--{name}" for name in guessed)
         remarks.append(f"a guess with a wide range, and so cautious gains, stands in for: {flags}")
-    return text, remarks + [f"this may not pass check: {reason}" for reason in obstacles]
+    remarks += [f"this may not pass check: {reason}" for reason in obstacles]
+    # The drafts had the links, so that the URDF is read only once.
+    return text.replace(links, _naming(urdf, arguments) or links), remarks
+
+
+def _naming(urdf: Urdf, arguments: Namespace) -> str:
+    """The lines that name the URDF; none if it came from a pipe, and cannot be read again."""
+    path, is_in_a_package = urdf.path.absolute(), arguments.urdf.startswith("package://")
+    if not path.is_file() or path.is_relative_to("/dev") or path.is_relative_to("/proc"):
+        return ""
+    values = {
+        "urdf": arguments.urdf if is_in_a_package else os.path.normpath(path),
+        "prefer_copy": not is_in_a_package,
+        "arguments": arguments.xacro,
+        "locked": arguments.lock,
+        "tool": arguments.tool,
+    }
+    return "\n".join(f"    {key}: {flow(value)}" for key, value in values.items() if value)
+
+
+def _missing_interface(urdf: Urdf, joints: list[str], asked: str | None) -> list[str]:
+    """Only if <ros2_control> lists the joints. It may be for another mode of the robot's."""
+    known = [urdf.interfaces[joint] for joint in joints if urdf.interfaces.get(joint)]
+    offered = [name for name in _INTERFACES if all(name in own for own in known)]
+    if (asked or "effort") in offered:
+        return []
+    reason = (
+        f"the URDF's <ros2_control> lists no {asked or 'effort'} interface for all these joints. "
+        f"They take {' or '.join(offered) or 'none in common'}"
+    )
+    if asked is None:
+        raise SafeMracError(f"{reason}: give --interface {(offered or ['effort'])[-1]}")
+    return [reason]
 
 
 def _torque_arm(constants: Constants, parts: dict[str, str]) -> tuple[str, list[str]]:
@@ -109,7 +154,7 @@ def _joints(urdf: Urdf, given: str | None) -> tuple[list[str], list[str]]:
     tied = [name for name in urdf.movable if name not in urdf.arm_joints()]
     named = [name for name in grippers if name not in tied]
     remarks = [
-        f"these {why}, and are locked at zero: {', '.join(names)}"
+        f"these {why}, and are locked: {', '.join(names)}"
         for why, names in (
             ("are tied together as mimic joints", tied),
             ("look like a gripper's, so they are left to its own controller", named),
@@ -149,11 +194,11 @@ def _range(limits: Limits) -> dict[str, float]:
 
 
 def _body(
-    urdf: Urdf, joints: list[str], limits: list[Limits], arguments: Namespace
+    links: tuple[Link, ...], joints: list[str], limits: list[Limits], arguments: Namespace
 ) -> tuple[RigidBody, Drives]:
     body = RigidBody(
         joints=tuple(joints),
-        links=urdf.links(joints, arguments.tool),
+        links=links,
         armature=(),
         gravity=(0.0, 0.0, -9.81),
         compensated=bool(arguments.gravity_compensated),

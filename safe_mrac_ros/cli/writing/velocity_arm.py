@@ -1,6 +1,7 @@
 """The file of an arm that takes velocities."""
 
 import math
+from argparse import Namespace
 
 from ...reference.pace import WAITING_LEVEL
 from .routes import lead_of, route_parts
@@ -16,17 +17,18 @@ _MOST_TRAVEL_SHARE = 0.06
 _CREEP = 0.05  # of the top speed
 
 
-def velocity_arm(
-    constants: Constants, through: str | None, angles: str = "", others: str = ""
-) -> str:
+def velocity_arm(constants: Constants, arguments: Namespace, parts: dict[str, str]) -> str:
+    """`parts` are those of the template that come from a URDF."""
+    through = arguments.through
     seconds = (_TRAILING + lead_of("velocity", through)) / WAITING_LEVEL
-    tops = top_speeds(constants, seconds / _MOST_TRAVEL_SHARE)
+    tops = top_speeds(constants, seconds / _MOST_TRAVEL_SHARE, arguments.speed)
     enter(constants, {"top_speed": tops})
     tops = [own["top_speed"] for own in constants.values()]
     sizes = {"acceleration": _RAMP, "tolerance": seconds, "creep": _CREEP}
     enter(constants, {name: [factor * top for top in tops] for name, factor in sizes.items()})
     box = "\n".join(f"    {line}" for line in position_limits(constants)) or "    {}"
-    parts = {"box": box, "angles": angles, "others": others, **route_parts("velocity", through)}
+    parts = dict.fromkeys(("angles", "others", "obstacles"), "") | parts
+    parts |= {"box": box, **route_parts("velocity", through)}
     text = filled("velocity_arm", joints=joint_table(constants), **parts)
     return with_sizes(text, constants, ["tolerance"])
 
@@ -42,12 +44,12 @@ def size_velocity_arm(constants: Constants, draft_of: Draft) -> list[str]:
     return []
 
 
-def top_speeds(constants: Constants, shortest_crossing: float) -> list[float]:
+def top_speeds(constants: Constants, shortest_crossing: float, wanted: float | None) -> list[float]:
     """Of the reference. No joint crosses its whole travel in fewer than so many seconds."""
     return [
         min(
             own["speed"] / 2,
-            _TOP_SPEED,
+            wanted or _TOP_SPEED,
             (own.get("high", math.inf) - own.get("low", 0.0)) / shortest_crossing,
         )
         for own in constants.values()

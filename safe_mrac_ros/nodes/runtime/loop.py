@@ -12,7 +12,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
-from rclpy.subscription import Subscription
+from rclpy.subscription import Subscription, SubscriptionEventCallbacks
 
 from ...message_type import Message
 from ...timestamps import NANOSECOND
@@ -76,9 +76,12 @@ class MainLoop:
         callback: Callable[[Message], None],
         qos: QoSProfile,
         raw: bool = False,
+        quiet: bool = False,
     ) -> Subscription:
+        """A `quiet` one does not warn of a publisher whose QoS does not fit."""
+        events = SubscriptionEventCallbacks(use_default_callbacks=not quiet)
         subscription = self.node.create_subscription(
-            kind, topic, callback, qos, callback_group=self._group, raw=raw
+            kind, topic, callback, qos, callback_group=self._group, raw=raw, event_callbacks=events
         )
         self._subscriptions.append(subscription)
         return subscription

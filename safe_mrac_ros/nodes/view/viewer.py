@@ -27,7 +27,12 @@ class ViewerNode(Node, LoopCallbacks):
     def __init__(self) -> None:
         super().__init__("mrac_viewer")
         self._window = self._markers = None
-        frame_id = parameters.text(self, "frame_id", "Of the markers; by default odom") or "odom"
+        frame_id = (
+            parameters.text(
+                self, "frame_id", "Of the markers; by default odom. For an arm, its root link"
+            )
+            or "odom"
+        )
         if parameters.flag(self, "markers", False, "Publish markers and joint states for RViz"):
             from .markers import Markers
 

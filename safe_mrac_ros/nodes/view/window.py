@@ -1,4 +1,4 @@
-"""The live window: the phase portrait with the safe set and the tube, h, and u."""
+"""The live window: the phase portrait or the robot among its obstacles, h, and u."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,6 +13,7 @@ from ...analysis.drawing import (
     style,
 )
 from ...analysis.judge import portrait_axes
+from ...analysis.scenery import Scenery, views_of
 from ...control.status import STATUSES, Status
 from ...errors import SafeMracError
 from .recent import SECONDS, Recent, frame, tube_outline
@@ -51,14 +52,25 @@ class Window:
     def _lay_out(self, recent: Recent, points: np.ndarray) -> None:
         problem, figure, self._shown_for = recent.problem, self.figure, recent
         figure.clear()
-        grid = figure.add_gridspec(2, 2, left=0.07, right=0.98, top=0.9, bottom=0.1, wspace=0.22)
-        self._plane, self._margin = figure.add_subplot(grid[:, 0]), figure.add_subplot(grid[0, 1])
+        borders = {"left": 0.07, "right": 0.98, "top": 0.9, "bottom": 0.1, "wspace": 0.22}
+        grid = figure.add_gridspec(2, 2, width_ratios=[2 if problem.keep_out else 1, 1], **borders)
+        self._margin = figure.add_subplot(grid[0, 1])
         self._inputs = figure.add_subplot(grid[1, 1], sharex=self._margin)
-        draw_safe_set(self._plane, problem, portrait_axes(problem), points)
-        (self._tube,) = self._plane.fill([], [], color=SAFE, alpha=0.2, label="tube")
-        (self._reference,) = self._plane.plot([], [], "--", color=REFERENCE, label="reference")
-        (self._state,) = self._plane.plot([], [], "-o", color=STATE, markevery=[-1], label="state")
-        self._plane.legend(loc="upper right")
+        self._sceneries: list[Scenery] = []
+        if keep_out := problem.keep_out:
+            views = views_of(keep_out)[:2]
+            cells = grid[:, 0].subgridspec(1, len(views), wspace=0.35)
+            for index, view in enumerate(views):
+                self._sceneries.append(
+                    Scenery(figure.add_subplot(cells[index]), keep_out, view, points)
+                )
+        else:
+            self._plane = plane = figure.add_subplot(grid[:, 0])
+            draw_safe_set(plane, problem, portrait_axes(problem), points)
+            (self._tube,) = plane.fill([], [], color=SAFE, alpha=0.2, label="tube")
+            (self._reference,) = plane.plot([], [], "--", color=REFERENCE, label="reference")
+            (self._state,) = plane.plot([], [], "-o", color=STATE, markevery=[-1], label="state")
+            plane.legend(loc="upper right")
         (self._h,) = self._margin.plot([], [], color=STATE)
         self._margin.axhline(0, color=DANGER)
         self._margin.set(ylabel="margin h", xlim=(-SECONDS, 0))
@@ -71,25 +83,25 @@ class Window:
         self._status = figure.text(0.98, 0.94, "", ha="right", fontsize="large")
 
     def _update(self, recent: Recent) -> None:
-        (times, rows), shown = recent.table(), portrait_axes(recent.problem)
+        (times, rows), problem, shown = (
+            recent.table(),
+            recent.problem,
+            portrait_axes(recent.problem),
+        )
         known = np.flatnonzero(np.isfinite(rows.x + rows.x_r).all(axis=1))
         if not len(known):
             return
+        x, x_r, epsilon = rows.x[known], rows.x_r[known], rows.epsilon[known[-1]]
         if recent is not self._shown_for:
             self._lay_out(
-                recent, frame(recent.problem, shown, rows.x_r[known[-1]], rows.epsilon[known[-1]])
+                recent, x if problem.keep_out else frame(problem, shown, x_r[-1], epsilon)
             )
-        tube = tube_outline(recent.problem, shown, rows.x_r[known[-1]], rows.epsilon[known[-1]])
-        self._tube.set_xy(tube)
-        self._reference.set_data(*rows.x_r[known][:, shown].T)
-        self._state.set_data(*rows.x[known][:, shown].T)
-        (left, right), (bottom, top) = self._plane.get_xlim(), self._plane.get_ylim()
-        low, high = (
-            np.minimum(tube.min(axis=0), (left, bottom)),
-            np.maximum(tube.max(axis=0), (right, top)),
-        )
-        if np.isfinite(low + high).all():  # an open safe set gives no frame
-            self._plane.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+        for scenery in self._sceneries:
+            scenery.show(x[-1], x, x_r)
+        if not self._sceneries:
+            self._show_portrait(
+                tube_outline(problem, shown, x_r[-1], epsilon), x[:, shown], x_r[:, shown]
+            )
         self._h.set_data(times, rows.h)
         for line, values in zip(self._u, rows.u.T):
             line.set_data(times, values)
@@ -100,3 +112,15 @@ class Window:
         self._status.set(
             text=f"{status}, h = {rows.h[-1]:.3g}", color=_COLOURS.get(status, REFERENCE)
         )
+
+    def _show_portrait(self, tube: np.ndarray, x: np.ndarray, x_r: np.ndarray) -> None:
+        self._tube.set_xy(tube)
+        self._reference.set_data(*x_r.T)
+        self._state.set_data(*x.T)
+        (left, right), (bottom, top) = self._plane.get_xlim(), self._plane.get_ylim()
+        low, high = (
+            np.minimum(tube.min(axis=0), (left, bottom)),
+            np.maximum(tube.max(axis=0), (right, top)),
+        )
+        if np.isfinite(low + high).all():  # an open safe set gives no frame
+            self._plane.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))

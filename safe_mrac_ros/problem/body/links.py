@@ -1,8 +1,10 @@
 """The links of an arm, as plain numbers. Each link is all that one joint moves as a whole."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +12,8 @@ Triple = tuple[float, ...]
 
 
 @dataclass(frozen=True)
-class Link:
-    """In SI units. The link's frame is that of its joint."""
+class Frame:
+    """Of a joint, in SI units."""
 
     joint: str
     parent: str | None  # the joint before; None on the base
@@ -19,12 +21,18 @@ class Link:
     origin: Triple  # in the parent's frame
     rotation: tuple[float, ...]  # likewise, as a quaternion x, y, z, w
     axis: Triple
+    tool: Triple | None  # where a load is held, in one of the frames
+
+
+@dataclass(frozen=True)
+class Link(Frame):
+    """Its frame is that of its joint."""
+
     mass: float
     centre: Triple  # of mass
     inertia: tuple[float, ...]  # about the centre: xx, xy, xz, yy, yz, zz
     damping: float
     friction: float
-    tool: Triple | None  # where a load is held, on one of the links
 
     @property
     def inertia_matrix(self) -> np.ndarray:
@@ -46,6 +54,23 @@ class Link:
         return replace(self, mass=total, centre=centre, inertia=upper_triangle(inertia))
 
 
+class Limits(NamedTuple):
+    """Of one joint. Each is infinite where the URDF gives none."""
+
+    low: float
+    high: float
+    speed: float
+    effort: float
+
+
+class Source(NamedTuple):
+    """The URDF that an arm was read from."""
+
+    path: Path
+    limits: tuple[Limits, ...]  # in the order of the joints
+    doubts: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class RigidBody:
     """M(q) q'' + b(q, q') = u. The state is all positions, and then all velocities."""
@@ -55,6 +80,7 @@ class RigidBody:
     armature: tuple[float, ...]  # in the order of the joints
     gravity: Triple  # in the base's frame
     compensated: bool  # whether the robot adds the torques that hold its own weight
+    source: Source | None = field(default=None, compare=False)
 
     @property
     def places(self) -> list[int]:

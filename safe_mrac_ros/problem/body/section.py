@@ -1,19 +1,22 @@
 """The `model.rigid_body` section: from a URDF, or from the links that a bag's problem holds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
-from ...errors import ProblemError
-from ..packages import resolve_path
+from ...errors import ProblemError, require_extra
+from ..packages import nearest_copy, resolve_path
 from ..syntax.section import Section
+from ..urdf.doubts import doubts
+from ..urdf.robot import Urdf
 from .arm import make_arm
-from .links import Link, RigidBody
-from .urdf import Urdf
+from .links import Frame, Link, RigidBody, Source
 
-_SIZES = {"rotation": 4, "inertia": 6}
+Node = TypeVar("Node", bound=Frame)
+OF_A_URDF = "urdf", "prefer_copy", "arguments", "locked", "tool"  # keys
 _SINGULAR = 1e-9  # of the largest eigenvalue
 
 
@@ -22,12 +25,20 @@ def read_body(section: Section, joints: list[str]) -> RigidBody:
         raise section.entry.error("expected exactly one of urdf and links")
     if section["links"] and section["tool"]:
         raise section["tool"].error("names a link of the URDF; give `tool` in one of the links")
+    for key in OF_A_URDF if section["links"] else ():
+        if section[key]:
+            raise section[key].error("is for a URDF, and has no effect on `links`")
+    if section["urdf"]:
+        links, source = _from_urdf(section, joints)
+    else:
+        links, source = read_tree(section, "links", joints, _link), None
     body = RigidBody(
         joints=tuple(joints),
-        links=_from_urdf(section, joints) if section["urdf"] else _from_file(section, joints),
+        links=links,
         armature=section.number_or_vector("armature", joints, "joint"),
         gravity=section.numbers("gravity", 3),
         compensated=section.flag("gravity_compensated"),
+        source=source,
     )
     if section["friction"]:
         body = body.with_friction(section.number_or_vector("friction", joints, "joint"))
@@ -38,11 +49,11 @@ def read_body(section: Section, joints: list[str]) -> RigidBody:
     return body
 
 
-def as_links(body: RigidBody) -> dict[str, dict[str, object]]:
+def as_links(links: Sequence[Frame]) -> dict[str, dict[str, object]]:
     """The value of `links`, which reads back as the very same numbers."""
     return {
         link.joint: {k: v for k, v in asdict(link).items() if k != "joint" and v is not None}
-        for link in body.links
+        for link in links
     }
 
 
@@ -60,52 +71,71 @@ def wrong_inertia(body: RigidBody) -> str:
     return f"the joint '{joint}' moves no inertia: correct its link's, or give it an armature"
 
 
-def _from_urdf(section: Section, joints: list[str]) -> tuple[Link, ...]:
-    entry = section["urdf"]
+def _from_urdf(section: Section, joints: list[str]) -> tuple[tuple[Link, ...], Source | None]:
+    entry, folder = section["urdf"], Path(section["urdf"].source).parent
     tool = section.text("tool") if section["tool"] else None
+    arguments = {name: value.text() for name, value in section["arguments"].mapping().items()}
+    locked = {name: section.scope.number(at) for name, at in section["locked"].mapping().items()}
+    prefers_a_copy = section.flag("prefer_copy")
     try:
-        return Urdf(resolve_path(entry.text(), Path(entry.source).parent)).links(joints, tool)
+        named = resolve_path(entry.text(), folder)
+        may_copy = prefers_a_copy or not named.exists()
+        path = (
+            nearest_copy(named, folder) if may_copy and Path(entry.text()).is_absolute() else named
+        )
+        urdf = Urdf(path, arguments)
+        links = urdf.arm(joints, tool, locked)
     except ProblemError as error:
         raise entry.error(str(error)) from None
+    require_extra("urdf", "pinocchio")
+    remarks = [f"{path} is read in place of {named}"] * (path != named) + [*doubts(urdf, joints)]
+    return links, Source(path, tuple(urdf.joints[name].limits for name in joints), tuple(remarks))
 
 
-def _from_file(section: Section, joints: list[str]) -> tuple[Link, ...]:
-    section["links"].mapping(joints)
-    links = [_link(section.section("links", section["links"][j]), j, joints) for j in joints]
-    order = list(section["links"].mapping())
+def read_tree(
+    section: Section, key: str, joints: list[str], read: Callable[[Section, str, list[str]], Node]
+) -> tuple[Node, ...]:
+    """A section for each joint. Each comes after its parent."""
+    order = list(section[key].mapping(joints))
+    nodes = [read(section.section(key, section[key][joint]), joint, joints) for joint in joints]
 
-    def below(parent: str | None) -> Iterator[Link]:
-        for link in sorted(links, key=lambda link: order.index(link.joint)):
-            if link.parent == parent:
-                yield link
-                yield from below(link.joint)
+    def below(parent: str | None) -> Iterator[Node]:
+        for node in sorted(
+            nodes, key=lambda node: order.index(node.joint) if node.joint in order else 0
+        ):
+            if node.parent == parent:
+                yield node
+                yield from below(node.joint)
 
     ordered = tuple(below(None))
-    if len(ordered) < len(links) or sum(link.tool is not None for link in links) != 1:
-        raise section["links"].error("expected a tree on the base, with `tool` in exactly one link")
+    if len(order) + len(ordered) < 2 * len(nodes) or sum(n.tool is not None for n in nodes) != 1:
+        raise section[key].error("expected a tree of all joints, with `tool` in exactly one link")
     return ordered
 
 
-def _link(section: Section, joint: str, joints: list[str]) -> Link:
-    def vector(key: str) -> tuple[float, ...]:
-        return section.numbers(key, _SIZES.get(key, 3))
-
-    def of_unit_length(key: str) -> tuple[float, ...]:
-        if abs(np.linalg.norm(values := vector(key)) - 1) > 1e-6:
+def read_frame(section: Section, joint: str, joints: list[str]) -> Frame:
+    def of_unit_length(key: str, size: int) -> tuple[float, ...]:
+        if abs(np.linalg.norm(values := section.numbers(key, size)) - 1) > 1e-6:
             raise section[key].error("must be of unit length")
         return values
 
-    return Link(
+    return Frame(
         joint=joint,
         parent=section["parent"].choice(joints) if section["parent"] else None,
         prismatic=section.flag("prismatic"),
-        origin=vector("origin"),
-        rotation=of_unit_length("rotation"),
-        axis=of_unit_length("axis"),
+        origin=section.numbers("origin", 3),
+        rotation=of_unit_length("rotation", 4),
+        axis=of_unit_length("axis", 3),
+        tool=section.numbers("tool", 3) if section["tool"] else None,
+    )
+
+
+def _link(section: Section, joint: str, joints: list[str]) -> Link:
+    return Link(
+        **vars(read_frame(section, joint, joints)),
         mass=section.number("mass"),
-        centre=vector("centre"),
-        inertia=vector("inertia"),
+        centre=section.numbers("centre", 3),
+        inertia=section.numbers("inertia", 6),
         damping=section.number("damping"),
         friction=section.number("friction"),
-        tool=vector("tool") if section["tool"] else None,
     )

@@ -36,14 +36,14 @@ def read_text(path: Path) -> str:
     if len(raw) > limits.FILE_BYTES:
         raise ProblemError(_TOO_LARGE, str(path))
     try:
-        return raw.decode(_encoding(raw))
+        return raw.decode(encoding_of(raw))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         reason = f"byte 0x{raw[error.start]:02x} is not valid {error.encoding.upper()}"
         raise ProblemError(f"{reason}; save the file as UTF-8", str(path), line) from None
 
 
-def _encoding(raw: bytes) -> str:
+def encoding_of(raw: bytes) -> str:
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

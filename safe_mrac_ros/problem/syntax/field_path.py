@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .entry import Entry, shorten
 
 EULER_ANGLES = ("roll", "pitch", "yaw")
-_STEP = re.compile(r"([a-z][a-z0-9_]*)(?:\[([^\[\]]+)\])?(?:\.(?=.)|$)")
+_STEP = re.compile(r"([a-z][a-z0-9_]*)(?:\[('[^']+'|[^\[\]]+)\])?(?:\.(?=.)|$)")
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,16 @@ def identifier(joint: str) -> str:
     return re.sub(r"\W", "_", joint, flags=re.ASCII)
 
 
+def identifiers(root: Entry) -> list[str]:
+    """Of all joints, with the file's aliases."""
+    names = joint_names(root)
+    aliases = root["aliases"].mapping(names)
+    for alias in aliases.values():
+        if identifier(alias.text()) != alias.text():
+            raise alias.error("use letters, digits and _")
+    return [aliases[name].text() if name in aliases else identifier(name) for name in names]
+
+
 def joint_names(root: Entry) -> list[str]:
     joints = root["joints"]
     return [item.text() for item in joints.items()] if joints.is_list else list(joints.mapping())
@@ -23,13 +33,14 @@ def expand_joints(root: Entry) -> Entry:
     joints, names = root["joints"], joint_names(root)
     if len(names) > limits.STATES:
         raise joints.error(f"more than the limit of {limits.STATES} joints")
-    expanded = _Expander(names).expand(root, None, 0)
+    words = identifiers(root)
+    expanded = _Expander(names, words).expand(root, None, 0)
     if not joints.is_mapping:
         return expanded
     constants = expanded["constants"].mapping()
-    for joint, own in joints.mapping().items():
+    for word, own in zip(words, joints.mapping().values()):
         for key, value in own.mapping().items():
-            name = f"{key}_{identifier(joint)}"
+            name = f"{key}_{word}"
             if name in constants:
                 raise value.error(f"the constant '{name}' is declared twice")
             constants[name] = value
@@ -40,8 +51,8 @@ def expand_joints(root: Entry) -> Entry:
 class _Expander:
     """Also counts the size of the result, before any formula costs time."""
 
-    def __init__(self, joints: list[str]) -> None:
-        self._joints = joints
+    def __init__(self, joints: list[str], words: list[str]) -> None:
+        self._joints, self._words = joints, words
         self._values = 0
         self._operators = 0
         self._characters = 0
@@ -79,7 +90,7 @@ class _Expander:
             return text
         name = self._joints[joint]
         text = text.replace("$i", str(joint)).replace("[$j]", f"['{name}']")
-        return text.replace("$j", identifier(name))
+        return text.replace("$j", self._words[joint])
 
     def _spend(self, entry: Entry, depth: int) -> None:
         self._values += 1

@@ -136,3 +136,25 @@ def test_thinning_keeps_the_least_h_and_forgets_the_past():
     recent.add(15.0, Layout(template("base")).names, [9.0] * 40)
     times, rows = recent.table()
     assert ((rows.h == -1).sum(), rows.h.max(), len(times) <= 2_000) == (1, 1, True)
+
+
+def test_markers_for_an_arm_among_obstacles(robot, tmp_path):
+    from robot import LONG_TIMEOUT, wait_for
+    from scenery import arm_among
+    from visualization_msgs.msg import MarkerArray
+
+    problem, heard = arm_among(), robot.listen(MarkerArray, "markers")
+    (tmp_path / "arm.yaml").write_text(problem.to_yaml())
+    for node in "mrac_plant", "mrac_reference", "mrac_controller":
+        robot.start(node, problem=str(tmp_path / "arm.yaml"), overrides=LONG_TIMEOUT)
+    robot.start("mrac_viewer", window=False, markers=True, frame_id="base")
+    markers = wait_for(lambda: heard)[-1].markers
+    points = {m.ns: np.array([(p.x, p.y, p.z) for p in m.points]) for m in markers}
+    spheres = [m for m in markers if m.ns == "spheres"]
+    assert [m.scale.x / 2 for m in spheres] == problem.safety.body.radii.tolist()
+    assert points["state"][0] == pytest.approx([0.4, 0, 0.25], abs=0.01)
+    is_the_table = points["obstacles"][:, 2] <= -0.1 + 1e-9
+    assert (is_the_table.any(), np.ptp(points["obstacles"][~is_the_table, :2])) == (
+        True,
+        pytest.approx(0.01),
+    )

@@ -40,6 +40,11 @@ nominal:
 safety:
   box: {x: [-2, 2], y: [-2, 2]}   # YOURS: m; yaw is not limited
   tolerance: {x: 0.2, y: 0.2, yaw: 0.25}   # m and rad: the pose stays this near to the reference
+  keep_out: []               # YOURS: in the frame of the odometry. For a pillar and a corner:
+  # - ball: {centre: [1, 0], radius: 0.2}
+  # - polygon: [[0.5, 0.5], [2, 0.5], [2, 2], [0.5, 2]]
+  body:                      # what is kept out of them
+    disc: {centre: [x, y], radius: 0.3}   # YOURS: m from the middle of the base to its furthest point
 
 adaptation:
   law: feedforward
@@ -65,14 +70,14 @@ campaign:                    # how far the real plant may be from that estimate
 
 ros:
   state:
-    topic: odom
+    topic: odom              # YOURS: on ros2_control, CONTROLLER/odometry
     type: nav_msgs/msg/Odometry
     fields:
       x: pose.pose.position.x
       y: pose.pose.position.y
       yaw: pose.pose.orientation.yaw
   command:
-    topic: cmd_vel
+    topic: cmd_vel           # YOURS: on ros2_control, CONTROLLER/reference
     # ros2_control's drive controllers take only TwistStamped from Jazzy on. For a base that takes
     # a plain Twist, write geometry_msgs/msg/Twist, and leave out the `twist.` of each field.
     type: geometry_msgs/msg/TwistStamped

@@ -7,6 +7,7 @@ name: base
 constants:
   L: 0.25                    # m from the axle to that point. A shorter one needs faster turns
   track: 0.4                 # YOURS: m between the wheels
+  size: 0.3                  # YOURS: m from the middle of the axle to the furthest point of the base
   k: 5                       # 1/s: the feedback. Keep it below 0.4 over the latency and the lag
 
 model:                       # x' = D (Lambda H(x) u + W): slip is Lambda, and drift is W
@@ -43,6 +44,11 @@ safety:
   box:                       # YOURS: m. With L taken off, the middle of the axle stays within 2 m
     {x: [-2 + L, 2 - L], y: [-2 + L, 2 - L]}
   tolerance: {x: 0.2, y: 0.2}   # m: the point stays this near to the reference
+  keep_out: []               # YOURS: in the frame of the odometry. For a pillar and a corner:
+  # - ball: {centre: [1, 0], radius: 0.2}
+  # - polygon: [[0.5, 0.5], [2, 0.5], [2, 2], [0.5, 2]]
+  body:                      # what is kept out of them: around the point, it covers every heading
+    disc: {centre: [x, y], radius: L + size}
 
 adaptation:
   law: feedforward
@@ -70,7 +76,7 @@ campaign:                    # how far the real plant may be from that estimate
 
 ros:
   state:
-    topic: odom
+    topic: odom              # YOURS: on ros2_control, CONTROLLER/odom
     type: nav_msgs/msg/Odometry
     fields:
       x: pose.pose.position.x
@@ -78,7 +84,7 @@ ros:
       yaw: pose.pose.orientation.yaw
     offsets: {x: L*cos(yaw), y: L*sin(yaw)}   # from the axle to the point
   command:
-    topic: cmd_vel
+    topic: cmd_vel           # YOURS: on ros2_control, CONTROLLER/cmd_vel
     # ros2_control's drive controllers take only TwistStamped from Jazzy on. For a base that takes
     # a plain Twist, write geometry_msgs/msg/Twist, and leave out the `twist.` of each field.
     type: geometry_msgs/msg/TwistStamped

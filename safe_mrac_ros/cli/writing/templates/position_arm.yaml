@@ -16,11 +16,10 @@ model:
   inputs: [position_$j]
 @ANGLES@
   rigid_body:
-    urdf: @URDF@
-@TOOL@
+@ARM@
     armature: [armature_$j]
     friction: [friction_$j]
-    gravity: [0, 0, -9.81]   # YOURS: in the frame of the base, if that is not level
+    gravity: [0, 0, -9.81]   # YOURS: in the frame of the URDF's root link
     gravity_compensated: @COMPENSATED@   # YOURS: true if the robot holds its own weight, as Franka's do
   servo:
     lag: @LAG@                # YOURS: s by which a joint trails a steady motion
@@ -43,12 +42,13 @@ reference:
   patience: 5
 
 safety:
-  box:                       # YOURS: nothing here knows of collisions
+  box:                       # YOURS: the limits of the joints
 @BOX@
   tolerance:                 # each joint stays this near to the reference, even before it has learned
     q_$j: tolerance_$j
   tube: box
   horizon: 10
+@OBSTACLES@
 
 adaptation:                  # the rate of learning is designed from this file
   law: feedforward

@@ -17,11 +17,10 @@ model:
   inputs: [torque_$j]
 @ANGLES@
   rigid_body:
-    urdf: @URDF@
-@TOOL@
+@ARM@
     armature: [armature_$j]
     friction: [friction_$j]
-    gravity: [0, 0, -9.81]   # YOURS: in the frame of the base, if that is not level
+    gravity: [0, 0, -9.81]   # YOURS: in the frame of the URDF's root link
     gravity_compensated: @COMPENSATED@   # YOURS: true if the robot holds its own weight, as Franka's do
 
 reference:
@@ -40,7 +39,7 @@ reference:
   waits: true                # for an arm that falls behind with a torque at its limit
 
 safety:
-  box:                       # YOURS: nothing here knows of collisions
+  box:                       # YOURS: the limits of the joints
 @BOX@
     v_$j: [-speed_$j, speed_$j]
   give: [give_$j]            # the box is narrowed by this, so that it holds for the links
@@ -48,6 +47,7 @@ safety:
     q_$j: tolerance_$j
     v_$j: speed_tolerance_$j
   horizon: 6
+@OBSTACLES@
 
 adaptation:                  # the gains are designed from this file; `safe-mrac show` prints them
   law: feedforward

@@ -39,12 +39,13 @@ nominal:
     velocity_$j: w_ref*(goal_$j - q_$j_r) - k*q_$j_e
 
 safety:
-  box:                       # YOURS: nothing here knows of collisions
+  box:                       # YOURS: the limits of the joints
 @BOX@
   tolerance:                 # each joint stays this near to the reference
     q_$j: tolerance_$j
   tube: box
   horizon: 10
+@OBSTACLES@
 
 adaptation:
   law: feedforward

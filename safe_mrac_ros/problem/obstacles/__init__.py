@@ -1,0 +1,1 @@
+"""Obstacles, the spheres that cover a robot, and the distances between the two."""
