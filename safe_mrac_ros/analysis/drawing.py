@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from ..files import replacing
 from ..problem.problem import Problem
 
 STATE, REFERENCE, DANGER, SAFE = "#1f5fa8", "#555555", "#c62828", "#2e7d32"
@@ -36,7 +37,11 @@ def canvas(
         figure = Figure(figsize=size, constrained_layout=True)
         yield list(figure.subplots(rows, columns, squeeze=False).flat)
         keep_text_plain(figure)
-        figure.savefig(target)
+        if isinstance(target, Path):
+            with replacing(target) as file:
+                figure.savefig(file, format=target.suffix[1:])
+        else:
+            figure.savefig(target)
 
 
 @contextmanager

@@ -32,11 +32,11 @@ def run(arguments: Namespace) -> int:
         return conclude(arguments, result, f"run {arguments.replay}: {drawn}\n{outcome.summary}")
     if arguments.plot:
         require_extra("analysis", "matplotlib")
-        check_target(arguments.plot, *_PICTURES)
         if arguments.plot.suffix.lower() not in _PICTURES:
             raise SafeMracError(
                 f"{arguments.plot}: the name must end in one of {', '.join(_PICTURES)}"
             )
+        check_target(arguments.plot, *_PICTURES)
     if arguments.table:
         check_target(arguments.table, ".csv")
     if not problem.plant.declared:

@@ -16,6 +16,7 @@ from pathlib import Path
 import yaml
 
 from ..errors import SafeMracError
+from ..files import write_text
 from ..nodes.demo.plan import PLANT, RECORDER, VIEWER, DemoPlan, isolated_environment
 from ..stop_signals import catching_stop_signals
 from ..verdict import BAD_INPUT, INTERNAL_ERROR, Verdict
@@ -76,8 +77,8 @@ def _run_processes(plan: DemoPlan, scratch: Path, environment: dict[str, str]) -
             }
         finally:
             _stop(processes)
-    if BAD_INPUT in failed.values():
-        raise SafeMracError(f"{' and '.join(failed)} stopped on bad input: see the message above")
+    if refusing := [name for name, process in needed.items() if process.returncode == BAD_INPUT]:
+        raise SafeMracError(f"{' and '.join(refusing)} stopped: see the message above")
     result: dict[str, object] = {
         "verdict": Verdict.INCOMPLETE,
         "h_min": None,
@@ -107,7 +108,7 @@ def _start(
     name: str, parameters: Mapping[str, object], scratch: Path, environment: dict[str, str]
 ) -> "subprocess.Popen[bytes]":
     file = scratch / f"{name}.yaml"
-    file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
+    write_text(file, yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
     style = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {severity}: {message}"}
     node = [sys.executable, "-m", "safe_mrac_ros.nodes", name]
     return subprocess.Popen(

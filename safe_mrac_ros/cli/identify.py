@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import ProblemError, SafeMracError
+from ..files import write_text
 from ..problem.examples import find_problem
 from ..problem.load import load_problem
 from ..problem.problem import Problem
@@ -38,7 +39,7 @@ def run(arguments: Namespace) -> int:
         print(printable(report_text(title, found)), flush=True)
     if report:
         with stage("drawing"):
-            report.write_text(report_html(title, found), encoding="utf-8", errors="replace")
+            write_text(report, report_html(title, found))
         print(f"wrote {report}", file=sys.stderr)
     if out:
         try:
@@ -46,7 +47,7 @@ def run(arguments: Namespace) -> int:
                 text, remarks = redesigned(find_problem(arguments.problem), problem, found, out)
         except ProblemError as error:
             raise SafeMracError(f"{out} is not written, as with these values: {error}") from None
-        out.write_bytes(text.encode())
+        write_text(out, text)
         for remark in remarks:
             warn(remark)
         print(f"wrote {out}: now run `safe-mrac check` on it", file=sys.stderr)

@@ -1,5 +1,6 @@
 """`--report` and `--csv`, for every command that has a run to show."""
 
+import mimetypes
 import sys
 from argparse import Namespace
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import SafeMracError, require_extra
+from ..files import write_text
 from ..problem.problem import Problem
 from ..progress import stage
 from ..supervision.telemetry import LAW_TIME
@@ -19,6 +21,12 @@ if TYPE_CHECKING:
     from ..simulation.outcome import Outcome
     from ..simulation.sampled import Recorder
 
+# A name with one of these promises its format. Python's own list is the same on every machine.
+_FORMATS = {*mimetypes.MimeTypes().types_map[True]} - {".txt"} | {
+    *(".docx", ".xlsx", ".odt", ".ods", ".md", ".tex", ".yaml", ".yml"),
+    *(".mat", ".npy", ".npz", ".parquet", ".mcap", ".db3", ".gz"),
+}
+
 
 def require_analysis() -> None:
     require_extra("analysis", "rosbags", "mcap", "matplotlib")
@@ -28,6 +36,8 @@ def check_target(path: Path, *suffixes: str) -> None:
     """Refuse before the work is done, and never write over another kind of file."""
     if not path.parent.is_dir():
         raise SafeMracError(f"{path}: the folder {path.parent} does not exist")
+    if path.suffix.lower() in _FORMATS - set(suffixes):
+        raise SafeMracError(f"{path}: the formats are {', '.join(suffixes)}, and not {path.suffix}")
     other_kind = path.is_file() and path.stat().st_size and path.suffix.lower() not in suffixes
     if path.is_dir() or other_kind:
         raise SafeMracError(
@@ -48,15 +58,15 @@ class RunFiles:
             from ..analysis.csv_export import CsvExport
 
             check_target(self._csv, ".csv")
-            self.export = CsvExport()
+            self.export = CsvExport(self._csv)
 
     def write(self, analysis: "Analysis") -> None:
         from ..analysis.report import report_html
 
         with stage("writing the files"):
-            written = self.export.save(self._csv, analysis.judges) if self.export else []
+            written = self.export.save(analysis.judges) if self.export else []
             if self._report:
-                self._report.write_text(report_html(analysis), encoding="utf-8", errors="replace")
+                write_text(self._report, report_html(analysis))
                 written.append(self._report)
         for path in written:
             print(f"wrote {path}", file=sys.stderr)

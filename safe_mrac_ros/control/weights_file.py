@@ -1,8 +1,6 @@
 """Learned weights on disk: JSON, with a version and the model that they belong to."""
 
 import json
-import os
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TypedDict, cast
@@ -10,6 +8,7 @@ from typing import TypedDict, cast
 import numpy as np
 
 from ..errors import SafeMracError
+from ..files import write_text
 from ..problem.body.arm import make_arm
 from ..problem.problem import Problem
 from ..problem.weights import outside_the_box
@@ -47,19 +46,7 @@ def save_weights(path: Path, problem: Problem, weights: Sequence[float]) -> None
         "weights": list(weights),
         "model": _identity(problem, probes),
     }
-    temporary = None
-    try:
-        with tempfile.NamedTemporaryFile("w", dir=path.parent, suffix=".tmp", delete=False) as file:
-            temporary = Path(file.name)
-            json.dump(content, file, indent=1)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.chmod(0o644)
-        temporary.replace(path)
-    except OSError as error:
-        if temporary:
-            temporary.unlink(missing_ok=True)
-        raise SafeMracError(f"{path}: cannot be written: {error.strerror}") from None
+    write_text(path, json.dumps(content, indent=1))
 
 
 def load_weights(path: Path, problem: Problem) -> list[float]:

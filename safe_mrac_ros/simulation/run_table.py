@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import SafeMracError
+from ..files import naming_failures
 from ..problem.problem import Problem
 from .conditions import FACTORS, drawn_conditions
 from .outcome import Outcome
@@ -20,18 +20,15 @@ def written_to(
     path: Path, problem: Problem, seed: int, outcomes: Outcomes
 ) -> Iterator[tuple[int, Outcome]]:
     """Passes them on. The header holds checked names, so no cell can be a formula."""
-    try:
-        with path.open("w", newline="", encoding="utf-8") as file:
-            table = csv.writer(file)
-            for index, (run, outcome) in enumerate(outcomes):
-                row = _row(problem, seed, run, outcome)
-                cells = [
-                    "" if isinstance(v, float) and not math.isfinite(v) else v for v in row.values()
-                ]
-                table.writerows([cells] if index else [list(row), cells])
-                yield run, outcome
-    except OSError as error:
-        raise SafeMracError(f"{path}: cannot be written: {error.strerror}") from None
+    with naming_failures(path), path.open("w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file)
+        for index, (run, outcome) in enumerate(outcomes):
+            row = _row(problem, seed, run, outcome)
+            cells = [
+                "" if isinstance(v, float) and not math.isfinite(v) else v for v in row.values()
+            ]
+            table.writerows([cells] if index else [list(row), cells])
+            yield run, outcome
 
 
 def _row(problem: Problem, seed: int, run: int, outcome: Outcome) -> dict[str, object]:

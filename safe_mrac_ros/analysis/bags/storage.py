@@ -9,6 +9,7 @@ from pathlib import Path
 
 import zstandard
 
+from ...files import naming_failures
 from .mcap_file import McapReader
 from .records import Record, Topic
 
@@ -51,7 +52,7 @@ class StorageFile:
                 copy.unlink()
 
     def _decompressed(self, target: Path) -> Path:
-        with self.path.open("rb") as packed, target.open("wb") as plain:
+        with self.path.open("rb") as packed, naming_failures(target), target.open("wb") as plain:
             try:
                 zstandard.ZstdDecompressor().copy_stream(packed, plain)
             except zstandard.ZstdError as error:

@@ -10,6 +10,7 @@ from mcap.writer import Writer
 from rosbags.typesys import Stores, get_typestore
 
 from ...errors import SafeMracError
+from ...files import naming_failures, write_text
 
 _METADATA_VERSION = 5  # Humble's, which all later distributions read too
 _FOREVER = {"sec": 9223372036, "nsec": 854775807}
@@ -23,8 +24,9 @@ class BagWriter:
             raise SafeMracError(f"{folder} exists, and a recording never overwrites") from None
         except OSError as error:
             raise SafeMracError(f"{folder} cannot be made: {error.strerror}") from None
-        self._path = folder / f"{folder.name}_0.mcap"
-        self._file = self._path.open("xb")
+        self.path = folder / f"{folder.name}_0.mcap"
+        with naming_failures(self.path):
+            self._file = self.path.open("xb")
         self._writer = Writer(self._file)
         self._writer.start(profile="ros2")
         self._types = get_typestore(Stores.ROS2_HUMBLE)
@@ -69,12 +71,12 @@ class BagWriter:
             ],
             "compression_format": "",
             "compression_mode": "",
-            "relative_file_paths": [self._path.name],
+            "relative_file_paths": [self.path.name],
             # A copy, or YAML would write an alias.
-            "files": [{"path": self._path.name, **copy.deepcopy(extent)}],
+            "files": [{"path": self.path.name, **copy.deepcopy(extent)}],
         }
         text = yaml.safe_dump({"rosbag2_bagfile_information": information}, sort_keys=False)
-        self._path.with_name("metadata.yaml").write_text(text)
+        write_text(self.path.with_name("metadata.yaml"), text)
 
 
 def _offered_qos(latched: bool) -> str:

@@ -14,6 +14,7 @@ from std_msgs.msg import Float64, Float64MultiArray, String
 from trajectory_msgs.msg import JointTrajectory
 
 from ...errors import SafeMracError, require_extra
+from ...files import naming_failures
 from ..runtime import parameters, qos
 from ..runtime.loop import LoopCallbacks, MainLoop
 from ..runtime.messages import type_name
@@ -60,9 +61,10 @@ class RecorderNode(Node, LoopCallbacks):
                 self._end = min(self._end, time.monotonic() + _FINAL_WAIT)
             return time.monotonic() > self._end
 
-        self._loop.run(self, done)
-        self._loop.take_messages()
-        self._bag.close()
+        with naming_failures(self._bag.path):  # what has been flushed stays readable
+            self._loop.run(self, done)
+            self._loop.take_messages()
+            self._bag.close()
         return 0
 
     def tick(self, now: int) -> None:
