@@ -18,7 +18,8 @@ from .bags.decoding import Decoder
 from .bags.records import Record, Topic
 from .judge import Export, Fact, Judge
 from .loop_judge import LoopJudge
-from .robots import Robot, Robots, Watch
+from .robots import Hindsight, Robot, Robots, Watch
+from .skips import Skip, skipped
 from .state_judge import StateJudge
 from .telemetry_reader import TelemetryReader
 
@@ -84,12 +85,13 @@ def analyze(
     router = new_router([], {})
     router.read(bag)
     # Memory stays constant, so what is learned too late for the state topics takes another pass:
-    # a problem that was recorded long after them, and then the turn that an angle started on.
+    # a problem that was recorded long after them, and then the turn that an angle started on, or
+    # the samples that the controller skipped.
     if router.watches != router.robots.watches:
         router = new_router(router.watches, {})
         router.read(bag)
-    if turns := router.turns_behind_telemetry():
-        router = new_router(router.robots.watches, turns)
+    if hindsight := router.hindsight():
+        router = new_router(router.robots.watches, hindsight)
         router.read(bag)
     judges, missing = router.finish(bag)
     notes = [*bag.notes, *(router.robots.wrong_types if judges else ())]
@@ -118,7 +120,7 @@ class _Router:
         replay: bool,
         export: Export | None,
         watches: Sequence[Watch],
-        extra_turns: Mapping[Robot, np.ndarray],
+        hindsight: Mapping[Robot, Hindsight],
     ) -> None:
         """Without `watches`, state topics are judged by the problems at the start of the bag."""
         self._problem, self._replay, self._export = problem, replay, export
@@ -127,7 +129,7 @@ class _Router:
         self._new_judge = partial(LoopJudge, export=export, replay=replay, imposed=imposed)
         self._decoder = Decoder()
         self._loops: dict[str, TelemetryReader] = {}
-        self.robots = Robots(watches, self._decoder, self._export_robot, extra_turns)
+        self.robots = Robots(watches, self._decoder, self._export_robot, hindsight)
 
     @property
     def watches(self) -> list[Watch]:
@@ -160,16 +162,21 @@ class _Router:
         for loop in self._loops.values():
             loop.judge_waiting()
 
-    def turns_behind_telemetry(self) -> dict[Robot, np.ndarray]:
-        """For the robots whose angles were started on another turn than their controller's."""
-        turns = {}
+    def hindsight(self) -> dict[Robot, Hindsight]:
+        """For the robots whose angles were started on another turn than their controller's, or
+        that were outside in a sample that it skipped."""
+        found = {}
         for robot, judge in self.robots.judges.items():
-            loop = self._loops.get(robot.namespace)
+            loop, states = self._loops.get(robot.namespace), judge.problem.names.states
+            turns, skips = np.zeros(len(states)), list[Skip]()
             for other in loop.judges if loop else ():
-                alike = other.problem.names.states == judge.problem.names.states
-                if alike and (behind := judge.track.turns_behind(other.track)).any():
-                    turns[robot] = behind
-        return turns
+                if other.problem.names.states == states:
+                    behind = judge.track.turns_behind(other.track)
+                    turns, skips = behind if behind.any() else turns, skips + other.skips
+            left_out = skipped(judge.problem, skips, judge.outliers)
+            if turns.any() or left_out:
+                found[robot] = Hindsight(turns, left_out)
+        return found
 
     def finish(self, bag: Bag) -> tuple[list[Judge], list[str]]:
         judges: list[Judge] = []

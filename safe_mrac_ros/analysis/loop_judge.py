@@ -1,6 +1,7 @@
 """Judges one loop from its telemetry. h is computed again from x and x_r, and not trusted."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..control.equations import largest_margin, margin
 from ..control.status import STATUSES, VIOLATED, WAITING
 from ..problem.problem import Problem
+from ..supervision.reasons import JUMP, reason_for
 from ..supervision.telemetry import STATE_AGE, STATUS, H, Layout
 from ..symbolic.algebra import finite_or_zero
 from ..symbolic.codegen import on_arrays
@@ -21,6 +23,7 @@ from .loop_events import LoopEvents
 from .loop_samples import Columns, Margins, Samples
 from .loop_timing import LOWEST_RATE, LoopTiming
 from .replay import Replay
+from .skips import MOST, Skip, skips_in
 from .state_judge import StateJudge
 
 _ROUNDING = 1e-9  # relative: how far the published h may be from ours
@@ -55,7 +58,7 @@ class LoopJudge(Judge):
         columns = [*self.layout.names, "h published", "edge distance", "interval", *tube]
         super().__init__(namespace, problem, columns, export)
         self.ends_waiting = False  # as a controller does that stops in good order
-        self.track = Track(problem)
+        self.track, self.skips = Track(problem), list[Skip]()
         self.timing, self._events = LoopTiming(self.gaps), LoopEvents(len(problem.weight_labels))
         self._replay = Replay(problem) if replay else None
         self._use = EnvelopeUse() if problem.envelope else None
@@ -100,6 +103,7 @@ class LoopJudge(Judge):
             self._replay.add(of_the_law)
         if recorded is not None:
             self.track.add(recorded, margins.x)
+            self.skips = [*self.skips, *skips_in(self.problem, samples.rows, recorded)][:MOST]
         self._engaged = self._engaged or bool(samples.rows.controlling.any())
 
     def finish(self) -> None:
@@ -111,6 +115,9 @@ class LoopJudge(Judge):
             self.missing.add("the bound was not enforced while the fallback was active")
         for handover in self._events.handovers:
             self.notes.add(f"the fallback took over because {handover.reason}")
+        for state, count in Counter(skip.state for skip in self.skips).items():
+            jump = reason_for(JUMP, state, self.problem.names.states)
+            self.notes.add(f"{count} tick(s) skipped a sample, which is not judged: {jump}")
         for reason in self._use.void if self._use else ():
             self.notes.add(f"the proof is void: {reason}")
         self.timing.compare_with_design(self.problem, self.missing, self.notes)
@@ -143,7 +150,8 @@ class LoopJudge(Judge):
         loop = self.problem.loop
         for stream in robot.heard:
             slow = stream.intervals.quantile(0.5) * LOWEST_RATE > loop.period * _SAME_RATE
-            if slow and self.problem.ros.telemetry_every > 1:  # which may hide repeated states
+            may_be_hidden = self.problem.ros.telemetry_every > 1 or stream.repeats.dropped
+            if slow and may_be_hidden:  # from the telemetry's own rate
                 design = f"the design is for {loop.rate:g} Hz"
                 rate = f"{stream.intervals.rate:.4g} Hz"
                 self.missing.add(f"{stream.topic} comes at {rate}, and {design}")

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import astuple
 from typing import NamedTuple
 
@@ -30,6 +30,13 @@ class Robot(NamedTuple):
     watch: int  # the position in the list of watches
 
 
+class Hindsight(NamedTuple):
+    """What the telemetry says of a robot's state topics, once all of it has been read."""
+
+    turns: np.ndarray  # for each state, to add to an angle's first turn
+    skipped: Collection[int] = ()  # the times of recording of impossible samples
+
+
 def state_rules(problem: Problem) -> object:
     """Equal for two problems that read and judge the state alike."""
     links = [
@@ -55,12 +62,12 @@ class Robots:
         watches: Sequence[Watch],
         decoder: Decoder,
         export: Export | None,
-        extra_turns: Mapping[Robot, np.ndarray],
+        hindsight: Mapping[Robot, Hindsight],
     ) -> None:
         self.watches = watches
         self.judges: dict[Robot, StateJudge] = {}
         self.wrong_types = Remarks()
-        self._decoder, self._export, self._extra_turns = decoder, export, extra_turns
+        self._decoder, self._export, self._hindsight = decoder, export, hindsight
         self._found: set[Robot] = set()
         self._seen: set[Topic] = set()
 
@@ -84,8 +91,8 @@ class Robots:
     def _judge(self, robot: Robot) -> StateJudge:
         if robot not in self.judges:
             problem = self.watches[robot.watch].problem
-            turns = self._extra_turns.get(robot, np.zeros(len(problem.names.states)))
-            self.judges[robot] = StateJudge(robot.namespace, problem, self._export, turns)
+            known = self._hindsight.get(robot, Hindsight(np.zeros(len(problem.names.states))))
+            self.judges[robot] = StateJudge(robot.namespace, problem, self._export, *known)
         return self.judges[robot]
 
     def _robots_with(self, topic: Topic) -> Iterator[Robot]:

@@ -1,6 +1,6 @@
 """Judges a robot's own topics: was the state in the safe set, and did it come often enough?"""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .bags.decoding import Decoder
 from .bags.records import Record
 from .judge import SILENCE, Export, Fact, Judge, Remarks
 from .known_states import edge_distance
+from .skips import MOST, Outlier
 from .state_stream import Readings, StateStream
 
 _LOWEST_RATE = 0.95  # of the control rate
@@ -19,12 +20,21 @@ _LONGEST_INTERVAL = 2.0  # periods, for all but one interval in a hundred
 
 class StateJudge(Judge):
     def __init__(
-        self, namespace: str, problem: Problem, export: Export | None, extra_turns: np.ndarray
+        self,
+        namespace: str,
+        problem: Problem,
+        export: Export | None,
+        extra_turns: np.ndarray,
+        skipped: Collection[int] = (),
     ) -> None:
-        """`extra_turns` has an entry for each state, and is added to an angle's first turn."""
+        """`extra_turns` has an entry for each state, and is added to an angle's first turn.
+        `skipped` has the times of recording of the samples that the controller found impossible."""
         states = problem.names.states
         super().__init__(namespace, problem, [*states, "edge distance", "sample interval"], export)
-        self.streams = [StateStream(problem, link, extra_turns) for link in problem.ros.state]
+        self.streams = [
+            StateStream(problem, link, extra_turns, skipped) for link in problem.ros.state
+        ]
+        self.outliers: list[Outlier] = []
         self.track = Track(problem)
         self._x = np.full(len(states), np.nan)
 
@@ -41,13 +51,15 @@ class StateJudge(Judge):
                 parts.append((self.streams[link], readings))
         if not parts:
             return
-        recorded, x, times, interval, after_gap = self._merged(parts)
+        recorded, x, times, interval, after_gap, _ = self._merged(parts)
         distance = edge_distance(self.problem, x)
         clearances = self._clearances(times, x, np.ones(len(x), bool))
         outside = ~(distance > 0) | (clearances <= 0)
         if outside.any() and not self.violation.count:
             self._name_culprit(x[outside.argmax()], None)
         self.violation.add(times, outside)
+        kept = np.flatnonzero(outside)[: MOST - len(self.outliers)]
+        self.outliers += map(Outlier, recorded[kept].tolist(), x[kept])
         self.edge.add(times, distance)
         self.gaps.add(times, after_gap)
         whole = ~np.isnan(x).any(axis=1)
@@ -59,11 +71,13 @@ class StateJudge(Judge):
     def finish_beside_telemetry(self) -> None:
         """The telemetry shows that the state kept coming, so only what is unreadable counts."""
         for stream in self.streams:
-            self.missing.update(stream.damage)
+            self._report_faults(stream)
             at_start = stream.count and stream.refused == stream.refused_at_start
             self._report_refusals(stream, self.notes if at_start else self.missing)
             if self.samples and not stream.count:
                 self.notes.add(f"{stream.topic} has no usable message, so its states are unknown")
+                if stream.is_ours:
+                    self.missing.add(f"{stream.topic} has no usable message: {stream.refusal}")
 
     def finish(self, bag_start: int, bag_end: int, rate_matters: bool) -> None:
         """For a robot without telemetry."""
@@ -78,7 +92,7 @@ class StateJudge(Judge):
         timeout = self.problem.ros.timeout
         for stream in self.streams:
             topic, too_long = stream.topic, f"for longer than the timeout of {timeout:g} s"
-            self.missing.update(stream.damage)
+            self._report_faults(stream)
             if stream.frozen:
                 self.missing.add(f"the stamps on {topic} stand still {too_long}")
             if not stream.intervals.count:
@@ -115,6 +129,11 @@ class StateJudge(Judge):
         self._x = x[-1]
         times = np.maximum.accumulate(np.maximum(merged.times, self.duration))
         return merged._replace(x=x, times=times)
+
+    def _report_faults(self, stream: StateStream) -> None:
+        self.missing.update(stream.damage | stream.hidden_speeds)
+        if stream.repeats.dropped:
+            self.notes.add(str(stream.repeats))
 
     def _report_refusals(self, stream: StateStream, remarks: Remarks) -> None:
         if count := stream.refused:

@@ -1,7 +1,7 @@
 """One state topic of a robot: its values, and its timing."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -12,16 +12,19 @@ from ..problem.keys import JOINT_STATE
 from ..problem.problem import Problem
 from ..problem.wiring import Link
 from ..supervision.fields import field_reader, offset_adder, stamp_of
+from ..supervision.readings import Parts, Repeats
 from ..supervision.velocity import TopicVelocities
 from ..symbolic.codegen import on_arrays
 from .accumulators import Durations, Streak
 from .angles import ReadingUnwrapper
 from .bags.decoding import JOINT_ARRAYS, Decoder, JointStates, Undecodable
 from .bags.records import Record, Topic
+from .hidden_speed import HiddenSpeed
 from .judge import Fact, Remarks
 
 _REFUSALS = (NotForUs, Unusable, AttributeError, TypeError)
-# The rows, stamps and values of messages that are ours. A value of NaN marks a refusal.
+# The rows, stamps and values of messages that are ours. An infinite value marks a refusal,
+# and NaN a joint that is another driver's.
 _Decoded = tuple[np.ndarray | int, np.ndarray | int, np.ndarray | list[float] | float]
 
 
@@ -33,10 +36,14 @@ class Readings(NamedTuple):
     times: np.ndarray  # s since the topic's first message
     interval: np.ndarray  # s since the message before
     after_gap: np.ndarray
+    is_whole: np.ndarray  # False for one driver's part, which has the time of the reading before
 
 
 class StateStream:
-    def __init__(self, problem: Problem, link: Link, extra_turns: np.ndarray) -> None:
+    def __init__(
+        self, problem: Problem, link: Link, extra_turns: np.ndarray, skipped: Collection[int] = ()
+    ) -> None:
+        """The messages that were recorded at the times in `skipped` are left out."""
         self.topic, self.places = link.topic, link.places(problem.names.states)
         self.count = self.refused = 0
         self.refused_at_start = 0  # before the first usable message, as while a driver starts
@@ -44,7 +51,10 @@ class StateStream:
         self.first_recorded = self.last_recorded = self.first_stamp = self.last_stamp = 0
         self.frozen = self.silent = False  # for longer than the timeout
         self._problem, self._paths = problem, list(link.fields.values())
-        self._read = field_reader(self._paths)
+        self.repeats, self._parts = Repeats(problem, link), Parts(problem, link)
+        self._skipped, self._speed = list(skipped), HiddenSpeed(problem, link.topic)
+        self.hidden_speeds = self._speed.findings
+        self._read = field_reader(self._paths, in_parts=True)
         self._with_offsets = on_arrays(offset_adder(link)) if link.offsets else None
         # A measured velocity is judged as it came: a filter would hide its peaks.
         derives = problem.loop.derives_velocity
@@ -56,42 +66,38 @@ class StateStream:
         )
         self._unwrapper = ReadingUnwrapper(problem, self.places, extra_turns)
         self._by_log, self._by_stamp, self._same_stamp = Durations(), Durations(), Streak()
-        self._odd_stamps, self._time = 0, 0.0
+        self._odd_stamps, self._time, self._has_parts = 0, 0.0, False
         self._last_values, self._last_new_recorded = np.empty(0), 0
 
     def read(self, decoder: Decoder, records: Sequence[Record]) -> Readings | None:
         """None if no message is usable."""
-        times, topics, messages = zip(*records)
-        stamps = np.zeros(len(records), np.int64)
-        values = np.full((len(records), len(self.places)), np.nan)
-        ours = np.zeros(len(records), bool)
-        decode = self._from_arrays if self._as_arrays else self._from_messages
-        for rows, stamp, numbers in decode(decoder, topics[0], messages):
-            ours[rows], stamps[rows], values[rows] = True, stamp, numbers
-        usable = np.isfinite(values).all(axis=1)
-        self.refused += int((ours & ~usable).sum())
-        if not self.count:
-            self.refused_at_start += int((ours & (np.cumsum(usable) == 0)).sum())
-        if not usable.any():
+        recorded, stamps, values = self._usable(decoder, records)
+        stamps *= self._problem.ros.trust_stamps
+        is_whole = self._join_parts(recorded, stamps, values)
+        is_kept = ~np.isnan(values).any(axis=1)  # from when each driver has been heard
+        is_kept[is_whole] = ~self._copies(recorded[is_whole], stamps[is_whole], values[is_whole])
+        recorded, stamps, values, is_whole = (
+            column[is_kept] for column in (recorded, stamps, values, is_whole)
+        )
+        if not is_whole.any() and not (self.count and len(values)):
             return None
-        x = np.full((int(usable.sum()), len(self._problem.names.states)), np.nan)
-        x[:, self.places] = values[usable]
-        if self._with_offsets:
-            x[:, self.places] = np.transpose(self._with_offsets(values[usable].T))
+        x = np.full((len(values), len(self._problem.names.states)), np.nan)
+        x[:, self.places] = (
+            np.transpose(self._with_offsets(values.T)) if self._with_offsets else values
+        )
         self._unwrapper.unwrap(x)
-        recorded, stamps = np.array(times)[usable], stamps[usable] * self._problem.ros.trust_stamps
-        readings = Readings(recorded, x, *self._add_timing(recorded, stamps, values[usable]))
-        if self._velocities:
-            listed = x.tolist()
-            for row, interval in zip(listed, readings.interval.tolist()):
-                self._velocities.update(row, interval)
-            x[:] = listed
-        return readings
+        times, interval = np.full(len(x), self._time), np.full(len(x), np.nan)
+        after_gap = np.zeros(len(x), bool)
+        if is_whole.any():
+            timing = self._add_timing(recorded[is_whole], stamps[is_whole], values[is_whole])
+            times[is_whole], interval[is_whole], after_gap[is_whole] = timing
+            x[is_whole] = self._with_speeds(x[is_whole], times[is_whole], interval[is_whole])
+        return Readings(recorded, x, np.maximum.accumulate(times), interval, after_gap, is_whole)
 
     @property
     def is_ours(self) -> bool:
         """False if it was not recorded, or names none of our joints."""
-        return bool(self.count or self.refused or self.damage)
+        return bool(self.count or self.refused or self.damage or self._has_parts)
 
     @property
     def stamped(self) -> bool:
@@ -120,6 +126,52 @@ class StateStream:
         intervals = self.intervals
         return {"rate": intervals.rate, "interval": intervals.to_json(), "refused": self.refused}
 
+    def _usable(
+        self, decoder: Decoder, records: Sequence[Record]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The times of recording, stamps and values."""
+        times, topics, messages = zip(*records)
+        stamps = np.zeros(len(records), np.int64)
+        values = np.full((len(records), len(self.places)), np.nan)
+        ours = np.zeros(len(records), bool)
+        decode = self._from_arrays if self._as_arrays else self._from_messages
+        for rows, stamp, numbers in decode(decoder, topics[0], messages):
+            ours[rows], stamps[rows], values[rows] = True, stamp, numbers
+        usable = ours & ~np.isinf(values).any(axis=1)
+        self.refused += int((ours & ~usable).sum())
+        if not self.count:
+            self.refused_at_start += int((ours & (np.cumsum(usable) == 0)).sum())
+        recorded = np.array(times)
+        usable &= ~np.isin(recorded, self._skipped)
+        return recorded[usable], stamps[usable], values[usable]
+
+    def _join_parts(
+        self, recorded: np.ndarray, stamps: np.ndarray, values: np.ndarray
+    ) -> np.ndarray:
+        """Fills in the other drivers' latest values. Gives whether each row ends a reading."""
+        is_whole, parts = ~np.isnan(values).any(axis=1), self._parts
+        for row in np.flatnonzero(~is_whole):
+            oldest = parts.add(values[row].tolist(), int(stamps[row]), int(recorded[row]))
+            values[row], is_whole[row], stamps[row] = parts.values, oldest is not None, oldest or 0
+            if oldest is None and not self.refused:
+                self.refusal, self._has_parts = parts.lack, True
+        return is_whole
+
+    def _copies(self, recorded: np.ndarray, stamps: np.ndarray, values: np.ndarray) -> np.ndarray:
+        is_restamped = (np.diff(stamps, prepend=self.last_stamp) != 0) | (stamps == 0)
+        times, found = np.where(stamps != 0, stamps, recorded), np.zeros(len(stamps), bool)
+        found[is_restamped] = self.repeats.copies(values[is_restamped], times[is_restamped])
+        return found
+
+    def _with_speeds(self, x: np.ndarray, times: np.ndarray, intervals: np.ndarray) -> np.ndarray:
+        if not self._velocities:
+            self._speed.add(times, x)
+            return x
+        listed = x.tolist()
+        for row, interval in zip(listed, intervals.tolist()):
+            self._velocities.update(row, interval)
+        return np.array(listed)
+
     def _from_messages(
         self, decoder: Decoder, topic: Topic, messages: Sequence[bytes]
     ) -> Iterator[_Decoded]:
@@ -131,7 +183,7 @@ class StateStream:
                 self.damage.add(str(error))
             except _REFUSALS as reason:
                 if self._refuses(reason):
-                    yield row, 0, math.nan
+                    yield row, 0, math.inf
 
     def _from_arrays(
         self, decoder: Decoder, topic: Topic, messages: Sequence[bytes]
@@ -144,10 +196,8 @@ class StateStream:
                 values = self._values_of(group)
             except _REFUSALS as reason:
                 if self._refuses(reason):
-                    yield group.indices, 0, math.nan
+                    yield group.indices, 0, math.inf
                 continue
-            for row, column in np.argwhere(~np.isfinite(values))[:1]:
-                self.refusal = f"{self._paths[column]} is {values[row, column]}"
             yield group.indices, group.stamps, values
 
     def _values_of(self, group: JointStates) -> np.ndarray:
@@ -155,8 +205,13 @@ class StateStream:
         arrays = [getattr(group, name) for name in JOINT_ARRAYS]
         ends = np.cumsum([0, *(array.shape[1] for array in arrays)]).tolist()
         numbers = dict(zip(JOINT_ARRAYS, map(range, ends, ends[1:])))
-        columns = self._read(SimpleNamespace(name=group.names, **numbers))
-        return np.hstack(arrays)[:, np.array(columns, int)]
+        columns = np.array(self._read(SimpleNamespace(name=group.names, **numbers)))
+        values = np.hstack(arrays)[:, np.nan_to_num(columns).astype(int)]
+        is_bad = ~np.isfinite(values) & ~np.isnan(columns)
+        for row, column in np.argwhere(is_bad)[:1]:
+            self.refusal = f"{self._paths[column]} is {values[row, column]}"
+        values[is_bad], values[:, np.isnan(columns)] = math.inf, math.nan
+        return values
 
     def _refuses(self, reason: Exception) -> bool:
         """A message that names none of our joints is ignored instead."""

@@ -49,7 +49,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         )
         self._is_dry = parameters.flag(self, "dry_run", False, "Compute all, and send no command")
         self._loop = loop = MainLoop(self, problem.loop.rate, lockstep=demo == "lockstep")
-        self._inputs = Inputs(problem, loop.simulated_time)
+        self._inputs = Inputs(problem, loop.simulated_time, loop.lockstep)
         self._supervisor = supervisor = Supervisor(problem)
         self._sample: Sample | MissingInput = MissingInput("not started")
         self._active = False
@@ -57,6 +57,7 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         self._troubles: list[str] = []  # as of the last look, for the diagnostics
         self._warnings = Warnings(self)
         self._looks = self._skipped = 0
+        self._dropped = [0] * len(self._inputs.repeats)
         self._stepped_at: int | None = None
         link = problem.ros.command
         self._writer = TrajectoryWriter(problem) if problem.loop.through else MessageWriter(link)
@@ -267,7 +268,11 @@ class ControllerNode(LifecycleNode, LoopCallbacks):
         supervisor, self._looks = self._supervisor, self._looks + 1
         discovered = self._looks >= DISCOVERY_SECONDS
         rival, skipped = self._reporter.status_topic.rival(), supervisor.skipped > self._skipped
+        repeats = self._inputs.repeats
+        repeating = [each for each, before in zip(repeats, self._dropped) if each.dropped > before]
+        self._dropped = [each.dropped for each in repeats]
         warnings = {
+            "repeats": "; ".join(map(str, repeating)),
             "receiver": missing_receiver(self, self._command) if discovered else "",
             "settings": self._watch.difference if self._is_dry else "",
             "rival": rival,

@@ -16,6 +16,7 @@ from ..reference.bound import too_wide
 from ..reference.point import ReferencePoint
 from ..supervision.fields import field_reader, offset_adder, stamp_of
 from ..supervision.inputs import Inputs, Stream
+from ..supervision.readings import Parts
 from ..timestamps import nanoseconds
 from .runtime import qos
 from .runtime.loop import MainLoop
@@ -120,10 +121,15 @@ def _arrival(loop: MainLoop, stamp: int) -> int:
 
 def state_listeners(loop: MainLoop, problem: Problem, inputs: Inputs, demo: str) -> list[Listener]:
     with_offsets = list(map(offset_adder, problem.ros.state))
+    parts = [Parts(problem, link) for link in problem.ros.state]
 
     def use(index: int, read: Callable[[Message], list[float]], message: Message) -> None:
-        values, stamp = with_offsets[index](read(message)), stamp_of(message)
-        inputs.put_state(index, values, stamp, _arrival(loop, stamp))
+        values, stamp = read(message), stamp_of(message)
+        if any(map(math.isnan, values)):
+            if (oldest := parts[index].add(values, stamp, _arrival(loop, stamp))) is None:
+                raise NotForUs(parts[index].lack)
+            values, stamp = parts[index].values.copy(), oldest
+        inputs.put_state(index, with_offsets[index](values), stamp, _arrival(loop, stamp))
 
     return [
         Listener(
@@ -131,7 +137,7 @@ def state_listeners(loop: MainLoop, problem: Problem, inputs: Inputs, demo: str)
             checked_class(link),
             link.topic,
             qos.listening(demo, link.qos),
-            partial(use, index, field_reader(list(link.fields.values()))),
+            partial(use, index, field_reader(list(link.fields.values()), in_parts=True)),
         )
         for index, link in enumerate(problem.ros.state)
     ]

@@ -50,7 +50,7 @@ class ReferenceNode(Node, LoopCallbacks):
         if not demo:
             parameters.log_design_warnings(self, problem)
         self._loop = loop = MainLoop(self, problem.loop.rate, lockstep=demo == "lockstep")
-        self._inputs = Inputs(problem, loop.simulated_time)
+        self._inputs = Inputs(problem, loop.simulated_time, loop.lockstep)
         listens = (
             problem.reference.from_measured_state
             or loop.lockstep

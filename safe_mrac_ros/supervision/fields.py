@@ -41,8 +41,13 @@ def joint_names(message: Message) -> list[str] | None:
     return names if isinstance(names, list) else None
 
 
-def field_reader(paths: Sequence[FieldPath]) -> Callable[[Message], list[float]]:
-    """A function from a message to its values. It raises NotForUs or Unusable."""
+def field_reader(
+    paths: Sequence[FieldPath], in_parts: bool = False
+) -> Callable[[Message], list[float]]:
+    """A function from a message to its values. It raises NotForUs or Unusable.
+
+    `in_parts` accepts a message with only some of the joints, and gives NaN for the others.
+    """
 
     def read(message: Message) -> list[float]:
         values, absent = [], []
@@ -50,11 +55,13 @@ def field_reader(paths: Sequence[FieldPath]) -> Callable[[Message], list[float]]
             try:
                 values.append(_value(message, path))
             except NotForUs:
+                values.append(math.nan)
                 absent.append(path)
-        if not absent:
+        is_ours = len(absent) < len(paths)
+        if not absent or (in_parts and is_ours):
             return values
         reason = f"{absent[0]} is not among its names{which_are(joint_names(message) or [])}"
-        raise Unusable(reason) if values else NotForUs(reason)
+        raise Unusable(reason) if is_ours else NotForUs(reason)
 
     return read
 

@@ -15,6 +15,7 @@ from ..reference.bound import reference_substeps
 from ..reference.point import ReferencePoint, standing
 from ..symbolic.expressions import Vector
 from ..timestamps import NANOSECOND, nanoseconds
+from .readings import Repeats
 from .velocity import TopicVelocities
 
 _OTHER_CLOCK_AGE = 1.0  # s; an older stamp is taken to come from another clock
@@ -129,8 +130,12 @@ class _ReceivedReference(NamedTuple):
 
 
 class Inputs:
-    def __init__(self, problem: Problem, simulated_time: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, simulated_time: bool = False, lockstep: bool = False
+    ) -> None:
         self._problem = problem
+        # In lockstep, the plant waits for an answer to each message.
+        self.repeats = [] if lockstep else [Repeats(problem, link) for link in problem.ros.state]
         self.state_streams = [
             Stream(problem, link.topic, simulated_time) for link in problem.ros.state
         ]
@@ -162,6 +167,9 @@ class Inputs:
 
     def put_state(self, link: int, values: Vector, stamp: int, now: int) -> None:
         stream = self.state_streams[link]
+        is_restamped = stamp != stream.stamp or not stamp
+        if self.repeats and is_restamped and self.repeats[link].is_copy(list(values), now):
+            return
         before, instant = stream.stamp if stream.heard else None, stream.instant
         if not stream.accept(stamp, now):
             return

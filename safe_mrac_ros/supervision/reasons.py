@@ -15,7 +15,8 @@ TUBE_OUTSIDE = (
 _WORDS = {
     JUMP: "'{}' jumped further than any input could move it",
     STUCK: "'{}' stays the same although it should move: a frozen sensor, or a blocked robot",
-    MISMATCH: "'{}' moves otherwise than its speed says",
+    MISMATCH: "'{}' moves otherwise than its speed says (if its driver gives no true speeds, set "
+    "controller.derive_velocity: true)",
     LOST_INPUT: "the state or the reference was lost",
     VIOLATION: "the bound was violated{where}",
     NO_RECOVERY: "the violation did not end within ros.recover_time",

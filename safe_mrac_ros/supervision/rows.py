@@ -27,6 +27,7 @@ class RowMaker:
         else:
             sample = decision.answers or sample
             age = (now - sample.instant) * NANOSECOND
+        reason = supervisor.last_skipped if decision.answers else supervisor.reason
         row = Row(
             h=decision.h,
             epsilon=decision.epsilon,
@@ -46,8 +47,8 @@ class RowMaker:
             weights=output.weights if output else supervisor.controller.weights.tolist(),
             corridor=supervisor.controller.corridor,
             anti_drift=self._anti_drift,
-            cause=supervisor.reason.cause,
-            suspect=supervisor.reason.state,
+            cause=reason.cause,
+            suspect=reason.state,
             revision=self._revision,
             pace=sample.pace,
         )

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, cast
 
+from ..control.status import FALLBACK
 from ..problem.problem import Problem
 from ..symbolic.expressions import Vector
-from .reasons import NO_CAUSE
+from .reasons import JUMP, NO_CAUSE
 
 
 class Row(NamedTuple):
@@ -103,7 +104,8 @@ class StampedRow(NamedTuple):
 
 
 class Thinner:
-    """Lets through the row with the least h of every `every` ticks, and each change of status."""
+    """Lets through the row with the least h of every `every` ticks, each change of status, and
+    each tick that skipped a sample."""
 
     def __init__(self, every: int) -> None:
         self._every = every
@@ -116,7 +118,7 @@ class Thinner:
         """Take the row of one tick, and give the rows to publish now."""
         if self._every == 1:
             return [StampedRow(stamp, row)]
-        changed = row.status != self._status
+        changed = row.status != self._status or (row.cause == JUMP and row.status != FALLBACK)
         due = self.flush() if changed else []
         self._status, self._tick = row.status, row.tick
         self._count += 1

@@ -14,7 +14,7 @@ from ...supervision.telemetry import DRY_RUN_COLUMN, Layout
 from ..bags.bag import Bag
 from ..bags.decoding import Decoder, Undecodable
 from ..bags.records import Record, Topic
-from ..state_stream import StateStream
+from ..state_stream import Readings, StateStream
 from .recording import MOST_ROWS, Log, paired
 
 _AROUND = 3.0  # s that are kept before and after the excitation
@@ -109,7 +109,7 @@ def _from_the_robot(topics: _Topics, problem: Problem, all_names: list[str]) -> 
         stream = StateStream(problem, link, np.zeros(size))
         if not (own := stream.read(decoder, records_of(link))):
             raise SafeMracError(f"{link.topic} has no usable message: {stream.refusal}")
-        readings.append(own)
+        readings.append(Readings._make(column[own.is_whole] for column in own))
     first, x = readings[0], readings[0].x
     for link, other in zip(problem.ros.state[1:], readings[1:]):
         for place in link.places(problem.names.states):

@@ -11,6 +11,7 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from std_msgs.msg import Float64, String
 
+from ...files import write_text
 from ...json_text import json_text
 from ...message_type import Message
 from ...problem.problem import Problem
@@ -73,7 +74,7 @@ class PlantNode(Node, LoopCallbacks):
         profile = qos.listening(demo, link.qos)
         kind = TrajectoryWriter.kind if problem.loop.through else checked_class(link)
         self._commands = Listener(loop, kind, link.topic, profile, self._hear_command)
-        self._inputs = Inputs(problem, loop.simulated_time)
+        self._inputs = Inputs(problem, loop.simulated_time, loop.lockstep)
         if not loop.lockstep or problem.reference.waits:
             reference_listener(loop, problem, self._inputs, demo)
         loop.subscribe(Float64, "h", self._hear_margin, qos.listening(""))
@@ -96,7 +97,7 @@ class PlantNode(Node, LoopCallbacks):
         outcome = self._plant.outcome(gap if self._plant.t else "the loop never ran")
         result = json_text(outcome.to_json() | {"summary": outcome.summary + note})
         if self._summary_file:
-            Path(self._summary_file).write_text(result)
+            write_text(Path(self._summary_file), result)
         else:
             self.get_logger().info(outcome.summary + note)
         self._summary.publish(String(data=result))
