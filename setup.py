@@ -12,7 +12,7 @@ ANALYSIS = ["rosbags>=0.11", "mcap>=1.6", "lz4", "zstandard", "matplotlib>=3.5"]
 FAST = ["numba>=0.57"]
 DESIGN = ["cvxpy>=1.4", "clarabel"]
 CLUSTER = ["distributed>=2023.1"]
-URDF = ["pin>=2.7", "xacro"]
+URDF = ["pin>=3", "xacro", "ros-ament-index-python"]  # the last for xacro's $(find)
 ARM = ["mujoco>=3.3", "dm-control"]
 # dm-control needs labmaze, which has no wheel for Python 3.13.
 DEV_ARM = [f"{name}; python_version < '3.13'" for name in ARM]

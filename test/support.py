@@ -136,13 +136,14 @@ def sets(*assignments):
 def written(*arguments):
     """The text of `safe-mrac init`. Sizing an arm takes seconds, so all workers share it."""
     words = list(map(str, arguments))
-    if "--urdf" not in words or any(word.endswith(".xacro") for word in words):
+    if words[0] != "arm" or any(word.endswith(".xacro") for word in words):
         return cli("init", *words).out
-    urdf = words.pop(words.index("--urdf") + 1)
-    path = cache_path("init", words, Path(urdf).read_bytes())
+    urdf = words.pop(words.index("--urdf") + 1) if "--urdf" in words else "@URDF@"
+    path = cache_path("init", words, "--urdf" in words and Path(urdf).read_bytes())
     if not (text := read_cached(path)):
-        text = cli("init", *arguments).out.replace(urdf, "@URDF@").encode()
-        write_cached(path, text)
+        result = cli("init", *arguments)
+        assert result.status == 0, result.err
+        write_cached(path, text := result.out.replace(urdf, "@URDF@").encode())
     return text.decode().replace("@URDF@", urdf)
 
 

@@ -6,7 +6,9 @@ from argparse import Namespace
 
 from ..errors import SafeMracError
 from ..progress import stage
+from .output import printable
 from .writing.text import filled, joint_names, joint_table
+from .writing.trial import remarks_on
 from .writing.urdf_arm import from_urdf
 from .writing.velocity_arm import velocity_arm
 
@@ -29,17 +31,24 @@ _OPTIONS = {
 
 def run(arguments: Namespace) -> int:
     _refuse_unused_options(arguments)
+    foreseen: list[str] = []
     if arguments.urdf is not None:
         with stage("sizing the design for this arm"):
-            text, remarks = from_urdf(arguments)
-        for remark in remarks:
-            print(f"safe-mrac: {remark}", file=sys.stderr)
+            text, remarks, foreseen = from_urdf(arguments)
+        _tell(remarks)
     elif arguments.kind == "arm":
         text = _made_up_arm(arguments)
     else:
         text = filled("differential" if arguments.drive == "differential" else arguments.kind)
+    if arguments.kind == "arm":  # the other templates are always the same
+        _tell(remarks_on(text, arguments.interface or "effort", foreseen))
     print(text, end="")
     return 0
+
+
+def _tell(remarks: list[str]) -> None:
+    for remark in remarks:
+        print(f"safe-mrac: {printable(remark)}", file=sys.stderr)
 
 
 def _made_up_arm(arguments: Namespace) -> str:

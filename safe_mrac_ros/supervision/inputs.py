@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import Unusable
 from ..problem.problem import Problem
 from ..reference.bound import reference_substeps
@@ -21,6 +23,7 @@ from .velocity import TopicVelocities
 _OTHER_CLOCK_AGE = 1.0  # s; an older stamp is taken to come from another clock
 _CLOCK_SKEW = 0.02  # s that a stamp may lie in the future
 _LONGEST_BACKLOG = 60_000_000_000  # ns
+_OVERDUE = 1.5  # periods
 _HISTORY_LENGTH = 500  # reference messages
 
 
@@ -243,7 +246,14 @@ class Inputs:
                 )
             if received.shrinking and epsilon is not None and shift > 0:
                 epsilon *= math.exp(-self._problem.lyapunov.shrink_rate * shift)
+            if epsilon is not None and shift > _OVERDUE * loop.period:
+                epsilon = min(epsilon, self._room_for_a_guess(reference, x_r))
         return ReferencePoint(instant, x_r, reference.c, epsilon, t, reference.pace), is_known
+
+    def _room_for_a_guess(self, last: ReferencePoint, x_r: Vector) -> float:
+        """The bound at which the tube around x_r fits as well as the last one that was sent."""
+        before, now = self._problem.safety.largest_bound(np.array([last.x_r, x_r])).tolist()
+        return now * max((last.epsilon or 0.0) / before, 1.0) if min(before, now) > 0 else math.inf
 
     def _nearest_reference(self, offset: int) -> tuple[_ReceivedReference, float]:
         """The last reference from before the state plus `offset`, and the seconds since then."""

@@ -15,7 +15,6 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, compiler, serialize
 
 from ..cache_files import cache_path, read_cached, write_cached
 
@@ -23,24 +22,38 @@ _PACKAGE = __name__.partition(".")[0]
 
 
 def keep_compiled(dispatcher: Any, function: Callable[..., Any]) -> None:
-    """Only for this package's functions, as the fingerprint knows no others."""
-    if function.__module__.partition(".")[0] == _PACKAGE:
-        dispatcher._cache = _CodeCache(f"{function.__module__}.{function.__qualname__}")
+    """Only for this package's functions, as the fingerprint knows no others.
+
+    It takes the place of a private part of Numba, so only of one that is as expected.
+    """
+    own = getattr(dispatcher, "_cache", None)
+    is_known = all(hasattr(own, name) for name in ("load_overload", "save_overload"))
+    if is_known and function.__module__.partition(".")[0] == _PACKAGE:
+        dispatcher._cache = _CodeCache(f"{function.__module__}.{function.__qualname__}", own)
 
 
-class _CodeCache(caching.NullCache):
-    def __init__(self, function: str) -> None:
-        self._function = function
+class _CodeCache:
+    def __init__(self, function: str, replaced: Any) -> None:
+        self._function, self._replaced = function, replaced
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._replaced, name)
+
+    def load_overload(self, *arguments: Any, **others: Any) -> Any:
         with suppress(Exception):
+            from numba.core import compiler
+
+            signature, context = arguments
             context.refresh()
             if data := read_cached(self._path(signature, context.codegen())):
                 return compiler.CompileResult._rebuild(context, *pickle.loads(data))
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, *arguments: Any, **others: Any) -> None:
         with suppress(Exception):
+            from numba.core import serialize
+
+            signature, compiled = arguments
             if not compiled.library.has_dynamic_globals:  # addresses that hold in one process
                 data = serialize.dumps(compiled._reduce())
                 write_cached(self._path(signature, compiled.codegen), data)

@@ -291,3 +291,14 @@ def test_a_goal_of_many_points_is_reached(robot, tmp_path):
     running = arm.send(move([-0.5, 0.5], 30))
     assert ending(arm.send(dense(3, 40_000)))[0] == SUCCEEDED
     assert ending(running)[1:] == (-1, "a newer trajectory took its place")
+
+
+@needs_the_action
+def test_a_goal_is_aborted_when_the_reference_node_exits(robot, tmp_path):
+    arm = Arm(robot, tmp_path)
+    goal = arm.send(move([-1, 1], 8))
+    result = goal.get_result_async()
+    wait_for(lambda: arm.position[1] > 0.05)
+    arm.node.send(signal.SIGINT)
+    assert done(result).status == ABORTED
+    assert "the reference node is stopping" in done(result).result.error_string

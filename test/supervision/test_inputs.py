@@ -7,8 +7,11 @@ import pytest
 from support import joint
 
 from safe_mrac_ros.errors import Unusable
+from safe_mrac_ros.reference.bound import tube_fits
+from safe_mrac_ros.reference.generator import ReferenceGenerator
 from safe_mrac_ros.reference.point import ReferencePoint
 from safe_mrac_ros.supervision.inputs import Inputs
+from safe_mrac_ros.supervision.supervisor import Supervisor
 from safe_mrac_ros.timestamps import nanoseconds
 
 NEAR = [0.01, 0.0]
@@ -122,3 +125,19 @@ def test_an_old_first_message_does_not_shut_out_the_live_ones():
     feed(inputs, 3, 100)
     assert feed(inputs, 100.01, 100.01) is None
     assert inputs.state_streams[0].own_clock
+
+
+def test_a_previews_tube_goes_on_fitting_while_the_reference_stalls():
+    problem = joint(safety__bound="preview", reference__commands={"goal": "0.95*sin(0.8*t)"})
+    generator, supervisor, points = ReferenceGenerator(problem), Supervisor(problem), []
+    for tick in range(1600):
+        points.append(generator.point(nanoseconds(1 + tick * problem.loop.period)))
+        generator.advance()
+    for last, due in zip(range(1, 1500, 3), points[49::3]):
+        inputs = Inputs(problem)
+        for point in points[last - 1 : last + 1]:
+            inputs.put_reference(point, point.stamp)
+        inputs.put_state(0, due.x_r, due.stamp, due.stamp)
+        sample = inputs.sample(due.stamp)
+        assert tube_fits(problem, sample.x_r, sample.epsilon)
+        assert supervisor.assess(sample, sample.epsilon).h > 0

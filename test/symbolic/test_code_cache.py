@@ -33,13 +33,13 @@ print(json.dumps([sum(compiled.stats.cache_misses.values()), results]))
 OTHER_SET = {"safety.ellipsoid": None, "safety.box": {"x1": [-5, 5]}, "lyapunov.R": [3, 1]}
 
 
-def run(cache, *overrides, source=ROOT):
+def run(cache, *overrides, source=ROOT, before=""):
     """How often it compiled, and the results, each of which plain Python confirms."""
     environment = os.environ | {"XDG_CACHE_HOME": str(cache), "PYTHONPATH": str(source)}
     command = [
         sys.executable,
         "-c",
-        PROGRAM,
+        before + PROGRAM,
         json.dumps(overrides or [{}]),
         ROOT / "config/vdp.yaml",
     ]
@@ -119,3 +119,11 @@ def test_the_files_unused_for_longest_go_first(tmp_path, monkeypatch):
         os.utime(tmp_path / name, (used, used))
     cache_files._prune(tmp_path / "a.code")
     assert sorted(file.name for file in tmp_path.iterdir()) == ["a.code", "c.code", "notes.txt"]
+
+
+@pytest.mark.parametrize(
+    "part", ["compiler.CompileResult._rebuild", "compiler.CompileResult._reduce"]
+)
+def test_a_numba_without_a_private_part_only_compiles_again(tmp_path, part):
+    before = f"from numba.core import compiler; del {part}"
+    assert [run(tmp_path, before=before)[0] for _ in range(2)] == [1, 1]

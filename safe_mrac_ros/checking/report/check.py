@@ -147,18 +147,24 @@ def check(problem: Problem, search_rate: bool = True) -> CheckReport:
     )
 
 
-@stage("the quick checks")
 def design_warnings(problem: Problem) -> list[str]:
     """The failures among the quick checks, which see less than `check` and take far less time."""
     try:
-        horizon = min(problem.safety.horizon, _QUICK_TICKS * problem.loop.period)
-        tube = Tube.of(problem, [joined(reference_pieces(problem, PYTHON, horizon))])
-        findings = [*_theorem(tube, _QUICK_SAMPLES), *runs.quick_findings(problem)]
+        of_the_design, of_the_ranges = quick_checks(problem)
     except UnsafeReferenceError as error:
         return [f"not certified: {error}"]
-    findings += margins.loop_findings(problem, margins.QUICK_ARMS)
-    warnings = [f"not certified: {finding}" for finding in findings if not finding.passed]
+    warnings = [f"not certified: {finding}" for finding in (*of_the_design, *of_the_ranges)]
     return [*warnings, *coverage.known_hazards(problem), *coverage.urdf_doubts(problem)]
+
+
+@stage("the quick checks")
+def quick_checks(problem: Problem) -> tuple[list[Finding], list[Finding]]:
+    """What fails for the file's own plant, and for others within its ranges."""
+    horizon = min(problem.safety.horizon, _QUICK_TICKS * problem.loop.period)
+    tube = Tube.of(problem, [joined(reference_pieces(problem, PYTHON, horizon))])
+    own = list(_theorem(tube, _QUICK_SAMPLES))
+    others = [*runs.quick_findings(problem), *margins.loop_findings(problem, margins.QUICK_ARMS)]
+    return [each for each in own if not each.passed], [each for each in others if not each.passed]
 
 
 def _theorem(tube: Tube, samples: int) -> Iterator[Finding]:

@@ -11,6 +11,7 @@ from ...problem.body.links import Limits, Link, RigidBody
 from ...problem.body.section import wrong_inertia
 from ...problem.load import parse_problem
 from ...problem.packages import resolve_path
+from ...problem.syntax.limits import DESIGNED_JOINTS
 from ...problem.urdf.doubts import doubts, listed
 from ...problem.urdf.robot import Urdf
 from .drives import Drives, drives_of
@@ -39,13 +40,18 @@ _TAKE_THE_OTHER_ROUTE = (
 )
 
 
-def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
-    """The text, and what the user should hear about it."""
+def from_urdf(arguments: Namespace) -> tuple[str, list[str], list[str]]:
+    """The text, what the user should hear about it, and why it may not pass `check`."""
     require_extra("urdf", "pinocchio")
     urdf = Urdf(
         resolve_path("/dev/stdin" if arguments.urdf == "-" else arguments.urdf), arguments.xacro
     )
     joints, remarks = _joints(urdf, arguments.joints)
+    if len(joints) > DESIGNED_JOINTS and arguments.interface != "velocity":
+        raise SafeMracError(
+            f"{len(joints)} joints are more than the limit of {DESIGNED_JOINTS} for one design on "
+            "torques or positions: choose some with --joints, or --interface velocity"
+        )
     has_a_body, locked = arguments.interface != "velocity", arguments.lock or {}
     limits = [_limits(urdf, joint, has_a_body) for joint in joints]
     remarks += [
@@ -74,7 +80,7 @@ def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
             remarks.append(
                 "the drives carry the load themselves, so it changes nothing in the file"
             )
-        return velocity_arm(constants, arguments, parts), remarks
+        return velocity_arm(constants, arguments, parts), remarks, []
 
     body, drives = _body(urdf.arm(joints, arguments.tool, locked), joints, limits, arguments)
     for j, own in enumerate(constants.values()):
@@ -97,9 +103,8 @@ def from_urdf(arguments: Namespace) -> tuple[str, list[str]]:
     if guessed:
         flags = ", ".join(f"--{name}" for name in guessed)
         remarks.append(f"a guess with a wide range, and so cautious gains, stands in for: {flags}")
-    remarks += [f"this may not pass check: {reason}" for reason in obstacles]
     # The drafts had the links, so that the URDF is read only once.
-    return text.replace(links, _naming(urdf, arguments) or links), remarks
+    return text.replace(links, _naming(urdf, arguments) or links), remarks, obstacles
 
 
 def _naming(urdf: Urdf, arguments: Namespace) -> str:

@@ -26,7 +26,7 @@ def read_body(section: Section, joints: list[str]) -> RigidBody:
     if section["links"] and section["tool"]:
         raise section["tool"].error("names a link of the URDF; give `tool` in one of the links")
     for key in OF_A_URDF if section["links"] else ():
-        if section[key]:
+        if section[key] and key != "prefer_copy":  # which `init` writes unasked
             raise section[key].error("is for a URDF, and has no effect on `links`")
     if section["urdf"]:
         links, source = _from_urdf(section, joints)

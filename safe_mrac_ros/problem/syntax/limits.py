@@ -11,6 +11,7 @@ RADIAL_FUNCTIONS = 1_000
 WEIGHTS = 20_000
 URDF_BYTES = 20_000_000  # also after xacro has expanded it
 URDF_JOINTS = 2_000  # with the fixed ones
+DESIGNED_JOINTS = 32  # for which `init` designs gains: the work grows with their cube
 XACRO_ELEMENTS = 100_000  # that it evaluates
 XACRO_SECONDS, XACRO_BYTES = 20, 1_000_000_000  # of the processor, and of memory
 KEEP_OUT_SHAPES = 200  # convex ones, so a polygon that is split counts several times

@@ -33,7 +33,10 @@ def main() -> None:
     try:
         sys.stdout.buffer.write(expand(text, path, arguments, most_elements).encode())
     except Exception as error:  # it evaluates the file's expressions, which may raise anything
-        if isinstance(getattr(error, "exc", None) or error, MemoryError):
+        cause: BaseException = error
+        while inner := getattr(cause, "exc", None):  # xacro wraps it at each level
+            cause = inner
+        if isinstance(cause, MemoryError):
             sys.exit(f"it takes more than the limit of {memory} bytes to expand")
         sys.exit(str(error))
 

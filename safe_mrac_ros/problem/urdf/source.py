@@ -27,7 +27,8 @@ def read_tree(path: Path, arguments: Mapping[str, str]) -> Element:
         raise ProblemError(f"cannot be read: {error.strerror}", str(path)) from None
     text = _decoded(raw, path)
     root = _parsed(text, path)
-    if path.suffix == ".xacro" or any(each.tag.startswith("xacro:") for each in root.iter()):
+    has_macros = any(each.tag.startswith("xacro:") for each in root.iter())
+    if path.suffix == ".xacro" or has_macros or (arguments and "xmlns:xacro" in root.attrib):
         root = _parsed(_decoded(_expanded(text, path, arguments), path), path)
     elif arguments:
         raise ProblemError(f"it is no xacro file, so it takes no {min(arguments)}:=", str(path))
@@ -75,7 +76,7 @@ def _expanded(text: str, path: Path, arguments: Mapping[str, str]) -> bytes:
     done = subprocess.run([sys.executable, _EXPANDER], input=job.encode(), capture_output=True)
     if done.returncode == 0:
         return done.stdout
-    reason = " ".join(done.stderr.decode(errors="replace").split())[-500:]
+    reason = " ".join(done.stderr.decode(errors="replace").split())[:500]
     if done.returncode < 0:
         reason = f"it takes more than the limit of {limits.XACRO_SECONDS} s to expand"
     elif "the limit of" not in reason:
