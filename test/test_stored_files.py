@@ -51,3 +51,11 @@ def test_a_position_arm_and_its_weights():
     problem = load_problem(STORED / "position_arm_v1.yaml")
     weights = load_weights(STORED / "position_weights_v1.json", problem)
     assert weights == [0.25, 0.01, 0, -0.01] + [0.125, 0.01, 0.001, 0.25, -0.001] * 3
+
+
+def test_an_arm_among_obstacles():
+    problem = load_problem(STORED / "obstacles_v1.yaml")
+    names = [each.name.strip("'") for each in problem.safety.obstacles]
+    assert names == ["table", "post", "lamp", "shelf"]
+    run = cli("simulate", STORED / "obstacles_v1.yaml", "--duration", 1, "--json")
+    assert run.json["clearance"] > 0

@@ -110,7 +110,7 @@ class Repeats:
         for field in self._positions if self._last else ():
             if step := abs(values[field] - self._last[field]):
                 counts = step / self._counts[field]
-                whole = min(round(counts), _COUNTS)
+                whole = round(min(counts, _COUNTS))
                 has_leapt = has_leapt or abs(counts - whole) > _ROUNDING
                 self._counts[field] = min(self._counts[field], step)
         return has_leapt

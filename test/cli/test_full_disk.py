@@ -12,10 +12,13 @@ BAG = ROOT / "test" / "stored" / "bag_v5"
 
 
 def with_room_for(size, *arguments):
+    import matplotlib.font_manager  # noqa: F401  Its cache is written whole, outside the limit.
+
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
-    command = [sys.executable, "-m", "safe_mrac_ros", *map(str, arguments)]
+    # Without -B, the limit would leave cut-off bytecode for later runs.
+    command = [sys.executable, "-B", "-m", "safe_mrac_ros", *map(str, arguments)]
     return subprocess.run(command, preexec_fn=limit, capture_output=True, text=True, timeout=300)
 
 

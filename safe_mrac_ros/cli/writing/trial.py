@@ -1,5 +1,6 @@
 """`init` tries the file that it has written, and refuses one that cannot start."""
 
+import math
 from collections.abc import Sequence
 
 from ...checking.report.check import quick_checks
@@ -44,5 +45,7 @@ def remarks_on(text: str, interface: str, foreseen: Sequence[str]) -> list[str]:
 def _require_a_useful_tolerance(problem: Problem) -> None:
     tolerances = problem.safety.tolerance
     widths = dict(zip(problem.joints, () if tolerances is None else tolerances))
-    if wide := [f"{width:g} at '{joint}'" for joint, width in widths.items() if width > _WIDEST]:
+    # A joint whose speed alone is bounded has an infinite width.
+    wide = [f"{w:g} at '{joint}'" for joint, w in widths.items() if _WIDEST < w < math.inf]
+    if wide:
         raise ProblemError(f"it needs a tolerance of {listed(wide)}")
