@@ -21,7 +21,7 @@ ROWS = simulated_rows(PROBLEM, 6)
 MESSAGES = loop_messages(PROBLEM, ROWS)
 STORAGES = ["MCAP", "SQLITE3"]
 # A folder of public recordings, each with a SOURCES.txt that gives its counts of messages.
-PUBLIC = Path(os.environ.get("SAFE_MRAC_BAGS") or ROOT.parent / "shared" / "bags")
+PUBLIC = Path(os.environ.get("SAFE_MRAC_BAGS") or ROOT / "public_bags")
 
 
 def analyzed(path, *options):
