@@ -170,7 +170,8 @@ def test_a_wrong_option_is_named(options, words):
 @pytest.mark.long
 def test_a_load_that_is_too_heavy_is_said_to_stand_in_the_way():
     result = cli("init", "arm", "--urdf", ARM_URDF, "--tool", "hand", "--payload", 8)
-    assert re.search("may not pass check: holding .* at 'shoulder'", result.err)
+    assert (result.status, result.out) == (2, "")
+    assert re.search("holding .* at 'shoulder'.*lower --payload", result.err)
 
 
 @pytest.mark.parametrize("options", [[], ["--urdf", ARM_URDF]])

@@ -12,7 +12,7 @@ from ...progress import stage
 from ...simulation.sampled import simulate_sampled
 
 _SECONDS = 2.0
-_WIDEST = 1.0  # rad or m: a wider tolerance promises nothing
+_WIDEST = math.pi / 2  # a tube that spans over half a turn promises nothing
 _FLAGS = {
     "effort": "Give --armature, --stiffness and --friction, lower --payload, or choose fewer "
     "--joints or another --interface",
