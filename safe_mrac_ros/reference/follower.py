@@ -22,6 +22,7 @@ _CORRECTION = 0.2  # of the error in position that a tick takes out
 _TICKS_AHEAD = 100  # of the curve that are computed at a time
 _AT_ONCE = 3  # ticks from the arrival of a plan to its beginning
 _CAUGHT_UP = 0.12  # s of pacing, which a plan tries to make up for
+_BETWEEN_TRIES = 0.05  # s, to stop a cancelled plan
 _SAME = 1e-4  # rad or m
 
 
@@ -46,7 +47,7 @@ class Follower:
         self._pacer, self._step = Pacer(problem, room, passage), one_tick(problem)
         self._must_ramp = bool(self._joints.velocities or problem.reference.ramps)
         self._paced: Paced | None = None
-        self._began, self._is_cancelled = 0.0, False
+        self._began, self._is_cancelled, self._next_try = 0.0, False, math.inf
         self._waiting: Order | None = None  # until all is at rest
         self._coming: _Coming | None = None
         self._table, self._table_start = np.empty((0, 0)), 0.0
@@ -104,9 +105,7 @@ class Follower:
         """Stop on the path."""
         self._waiting = self._coming = None
         self.stretch, self.obstacle, self._is_cancelled = 1.0, "", True
-        if self._paced and now - self._began < self._paced.curve.end:
-            curve = self._pacer.stopping(self._paced.curve, now - self._began)
-            self._paced, self._table = self._paced._replace(curve=curve), self._table[:0]
+        self._try_to_stop(now)
 
     def release(self) -> None:
         """Something else moves the reference from now on."""
@@ -115,6 +114,15 @@ class Follower:
 
     def forget_orders(self) -> None:
         self._waiting = self._coming = None
+
+    def _try_to_stop(self, now: float) -> None:
+        """Where the plan itself brakes or turns at the limit, a stop has to begin later."""
+        self._next_try = math.inf
+        if self._paced and now - self._began < self._paced.curve.end:
+            if curve := self._pacer.stopping(self._paced.curve, now - self._began):
+                self._paced, self._table = self._paced._replace(curve=curve), self._table[:0]
+            else:
+                self._next_try = now + _BETWEEN_TRIES
 
     def _job(self, order: Order, start: Motions, now: float, allowance: float) -> Job:
         if not self._must_ramp:
@@ -185,6 +193,8 @@ class Follower:
 
     def command(self, x_r: Vector, now: float, share: float) -> tuple[float, ...]:
         """For the tick that begins now, at this share of the plan's pace."""
+        if self._is_cancelled and now >= self._next_try:
+            self._try_to_stop(now)
         state, (here, there), joints = np.array(x_r), self._both_ends(now, share), self._joints
         wanted = there[joints.driven]
         if joints.velocities:

@@ -26,7 +26,8 @@ from .trajectory import Trajectory
 _STOP_CLEARANCE = 1.02  # bounds
 _ATTEMPTS, _ATTEMPTS_IN_MOTION = 12, 3
 _BRAKING = 0.2  # s that a plan which has to end early takes to stop, before it is slowed
-_BRAKING_TIMES = 0.1 * 1.6 ** np.arange(12)  # s that a cancel tries
+_SHORTEST_STOP = 0.1  # s
+_LONGER_STOPS = 1.05 * 1.3 ** np.arange(6)  # what a cancel tries, over the least that could do
 _INSTANTS_OF_A_STOP = 600
 _NO_TIME = 1e-6  # s
 _PLANS_JERK = 0.8  # of the limit; the rest is for a cancel, which may come at any moment
@@ -81,16 +82,19 @@ class Pacer:
         """About how many times slower it has to be. Up to 1 if it may run at its own pace."""
         return self._slowing(self._curve(plan, start, 0.0, 1.0))
 
-    def stopping(self, curve: Curve, now: float) -> Curve:
-        """Soon, and on the same path. The curve itself, if the limits allow no earlier stop."""
-        for duration in _BRAKING_TIMES.tolist() if now < curve.brakes_at else ():
+    def stopping(self, curve: Curve, now: float) -> Curve | None:
+        """Soon, and on the same path. None if the limits allow no such stop to begin now."""
+        if now >= curve.brakes_at:
+            return None
+        least = (np.abs(curve.at(np.array([now])).velocities) / self.limits.accelerations).max()
+        durations = max(least, _SHORTEST_STOP) * _LONGER_STOPS
+        for duration in durations[now + durations < curve.end].tolist():
             sooner = curve.stopping(now, duration)
-            if now + duration / 2 <= curve.brakes_at + curve.braking_time / 2:
-                times = sooner.sample_times(now, _INSTANTS_OF_A_STOP)
-                # Its tails lie within those that the curve itself has.
-                if self._slowing_at(sooner, times, 1.0, with_tails=False) <= 1:
-                    return sooner
-        return curve
+            times = sooner.sample_times(now, _INSTANTS_OF_A_STOP)
+            # Its tails lie within those that the curve itself has.
+            if self._slowing_at(sooner, times, 1.0, with_tails=False) <= 1:
+                return sooner
+        return None
 
     def _as_it_is(self, plan: Trajectory, start: Motions, lead: float) -> Paced | None:
         return self._evenly(plan, start, lead, 1)

@@ -5,7 +5,7 @@ import pytest
 from plans import arc, arc_plan
 from scipy.interpolate import BPoly
 from scipy.spatial import KDTree
-from support import damped_arm, template, urdf_arm
+from support import damped_arm, position_arm, template, urdf_arm
 
 from safe_mrac_ros import Controller, ProblemError
 from safe_mrac_ros.reference.bound import constant_bound
@@ -104,6 +104,34 @@ def test_a_cancel_stops_soon_smoothly_and_on_the_path():
     assert 0 < rows[-1, 1] - before[-1, 1] < 0.1
     assert np.abs(rows[:, 7:]).max() <= 6
     assert np.abs(rows[100:, 3:5]).max() < 1e-6
+
+
+@pytest.mark.parametrize("written", [urdf_arm, position_arm])
+@pytest.mark.parametrize("corners", [1, 3])
+def test_a_plan_that_runs_at_the_limits_stops_soon_whenever_it_is_cancelled(written, corners):
+    problem = written()
+    goals = np.array([[1.5, 1.0, -1.4], [-0.5, 0.1, 0.6], [0.9, -0.5, 1.3]])[:corners]
+    plan = Trajectory(0.2 * np.arange(1, corners + 1), goals)
+    # From full speed, the limits themselves need this long.
+    speeds = problem.safe_box[3:, 1] if problem.speeds else problem.top_speeds
+    needed, limits = (speeds / problem.top_accelerations).max(), problem.top_accelerations
+
+    def started():
+        reference = resting(problem, np.zeros(len(problem.names.x)))
+        reference.follow(plan, 0.0)
+        return reference
+
+    def last_motion(rows):
+        return rows[1:, 0][np.abs(np.diff(rows[:, 1:4], axis=0)).max(axis=1) > 1e-6].max()
+
+    end = last_motion(run(started(), 10))
+    for moment in np.linspace(0, end, 14)[1:-1]:
+        run(reference := started(), moment)
+        reference.follow(Trajectory(np.empty(0), np.empty((0, 3))), reference.time)
+        rows = run(reference, 2 * needed + 0.6)
+        assert last_motion(rows) <= min(moment + 2 * needed + 0.3, end + 0.05)
+        accelerations = np.diff(rows[:, 1:4], 2, axis=0) / problem.loop.period**2
+        assert (np.abs(accelerations) <= 1.01 * limits).all()
 
 
 def test_a_plan_that_starts_at_the_measured_position_is_joined():
