@@ -221,6 +221,7 @@ def checking(arm: str) -> Iterator[str]:
         problem, start = unedited(arm, given), time.monotonic()
         report, stiffness = check(problem), "given" if given else "unknown"
         yield f"stiffness {stiffness}: {report.verdict} after {time.monotonic() - start:.0f} s"
+        yield f"its safety factor is {report.safety_factor}"
         yield from (str(finding) for finding in report.findings if not finding.passed)
 
 
