@@ -19,7 +19,7 @@ from ..verdict import Verdict
 if TYPE_CHECKING:
     from ..analysis.analyze import Analysis
     from ..simulation.outcome import Outcome
-    from ..simulation.sampled import Recorder
+    from ..simulation.ticks import Recorder
 
 # A name with one of these promises its format. Python's own list is the same on every machine.
 _FORMATS = {*mimetypes.MimeTypes().types_map[True]} - {".txt"} | {

@@ -6,7 +6,7 @@ from ..checking.report.check import design_warnings
 from ..problem.load import load_problem, parse_overrides
 from ..simulation.outcome import Outcome
 from ..simulation.run import simulate
-from ..simulation.sampled import Recorder
+from ..simulation.ticks import Recorder
 from .output import conclude, warn
 from .run_files import RunFiles
 

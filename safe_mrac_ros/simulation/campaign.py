@@ -27,7 +27,8 @@ from .path import ReferencePath, pieces_of, with_progress
 from .planner import random_plans
 from .poses import random_start
 from .run_table import Outcomes, written_to
-from .sampled import Recorder, SampledLoop, backend_for
+from .sampled import SampledLoop, backend_for
+from .ticks import Recorder
 
 CONFIDENCE = 0.95
 COMMAND_SEQUENCES = 4  # where commands are live, the runs take turns among so many

@@ -23,8 +23,8 @@ from ..symbolic.expressions import Vector
 from .contacts import Contacts
 from .outcome import Outcome, floats
 from .path import reference_pieces
-from .sampled import Recorder
 from .scoring import Score, make_scorer
+from .ticks import Recorder
 
 _SPACING = 0.001  # s between the instants at which h is judged, besides the solver's own
 _ROWS_PER_PIECE = 2_000

@@ -24,8 +24,9 @@ from .outcome import Outcome, floats
 from .path import ReferencePath, single_tick, with_progress
 from .rig import make_rig
 from .routes import onto_the_tail
-from .sampled import Recorder, draw_disturbances, true_start
+from .sampled import draw_disturbances, true_start
 from .scoring import new_squares, root_means
+from .ticks import Recorder
 
 
 def rehearse(

@@ -20,7 +20,8 @@ from .motion import Motion
 from .outcome import Outcome
 from .own_controller import OwnController
 from .rehearsal import rehearse
-from .sampled import Recorder, simulate_case, simulate_sampled
+from .sampled import simulate_case, simulate_sampled
+from .ticks import Recorder
 
 DURATION = 30.0  # s
 

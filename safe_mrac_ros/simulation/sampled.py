@@ -1,81 +1,39 @@
-"""The sampled closed loop: measure, run the law, and apply the command after its latency."""
+"""Runs of the sampled closed loop: their set-up, their disturbances and their outcome."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from ..control.equations import margin
-from ..control.laws import REVISIONS, AnyLaw, choose_law
-from ..control.memory import Memory, StepResult, new_memory
-from ..control.status import SATURATED, VIOLATED, WAITING
+from ..control.laws import choose_law
+from ..control.memory import new_memory
 from ..plants.choice import make_plant
-from ..plants.faults import Encoders
 from ..plants.interface import Plant
 from ..problem.problem import Problem
 from ..problem.weights import learned_load
 from ..reference.generator import ReferenceGenerator
-from ..supervision.plausibility import Finding
-from ..supervision.reasons import LOST_INPUT, NO_CAUSE, reason_for
-from ..supervision.telemetry import NEXT_STEP, Row
-from ..supervision.velocity import VelocityFilter, velocity_filter
-from ..supervision.watchdog import Watchdog, asleep, make_watchdog
-from ..symbolic.backend import PYTHON, Backend, Buffer, compilable, fastest_backend
+from ..supervision.reasons import reason_for
+from ..supervision.velocity import velocity_filter
+from ..supervision.watchdog import asleep, make_watchdog
+from ..symbolic.backend import PYTHON, Backend, fastest_backend
 from ..symbolic.expressions import Vector
 from .case import Case, motion_pieces, motion_reference
 from .conditions import Conditions, declared_conditions, deviations_of, encoders_of
 from .contacts import Contacts
 from .outcome import Dip, Outcome, floats
-from .own_controller import OwnController, OwnLaw, own_law
+from .own_controller import OwnController, own_law
 from .path import ReferencePath, reference_pieces, with_progress
-from .rig import Rig, Truth, make_rig
-from .routes import Route, route_of
-from .scoring import Score, Squares, new_squares, root_means
-from .waiting import NewReference, OwnReference, Threshold, threshold_of
-
-# Receives the telemetry rows of a piece of the run, with the true state in place of the measured.
-Recorder = Callable[[np.ndarray], None]
+from .rig import make_rig
+from .routes import route_of
+from .scoring import Score, new_squares, root_means
+from .ticks import Disturbances, Loop, Progress, Recorder, record_piece, run_piece
+from .waiting import NewReference, OwnReference, threshold_of
 
 _WORK_WORTH_COMPILING = 3e6  # ticks times values; Numba takes some seconds to start
 _PLANT_RATE = 50.0  # Hz; a slower loop is no less work, as its plant's own steps stay short
 _LATE_IN_A_BURST = 3  # samples
-_PLAUSIBLE = Finding(NO_CAUSE, -1)
-
-
-class _Loop(NamedTuple):
-    law: AnyLaw | OwnLaw
-    memory: Memory
-    route: Route
-    rig: Rig
-    watchdog: Watchdog
-    velocities: VelocityFilter
-    encoders: Encoders
-    measured: Buffer
-    timeout: float  # s without a sample, after which a node would fall back
-    squares: Squares
-    threshold: Threshold
-
-
-class Disturbances(NamedTuple):
-    """For each tick of a piece."""
-
-    noise: list[Buffer]
-    latency: Buffer  # of the tick's command; NaN if its sample is lost
-
-
-class _Progress(NamedTuple):
-    truth: Truth
-    last_step: StepResult = StepResult(math.nan, 0.0, WAITING)
-    last_sample: float = 0.0  # its time
-    fell_back: float = math.nan  # the time at which a node would have
-    alarm: Finding = _PLAUSIBLE  # why
-    skipped: int = 0  # samples that were not plausible
-    saturated_ticks: int = 0
-    tick: int = 0  # the next one, counted within the piece
-    may_wait: bool = False  # from that tick on, the shared reference may not be the run's own
 
 
 def simulate_sampled(
@@ -148,21 +106,21 @@ class SampledLoop:
         plant = plant or make_plant(problem, conditions.variation)
         waits = bool(reference and self._is_ours and problem.reference.waits)
         loop, own = self._new_loop(plant, conditions, waits), None
-        run_piece: Callable[..., _Progress] | None = None
+        run_ticks: Callable[..., Progress] | None = None
         if record:
-            run_piece = partial(_record_piece, problem, record)
+            run_ticks = partial(record_piece, problem, record)
         random, progress, misfit_time = np.random.default_rng(conditions.seed), None, math.nan
         contacts = Contacts(problem)
         for shared in pieces:
             if progress is None:
                 start = true_start(problem, shared, conditions)
-                progress = _Progress(loop.rig.start(start, shared))
+                progress = Progress(loop.rig.start(start, shared))
                 loop = backend.convert(loop)  # with what the plant has noted at its start
             if math.isnan(misfit_time):
                 misfit_time = shared.misfit_time
             drawn = backend.convert(draw_disturbances(problem, shared.times, conditions, random))
-            if run_piece is None:
-                run_piece = backend.bound(_run_piece, loop, progress, shared, drawn)
+            if run_ticks is None:
+                run_ticks = backend.bound(run_piece, loop, progress, shared, drawn)
             path, done = shared, 0
             while done < len(drawn.latency) and not (
                 done and _has_ended(progress, stop_at_violation)
@@ -176,7 +134,7 @@ class SampledLoop:
                     if own
                     else drawn
                 )
-                progress = run_piece(loop, progress._replace(tick=0), path, rest)
+                progress = run_ticks(loop, progress._replace(tick=0), path, rest)
                 done += progress.tick
             contacts.look(loop.rig.scorer.trail)
             if _has_ended(progress, stop_at_violation):
@@ -206,14 +164,14 @@ class SampledLoop:
             dips=tuple(Dip(*dip) for dip in dips if dip[0] < math.inf),
         ).with_contacts(contacts, loop.rig.scorer.trail)
 
-    def _new_loop(self, plant: Plant[object], conditions: Conditions, waits: bool) -> _Loop:
+    def _new_loop(self, plant: Plant[object], conditions: Conditions, waits: bool) -> Loop:
         problem, watchdog, memory = (
             self._problem,
             make_watchdog(self._problem),
             new_memory(self._problem),
         )
         memory.weights[:] = conditions.weights or memory.weights
-        return _Loop(
+        return Loop(
             law=self._law._replace(gamma=conditions.gamma),
             memory=memory,
             route=route_of(problem, conditions.ends),
@@ -228,7 +186,7 @@ class SampledLoop:
         )
 
 
-def _has_ended(progress: _Progress, at_a_violation: bool) -> bool:
+def _has_ended(progress: Progress, at_a_violation: bool) -> bool:
     score = progress.truth.score
     return not math.isnan(score.first_violation if at_a_violation else score.escaped)
 
@@ -258,108 +216,3 @@ def draw_disturbances(
         )
         latency[(since >= 0) & (since < lost)] = math.nan
     return Disturbances._make([noise, latency])
-
-
-@compilable
-def _tick(
-    loop: _Loop, before: _Progress, path: ReferencePath, disturbances: Disturbances, k: int
-) -> _Progress:
-    t, result, last_sample = path.times[k], before.last_step, before.last_sample
-    due, row, lead = path, k, loop.rig.lead
-    if lead.ticks:
-        lead.take(path, k)
-        due, row, loop.memory.pace[0] = lead.due, 0, lead.paces[0]
-    has_ended, is_interrupted = loop.route.runs_out(due), loop.route.is_interrupted(due)
-    # A run that has failed already goes on with the law alone, to show what that does.
-    failed = not (math.isnan(before.fell_back) and math.isnan(before.truth.score.first_violation))
-    is_lost = is_interrupted or t - last_sample > loop.timeout
-    finding = Finding(LOST_INPUT if is_lost else NO_CAUSE, -1)
-    if has_ended:
-        finding = Finding(NO_CAUSE, -1)
-    elif not math.isnan(disturbances.latency[k]):
-        x, measured = loop.rig.plant.measure(before.truth.state), loop.measured
-        for i in range(len(measured)):
-            measured[i] = loop.encoders.reading(i, x[i] + disturbances.noise[k][i])
-        interval, last_sample, epsilon = t - last_sample, t, path.epsilons[k]
-        if result.status == WAITING:  # a node's filter has run for a while before the law engages
-            loop.velocities.begin(measured)
-            loop.watchdog.begin(measured)
-        else:
-            loop.velocities.update(measured, interval)
-        finding = Finding(LOST_INPUT if is_interrupted else NO_CAUSE, -1)
-        if not (failed or is_interrupted or result.status == WAITING):
-            violated, v, pace = result.status == VIOLATED, loop.memory.v, loop.memory.pace[0]
-            finding = loop.watchdog.before_a_step(t, interval, measured, v, epsilon, violated, pace)
-        if finding.state < 0:
-            x_r, c = due.states[row], due.commands[row]
-            result = loop.law.step(loop.memory, t, measured, x_r, c, epsilon)
-            loop.route.deliver(loop.memory, due, loop.rig.commands, t + disturbances.latency[k])
-        if finding.state < 0 and finding.cause == NO_CAUSE:
-            finding = Finding(loop.watchdog.after_a_step(result.status, result.effective_rate), -1)
-    loop.squares.add(loop.rig.plant.measure(before.truth.state), due.states[row], loop.memory.u)
-    falls_back = finding.cause != NO_CAUSE and not failed
-    return _Progress(
-        loop.rig.advance(before.truth, due, row),
-        result,
-        last_sample,
-        t if falls_back else before.fell_back,
-        finding if falls_back else before.alarm,
-        before.skipped + (finding.state >= 0 and not falls_back),
-        before.saturated_ticks + (result.status == SATURATED),
-        k + 1,
-        not has_ended and loop.threshold.is_near(loop.measured, result.status, path, k),
-    )
-
-
-def _run_piece(
-    loop: _Loop, progress: _Progress, path: ReferencePath, disturbances: Disturbances
-) -> _Progress:
-    for k in range(len(disturbances.latency)):
-        progress = _tick(loop, progress, path, disturbances, k)
-        if progress.may_wait or not math.isnan(progress.truth.score.escaped):
-            break
-    return progress
-
-
-def _record_piece(
-    problem: Problem,
-    record: Recorder,
-    loop: _Loop,
-    progress: _Progress,
-    path: ReferencePath,
-    disturbances: Disturbances,
-) -> _Progress:
-    law, memory, rows = loop.law, loop.memory, []
-    for k in range(len(disturbances.latency)):
-        x = loop.rig.plant.measure(progress.truth.state)
-        progress = _tick(loop, progress, path, disturbances, k)
-        due, i = (loop.rig.lead.due, 0) if loop.rig.lead.ticks else (path, k)
-        t, x_r, c, epsilon = due.times[i], due.states[i], due.commands[i], due.epsilons[i]
-        row = Row(
-            h=margin(law.k1, epsilon, loop.rig.scorer.margins(t, x, x_r, c).lyapunov_value),
-            epsilon=epsilon,
-            status=progress.last_step.status,
-            effective_rate=progress.last_step.effective_rate,
-            gamma=law.gamma,
-            state_age=0.0,
-            t=t,
-            step=NEXT_STEP,
-            tick=round(t / law.period),
-            ticks=1,
-            x=x,
-            x_r=x_r,
-            c=c,
-            u=memory.u,
-            u_n=memory.u_n,
-            weights=memory.weights,
-            corridor=memory.corridor,
-            anti_drift=problem.adaptation.anti_drift,
-            revision=REVISIONS[problem.adaptation.law],
-            pace=memory.pace[0],
-        )
-        rows.append(row.flat())
-        if progress.may_wait or not math.isnan(progress.truth.score.escaped):
-            break
-    if rows:
-        record(np.array(rows))
-    return progress
