@@ -117,8 +117,8 @@ def compare(folder: Path) -> None:
         cpu, missed, delay = rounds[:, index].T
         print(
             f"{name}: {np.median(cpu):.2f} of a core, {np.median(cpu / rounds[:, 0, 0]):.2f} of "
-            f"the empty node's; missed ticks {np.median(missed):.0f}, of {missed}; "
-            f"p99 from state to command {np.median(delay):.1f} ms"
+            f"the empty node's; missed ticks {np.median(missed):.0f}, of {missed}"
+            + f"; p99 from state to command {np.median(delay):.1f} ms" * ("panda" not in sys.argv)
         )
 
 
