@@ -115,10 +115,11 @@ def compare(folder: Path) -> None:
     rounds = np.array([list(map(measure, nodes.values())) for _ in range(ROUNDS)])
     for index, name in enumerate(nodes):
         cpu, missed, delay = rounds[:, index].T
+        p99 = np.median(delay)  # known only for one joint
+        lateness = "" if np.isnan(p99) else f"; p99 from state to command {p99:.1f} ms"
         print(
             f"{name}: {np.median(cpu):.2f} of a core, {np.median(cpu / rounds[:, 0, 0]):.2f} of "
-            f"the empty node's; missed ticks {np.median(missed):.0f}, of {missed}"
-            + f"; p99 from state to command {np.median(delay):.1f} ms" * ("panda" not in sys.argv)
+            f"the empty node's; missed ticks {np.median(missed):.0f}, of {missed}{lateness}"
         )
 
 

@@ -10,6 +10,7 @@ from urdfs import MOVING, crooked_tree
 
 from safe_mrac_ros import ProblemError, load_problem
 from safe_mrac_ros.checking.report.check import check
+from safe_mrac_ros.problem.body.dynamics import dynamics_of
 from safe_mrac_ros.problem.load import changed, parse_recorded_problem
 from safe_mrac_ros.simulation.sampled import simulate_sampled
 
@@ -225,3 +226,19 @@ def test_a_short_slide_that_takes_velocities_keeps_most_of_its_stroke(tmp_path):
     urdf.write_text(text)
     tolerance = template("arm", "--interface", "velocity", "--urdf", urdf).safety.tolerance
     assert (tolerance[0] < 0.003, max(tolerance)) == (True, 0.052)  # 36 ms at 1 rad/s, over 70%
+
+
+def test_gravity_is_in_the_frame_of_the_root_link_as_the_file_says(edited):
+    mount = """<link name="room"/><link name="base"/>
+    <joint name="wall" type="fixed">
+      <parent link="room"/><child link="base"/><origin rpy="1.5707963268 0 0"/>
+    </joint>"""
+    on_a_wall = edited('<link name="base"/>', mount)
+    text = cli("init", "arm", "--urdf", on_a_wall, "--interface", "position").out
+    assert "gravity: [0, 0, -9.81]   # YOURS: in the frame of the URDF's root link" in text
+    on_a_wall.with_name("arm.yaml").write_text(text)
+    dynamics = dynamics_of(load_problem(on_a_wall.with_name("arm.yaml")).model.body)
+    dynamics.move_to(np.zeros(6))
+    dynamics.torques(np.zeros(3), holding := [0.0] * 3)
+    # Stretched out, the waist carries 2 kg at 0.2 m and 1 kg at 0.55 m; the other axes are upright.
+    assert holding == pytest.approx([9.81 * 0.95, 0, 0], abs=1e-6)

@@ -1,5 +1,7 @@
 """The controller manager's YAML, and the comparison of a running controller with the file."""
 
+import re
+
 import pytest
 import yaml
 from support import ROOT, cli, joint, position_arm, template, through_trajectory, urdf_arm
@@ -78,6 +80,16 @@ def test_velocities_and_bases():
     }
     assert "diff_drive_controller/" in manager_yaml(template("base", "--drive", "differential"))
     assert "mecanum_drive_controller/" in manager_yaml(template("base"))
+
+
+@pytest.mark.parametrize(
+    ("options", "topics"),
+    [((), ["odometry", "reference"]), (("--drive", "differential"), ["odom", "cmd_vel"])],
+)
+def test_a_bases_file_and_its_yaml_name_the_same_topics_of_ros2_control(options, topics):
+    text = cli("init", "base", *options).out
+    assert re.findall(r"topic: .* YOURS: on ros2_control, CONTROLLER/(\w+)", text) == topics
+    assert re.findall(r"base_controller/(\w+)", manager_yaml(template("base", *options))) == topics
 
 
 @pytest.mark.parametrize(
