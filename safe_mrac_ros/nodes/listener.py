@@ -98,7 +98,9 @@ class Listener:
                 return ""
             topics = self._node.get_topic_names_and_types()
             same_type = [
-                n for n, types in topics if self._type in types and self._node.count_publishers(n)
+                name
+                for name, types in topics
+                if name != self.topic and self._type in types and self._node.count_publishers(name)
             ]
             same_type.sort(key=lambda name: -SequenceMatcher(None, name, self.topic).ratio())
             others = ", ".join(same_type[:5]) or "no topic"
