@@ -1,5 +1,5 @@
   rate: 500                  # YOURS: Hz, no faster than joint_states
-  latency: 0.002             # YOURS: s, the longest round trip. Through DDS it may well be 0.006
+  latency: 0.002             # YOURS: s, the longest round trip. Through DDS it may well be 0.008
 
   command:
     topic: effort_controller/commands   # YOURS, and its joints in this file's order
