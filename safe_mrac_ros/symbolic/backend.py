@@ -3,7 +3,6 @@
 Code for both is made of `compilable` functions on floats and on records (NamedTuples). A record may
 hold lists, other records and generated formulas, and have `compilable` methods. The numbers in
 formulas travel as data, so problems that differ in numbers alone share their compiled code.
-Numba finds a method by its name alone, so no record may use that name for a plain field.
 """
 
 import hashlib
@@ -99,6 +98,7 @@ class _Numba(Backend):
         from .code_cache import keep_compiled
 
         numba.extending.overload(copy_into, jit_options=_OPTIONS)(_copy_by_entries)
+        _put_fields_first(numba)
         self._numba = numba
         self._keep_compiled = keep_compiled
         self._registered: set[Callable[..., Any]] = set()
@@ -173,6 +173,19 @@ class _Numba(Backend):
         any_record = self._numba.types.BaseNamedTuple
         declare = self._numba.extending.overload_method(any_record, name, jit_options=_OPTIONS)
         declare(implementation)
+
+
+def _put_fields_first(numba: Any) -> None:
+    """A method is declared for all records, and would hide another record's field of its name.
+    Numba asks the more special type first."""
+
+    def field_type(self: object, record: Any, name: str) -> Any:
+        return record[record.fields.index(name)] if name in record.fields else None
+
+    base = numba.core.typing.templates.AttributeTemplate
+    for kind in numba.types.NamedTuple, numba.types.NamedUniTuple:
+        members = {"key": kind, "generic_resolve": field_type}
+        numba.extending.infer_getattr(type("Fields", (base,), members))
 
 
 def _template_of(value: object) -> Template | None:

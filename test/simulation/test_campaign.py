@@ -5,8 +5,9 @@ import shlex
 import numpy as np
 import pytest
 from scipy.stats import binom
-from support import cli, sets, two_inputs, vdp
+from support import ROOT, cli, sets, two_inputs, vdp
 
+from safe_mrac_ros import load_problem
 from safe_mrac_ros.simulation.campaign import campaign
 from safe_mrac_ros.simulation.sampled import backend_for
 from safe_mrac_ros.symbolic.backend import PYTHON
@@ -48,6 +49,21 @@ def test_numba_gives_the_same_results(make):
     problem = make(campaign=EVERYTHING)
     assert backend_for(problem) is not PYTHON
     plain, fast = (campaign(problem, 6, backend=b, jobs=1) for b in (PYTHON, backend_for(problem)))
+    np.testing.assert_allclose(fast.least_shares, plain.least_shares, rtol=1e-9)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "file",
+    sorted([*ROOT.glob("config/*.yaml"), *ROOT.glob("test/stored/*.yaml")]),
+    ids=lambda file: file.name,
+)
+def test_so_it_does_for_each_example_and_stored_file(file):
+    pytest.importorskip("numba")
+    pytest.importorskip("pinocchio")
+    problem = load_problem(file, {"campaign.duration": 1})
+    assert backend_for(problem) is not PYTHON
+    plain, fast = (campaign(problem, 2, backend=b, jobs=1) for b in (PYTHON, backend_for(problem)))
     np.testing.assert_allclose(fast.least_shares, plain.least_shares, rtol=1e-9)
 
 

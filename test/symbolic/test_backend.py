@@ -1,7 +1,5 @@
 """Compiled code gives what plain Python gives, whatever was compiled before it."""
 
-import importlib
-import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,7 +13,6 @@ from safe_mrac_ros.simulation.conditions import declared_conditions
 from safe_mrac_ros.simulation.rig import make_rig
 from safe_mrac_ros.simulation.sampled import backend_for
 from safe_mrac_ros.supervision.plausibility import make_monitor
-from safe_mrac_ros.symbolic import backend
 from safe_mrac_ros.symbolic.backend import PYTHON, compilable, fastest_backend
 from safe_mrac_ros.symbolic.codegen import compile_function, parts_of
 
@@ -81,18 +78,22 @@ def test_python_functions_stay_in_python():
     assert backend_for(joint(plant__uncertainty=lambda t, x: [x[0]])) is PYTHON
 
 
-def is_a_record(kind):
-    return hasattr(kind, "_fields")
+class Numbers(NamedTuple):
+    height: float
+    raised: float
 
 
-def test_no_field_of_a_compiled_record_has_the_name_of_a_method():
-    """Numba would take the one for the other, but only once both have been compiled."""
-    importlib.import_module("safe_mrac_ros.simulation.sampled")
-    methods = [f for f in backend._compilable if "." in f.__qualname__]
-    records = {getattr(sys.modules[f.__module__], f.__qualname__.split(".")[0]) for f in methods}
-    for function in backend._compilable:  # and those that compiled code takes or gives
-        records |= set(filter(is_a_record, getattr(function, "__annotations__", {}).values()))
-    records |= {kind for r in records for kind in r.__annotations__.values() if is_a_record(kind)}
-    fields = {field for record in records for field in record._fields}
-    assert {"weights", "h", "last"} <= fields
-    assert fields & {method.__name__ for method in methods} == set()
+class Mixed(NamedTuple):
+    height: float
+    raised: int
+
+
+def both(curve, other):
+    return curve.raised(2.0) + 10 * other.height + 100 * other.raised
+
+
+@pytest.mark.parametrize("other", [Numbers(1.0, 2.0), Mixed(1.0, 2)])
+def test_a_field_may_have_the_name_of_another_records_method_or_formula(other):
+    curve = Curve(compile_function([X], X**2), 0.25)
+    backend = fastest_backend(curve)
+    assert backend.compile(both)(backend.convert(curve), backend.convert(other)) == 214.25
