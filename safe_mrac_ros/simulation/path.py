@@ -64,15 +64,12 @@ def with_progress(pieces: Iterable[ReferencePath], duration: float) -> Iterator[
             simulating.reach(piece.times[-1])
 
 
-def up_to(pieces: Iterable[ReferencePath], end: float) -> Iterator[ReferencePath]:
-    for piece in pieces:
-        if piece.times[-1] < end:
-            yield piece
-            continue
-        rows = max(bisect.bisect_left(piece.times, end) + 1, 2)
-        misfit = piece.misfit_time if piece.misfit_time <= end else math.nan
-        yield ReferencePath._make([*(column[:rows] for column in piece[:-1]), misfit])
-        return
+def up_to(piece: ReferencePath, end: float) -> ReferencePath:
+    if piece.times[-1] < end:
+        return piece
+    rows = max(bisect.bisect_left(piece.times, end) + 1, 2)
+    misfit = piece.misfit_time if piece.misfit_time <= end else math.nan
+    return ReferencePath._make([*(column[:rows] for column in piece[:-1]), misfit])
 
 
 def pieces_of(

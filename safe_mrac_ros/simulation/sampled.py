@@ -24,7 +24,7 @@ from .conditions import Conditions, declared_conditions, deviations_of, encoders
 from .contacts import Contacts
 from .outcome import Dip, Outcome, floats
 from .own_controller import OwnController, own_law
-from .path import ReferencePath, reference_pieces, with_progress
+from .path import ReferencePath, reference_pieces, up_to, with_progress
 from .rig import make_rig
 from .routes import route_of
 from .scoring import Score, new_squares, root_means
@@ -96,11 +96,12 @@ class SampledLoop:
         stop_at_violation: bool = False,
         plant: Plant[object] | None = None,
         reference: NewReference | None = None,
+        until: float = math.inf,
     ) -> Outcome:
         """`record` needs the plain Python back end. `plant` takes the place of the file's.
 
         The reference waits for the robot only if `reference` can make it again, and only under
-        our own law.
+        our own law. A run that ends at `until` is the start of the whole one, noise and all.
         """
         problem, backend = self._problem, self._backend
         plant = plant or make_plant(problem, conditions.variation)
@@ -111,14 +112,16 @@ class SampledLoop:
             run_ticks = partial(record_piece, problem, record)
         random, progress, misfit_time = np.random.default_rng(conditions.seed), None, math.nan
         contacts = Contacts(problem)
-        for shared in pieces:
+        for whole in pieces:
+            shared = up_to(whole, until)
             if progress is None:
                 start = true_start(problem, shared, conditions)
                 progress = Progress(loop.rig.start(start, shared))
                 loop = backend.convert(loop)  # with what the plant has noted at its start
             if math.isnan(misfit_time):
                 misfit_time = shared.misfit_time
-            drawn = backend.convert(draw_disturbances(problem, shared.times, conditions, random))
+            drawn = draw_disturbances(problem, whole.times, conditions, random)
+            drawn = backend.convert(_between(drawn, 0, len(shared.times) - 1))
             if run_ticks is None:
                 run_ticks = backend.bound(run_piece, loop, progress, shared, drawn)
             path, done = shared, 0
@@ -129,15 +132,11 @@ class SampledLoop:
                     own = own or OwnReference(problem, reference, shared.times[done])
                     path = backend.convert(own.next_tick(loop.measured, progress.last_step.status))
                     loop.rig.lead.front_pace[0] = loop.memory.pace[0] = own.generator.pace
-                rest = (
-                    Disturbances._make(column[done : done + 1] for column in drawn)
-                    if own
-                    else drawn
-                )
+                rest = _between(drawn, done, done + 1) if own else drawn
                 progress = run_ticks(loop, progress._replace(tick=0), path, rest)
                 done += progress.tick
             contacts.look(loop.rig.scorer.trail)
-            if _has_ended(progress, stop_at_violation):
+            if _has_ended(progress, stop_at_violation) or whole.times[-1] >= until:
                 break
         assert progress is not None
         score = progress.truth.score
@@ -184,6 +183,10 @@ class SampledLoop:
             squares=new_squares(problem),
             threshold=threshold_of(problem, waits),
         )
+
+
+def _between(drawn: Disturbances, first: int, end: int) -> Disturbances:
+    return Disturbances._make(column[first:end] for column in drawn)
 
 
 def _has_ended(progress: Progress, at_a_violation: bool) -> bool:

@@ -1,6 +1,8 @@
 """`safe-mrac campaign`."""
 
+import math
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +11,9 @@ from support import ROOT, cli, sets, two_inputs, vdp
 
 from safe_mrac_ros import load_problem
 from safe_mrac_ros.simulation.campaign import campaign
-from safe_mrac_ros.simulation.sampled import backend_for
+from safe_mrac_ros.simulation.conditions import declared_conditions
+from safe_mrac_ros.simulation.path import reference_pieces
+from safe_mrac_ros.simulation.sampled import SampledLoop, backend_for
 from safe_mrac_ros.symbolic.backend import PYTHON
 
 EVERYTHING = {
@@ -96,3 +100,16 @@ def test_a_clean_campaign_gives_its_bound_and_a_plot(tmp_path):
     assert result.status == 0
     assert f"below {1 - 0.05 ** (1 / 20):.2%}" in result.out
     assert (tmp_path / "runs.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("until", [0.3, 10.5])
+def test_a_run_that_is_cut_short_is_the_start_of_the_whole_one(until):
+    """Or else a counterexample of `check` would not fail again in `simulate`."""
+    problem = vdp(campaign={"noise": 0.002})
+    conditions = replace(declared_conditions(problem), noise=1.0, jitter=0.004, dropped=0.1)
+    whole, short = [], []
+    for rows, end in (whole, math.inf), (short, until):
+        pieces = reference_pieces(problem, PYTHON, 11)
+        SampledLoop(problem, PYTHON).run(pieces, conditions, rows.append, until=end)
+    ticks = round(until * problem.loop.rate)
+    np.testing.assert_array_equal(np.vstack(short), np.vstack(whole)[:ticks])

@@ -12,7 +12,7 @@ from ...problem.problem import Problem
 from ...simulation.case import Case, motion_pieces, motion_reference
 from ...simulation.motion import Hold, Motion, Sweep
 from ...simulation.outcome import Dip, Outcome
-from ...simulation.path import ReferencePath, up_to
+from ...simulation.path import ReferencePath
 from ...simulation.sampled import SampledLoop, backend_for
 from ...supervision.reasons import STUCK
 from .durations import Durations
@@ -115,7 +115,7 @@ class Runner:
             partial(motion_reference, self.problem, case.motion),
         )
         outcome = self._loop.run(
-            up_to(pieces, until), case.conditions, stop_at_violation=True, reference=reference
+            pieces, case.conditions, stop_at_violation=True, reference=reference, until=until
         )
         if case.conditions.held and outcome.fallback_cause == STUCK:
             outcome = replace(outcome, fallback_time=math.nan)  # it does look like a frozen sensor
