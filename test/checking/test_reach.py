@@ -5,7 +5,7 @@ import pytest
 from searching import motions_of, segment, surveyed
 from support import cli
 
-from safe_mrac_ros import build_problem
+from safe_mrac_ros import build_problem, load_problem
 from safe_mrac_ros.checking.conditions.losses import bursts
 from safe_mrac_ros.checking.conditions.tube import joined
 from safe_mrac_ros.checking.report.check import check
@@ -188,6 +188,24 @@ def test_a_late_move_from_the_start_where_it_takes_the_most(failing_motion):
         "reference.start": "measured",
     }
     assert 0 < failing_motion(slide(lift, ["0.01*x"])).start[0] < 2
+
+
+def test_a_burst_that_fails_only_a_weak_plant_under_some_of_the_jitter():
+    ranges = {
+        "effectiveness": [0.85, 1.13],
+        "uncertainty": [0, 1.32],
+        "gamma": [0.029, 0.26],
+        "noise": 0.0023,
+        "jitter": [0, 0.0029],
+        "dropped": [0, 0.037],
+        "duration": 6,
+    }
+    design = {"constants.l1": 2.6, "constants.l2": 2.74, "adaptation.gamma": 0.087}
+    design |= {"controller.rate": 298.6, "controller.latency": 0.00278, "safety.bound": 0.522}
+    problem = load_problem("vdp", design | {"safety.horizon": 30, "campaign": ranges})
+    case = check(problem, search_rate=False).counterexample
+    assert case.conditions.burst
+    assert simulate_case(problem, parse_case(problem, case_text(problem, case), 0)).violated
 
 
 def test_a_short_burst_of_lost_samples_at_a_single_step():

@@ -179,13 +179,18 @@ class Search:
 
     def _lose_samples(self) -> None:
         if self.runner.space.has_gaps and self._trials.all_held:
-            self._trials.add("losing samples", self._run_all, list(self._with_bursts()))
+            lost = self._trials.add("losing samples", self._run_all, list(self._with_bursts()))
+            # The command that a burst prolongs depends on one draw of the noise and the jitter.
+            family = self.runner.space.family
+            worst = worst_of_each(lost, lambda t: (t.searched.burst, family(t.searched.point)))
+            repeat = partial(with_other_noise, self.runner, False)
+            self._trials.add("repeating the bursts", repeat, worst)
 
     def _with_bursts(self) -> Iterator[list[SearchCase]]:
-        """On the file's own commands, with corners too; and on the worst runs."""
+        """On the file's own commands and on the worst runs, with corners too."""
         own = [trial for trial in self._worst() if trial.searched.kind == "own"][:1]
-        chosen = [(trial, self.runner.space.corners(4)) for trial in own]
-        for trial, corners in [*chosen, *((trial, []) for trial in self._worst(_HARDEST))]:
+        corners = self.runner.space.corners(4)
+        for trial in {trial.case: trial for trial in [*own, *self._worst(_HARDEST)]}.values():
             motion, dips = trial.case.motion, [dip.time for dip in trial.dips]
             for burst in placed_bursts(
                 self._problem, self._course(motion), self._durations.events, dips
