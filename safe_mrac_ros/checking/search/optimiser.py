@@ -71,9 +71,9 @@ def _moves(
     if step >= 0.3:
         for group in groups(runner.space.free, runner.space.size, _PLANT_MOVES):
             yield partial(_moved_plant, group * np.where(worst.searched.point < 0.5, 1, -1))
-    if worst.searched.ends is not None:  # that moment stands for the motion's own numbers
-        yield from [partial(_moved_ending, scene)] * (step >= 0.03)
-        return
+    has_ending = worst.searched.ends is not None  # that moment stands for the motion's own times
+    if has_ending and step >= 0.03:
+        yield partial(_moved_ending, scene)
     if again:  # a new motion costs as much as twenty runs
         return
     is_early = worst.dips[0].time < motion.sets_off + scene.durations.settling
@@ -81,7 +81,7 @@ def _moves(
         for group in groups(list(range(starts.size)), starts.size, _START_MOVES):
             yield partial(_moved_start, scene, group * random.choice([-1, 1], starts.size))
     for index, segment in enumerate(motion.segments):
-        for change in _changes(scene, segment, step, worst.outcome.time):
+        for change in () if has_ending else _changes(scene, segment, step, worst.outcome.time):
             yield partial(_changed_segment, index, change)
         if isinstance(segment, Reverse) and segment.legs[0] < worst.outcome.time:
             size = len(segment.towards)

@@ -19,7 +19,7 @@ from ...symbolic.backend import PYTHON
 from ..conditions.tube import Course, joined
 from .bursts import placed_bursts
 from .durations import Durations
-from .endings import placed_endings
+from .endings import placed_endings, sharpest_ending
 from .holding_back import placed_holds
 from .optimiser import worsen
 from .places import missed_places
@@ -206,15 +206,18 @@ class Search:
                 yield [trial.searched._replace(point=p, burst=(), held=held) for p in points]
 
     def _with_ends(self) -> Iterator[list[SearchCase]]:
-        """On the worst run of each kind, with the strongest and the weakest plant too."""
+        """The worst run of each kind ends at many moments, also with the strongest and the weakest
+        plant. Each motion ends at its sharpest turn, with the plant that rings the most."""
+        problem, space = self._problem, self.runner.space
         for trial in self._worst():
-            plain, course = (
-                trial.searched._replace(burst=(), held=()),
-                self._course(trial.case.motion),
-            )
-            points = plain.point, *self.runner.space.corners(2)
-            times = placed_endings(self._problem, course, trial.dips[0].time)
+            plain = trial.searched._replace(burst=(), held=())
+            points = plain.point, *space.corners(2)
+            times = placed_endings(problem, self._course(plain.motion), trial.dips[0].time)
             yield [plain._replace(point=point, ends=time) for time in times for point in points]
+        for trial in self._worst(key=by_motion):
+            plain = trial.searched._replace(burst=(), held=())
+            time = sharpest_ending(problem, self._course(plain.motion))
+            yield [plain._replace(point=space.prone_to_ring(), ends=time)]
 
     def _course(self, motion: Motion) -> Course:
         return self._courses.get(motion) or joined(motion_pieces(self._problem, motion))

@@ -167,6 +167,10 @@ class Space:
             point[self._places["load_time"]] = random.random() * random.integers(2)
         return points
 
+    def prone_to_ring(self) -> np.ndarray:
+        """Heavy links on soft gears, which throw light motors about that no friction holds."""
+        return self.changed(self.corner(0), armature=0, friction=0)
+
     def prone_to_drift(self) -> list[np.ndarray]:
         """The strongest plant and the weakest come first. Drift quickens with gamma until the cap
         slows it again, and a delay also smooths the commands. So the worst may lie inside."""

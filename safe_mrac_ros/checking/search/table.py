@@ -10,6 +10,7 @@ import numpy as np
 from ...reference.governor import resting_command
 from ...simulation.motion import GoTo, Hold, Motion, Random, Reverse, Script, Sweep, square_wave
 from .durations import depends_on_time, has_memory, has_ripple
+from .endings import rockings
 from .modes import pumping_waves, resonances, waves_elsewhere
 from .obstacles import drives_at_obstacles
 from .places import hard_places, time_to_full_speed
@@ -230,6 +231,7 @@ TABLE = {
     "after idling": Kind(_after_idling, 12, laws="others"),
     "wave": Kind(_waves, 12),
     "resonance": Kind(resonances, 8, laws="feedforward"),
+    "rocking": Kind(rockings, 2, laws="feedforward"),
     "shake": Kind(_shakes, 12, laws="others"),
     "cruise": Kind(_cruises, 12),
     "random": Kind(_random, 8),

@@ -13,6 +13,7 @@ from ...problem.problem import Problem
 
 _TRIALS, _SECONDS = 6, 2.0  # for each arm
 _SLOWEST_SHAKE, _QUICKEST_SHAKE = 0.4, 6.0  # Hz
+_TAIL_AT, _TAIL_BRAKING = 1.5, 4 / 3  # s; and of the acceleration, at most
 _NOISE_PEAK = 4.0  # standard deviations
 _SPARE = 1.25  # for the safety factor of `check`, and for poses that are worse than these
 _HOPELESS = 1.15  # of the tube: these trials are harsher than the runs of `check`, but not by more
@@ -91,6 +92,9 @@ def _errors(problem: Problem, accelerations: np.ndarray) -> tuple[np.ndarray, np
         turns = frequency * np.maximum(times - random.uniform(0, 0.3, _TRIALS), 0.0)
         triangle = np.arcsin(np.sin(2 * np.pi * turns)) / (2 * np.pi * frequency)
         push = np.clip(2 * triangle / ramp, -1, 1)[:, None]
+        if gains is not problem.gains:  # the last message's tail brakes with a step
+            tail = round(_TAIL_AT / period)
+            push[tail:] = -_TAIL_BRAKING * np.sign(push[tail])
         way = np.sign(np.cos(2 * np.pi * turns))[:, None]
         steady = at_rest + way * by_the_way + (times < unheld_for)[:, None] * unheld
         torques = np.concatenate([steady, push * by_acceleration], axis=2)

@@ -61,7 +61,7 @@ class Arms:
     def inertias(self) -> np.ndarray:
         """The model's M, at each of many poses."""
         arm = make_arm(self.body)
-        return np.array([arm.inertia_at([*pose, *0 * pose]) for pose in self._poses])
+        return np.array([arm.inertia_at([*pose, *0 * pose]) for pose in self.poses])
 
     @property
     def heaviest(self) -> np.ndarray:
@@ -69,7 +69,7 @@ class Arms:
         return np.einsum("pii->pi", self.inertias).max(axis=0)
 
     @cached_property
-    def _poses(self) -> np.ndarray:
+    def poses(self) -> np.ndarray:
         return self.random_poses(np.random.default_rng(0), _RANKED_POSES)
 
     def _at_the_corners(self, random: np.random.Generator) -> Iterator[LinearArm]:
@@ -78,7 +78,7 @@ class Arms:
         for index in dict.fromkeys(heaviest):
             for stiffness, armature, strength in (0, 1, 0), (1, 0, 1):
                 shares = np.array([[1], [1], [armature], [0], [stiffness], [strength], [1]])
-                yield self._arm(self._poses[index].tolist(), _direction(random), shares, 1.0)
+                yield self._arm(self.poses[index].tolist(), _direction(random), shares, 1.0)
 
     def _arm(
         self, pose: list[float], direction: np.ndarray, shares: np.ndarray, delay: float
