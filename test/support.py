@@ -6,6 +6,7 @@ import json
 import os
 import sys
 import tempfile
+from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from safe_mrac_ros.cli.main import main
 
 ROOT = Path(__file__).resolve().parent.parent
 ARM_URDF = ROOT / "config" / "arm.urdf"
+PROBLEM_FILES = sorted([*ROOT.glob("config/*.yaml"), *ROOT.glob("test/stored/*.yaml")])
 VDP_TEXT = (ROOT / "config" / "vdp.yaml").read_text()
 VDP_P = np.array([[29 / 24, 1 / 8], [1 / 8, 5 / 24]])
 VDP_K1 = np.linalg.eigvalsh(VDP_P)[0]
@@ -160,6 +162,20 @@ def urdf_arm(*options, urdf=ARM_URDF, **overrides):
     pytest.importorskip("pinocchio")
     drives = "--armature", 0.1, "--stiffness", 3000
     return template("arm", "--urdf", urdf, *drives, *options, **overrides)
+
+
+def vendors_urdf(robot):
+    """From example-robot-data."""
+    file = {
+        "franka": "panda_description/urdf/panda.urdf",
+        "ur": "ur_description/urdf/ur5_robot.urdf",
+        "so101": "so_arm_description/urdf/so101.urdf",
+    }[robot]
+    folder = "cmeel.prefix/share/example-robot-data/robots"
+    try:
+        return distribution("example-robot-data").locate_file(f"{folder}/{file}")
+    except PackageNotFoundError:
+        pytest.skip("needs example-robot-data")
 
 
 def rigid_arm(*options, **overrides):

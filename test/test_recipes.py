@@ -2,37 +2,25 @@
 
 import re
 import shlex
-from importlib.metadata import PackageNotFoundError, distribution
 
 import pytest
 import yaml
-from support import ROOT, cli, written
+from support import ROOT, cli, vendors_urdf, written
 
 from safe_mrac_ros import load_problem
 from safe_mrac_ros.checking.report.check import design_warnings
 from safe_mrac_ros.simulation.campaign import campaign
 from safe_mrac_ros.simulation.sampled import simulate_sampled
 
-try:
-    ROBOTS = distribution("example-robot-data").locate_file(
-        "cmeel.prefix/share/example-robot-data/robots"
-    )
-except PackageNotFoundError:
-    pytest.skip("needs example-robot-data", allow_module_level=True)
-URDFS = {
-    "franka": "panda_description/urdf/panda.urdf",
-    "ur": "ur_description/urdf/ur5_robot.urdf",
-    "so101": "so_arm_description/urdf/so101.urdf",
-}
 PAGE = (ROOT / "docs" / "recipes.md").read_text()
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("robot", URDFS)
+@pytest.mark.parametrize("robot", ["franka", "ur", "so101"])
 def test_it_holds(robot, tmp_path):
     pattern = rf"safe-mrac init (.*) > {robot}\.yaml\n```\n\n```yml\n([^`]*)"
     options, edits = re.search(pattern, PAGE).groups()
-    words = [ROBOTS / URDFS[robot] if w == "robot.urdf" else w for w in shlex.split(options)]
+    words = [vendors_urdf(robot) if w == "robot.urdf" else w for w in shlex.split(options)]
     (tmp_path / "robot.yaml").write_text(written(*words))
     problem = load_problem(tmp_path / "robot.yaml", yaml.safe_load(edits))
     assert [text for text in design_warnings(problem) if "not certified" in text] == []

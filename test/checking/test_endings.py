@@ -1,8 +1,7 @@
 """A tail brakes with a step, which rings the gears of an arm that rocks with its slowest mode."""
 
 import pytest
-from support import template
-from test_recipes import ROBOTS, URDFS
+from support import template, vendors_urdf
 
 from safe_mrac_ros.checking.conditions.tube import joined
 from safe_mrac_ros.checking.report.check import check
@@ -21,7 +20,7 @@ pytestmark = pytest.mark.long
 def panda():
     drives = "--armature", "0.6,0.6,0.46,0.46,0.2,0.2,0.2", "--stiffness", 7000
     options = "--through", "trajectory", "--gravity-compensated", "--payload", 1
-    return template("arm", "--urdf", ROBOTS / URDFS["franka"], *drives, *options)
+    return template("arm", "--urdf", vendors_urdf("franka"), *drives, *options)
 
 
 def least_factor(problem):

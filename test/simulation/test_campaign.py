@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.stats import binom
-from support import ROOT, cli, sets, two_inputs, vdp
+from support import PROBLEM_FILES, cli, sets, two_inputs, vdp
 
 from safe_mrac_ros import load_problem
 from safe_mrac_ros.simulation.campaign import campaign
@@ -57,11 +57,7 @@ def test_numba_gives_the_same_results(make):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(
-    "file",
-    sorted([*ROOT.glob("config/*.yaml"), *ROOT.glob("test/stored/*.yaml")]),
-    ids=lambda file: file.name,
-)
+@pytest.mark.parametrize("file", PROBLEM_FILES, ids=lambda file: file.name)
 def test_so_it_does_for_each_example_and_stored_file(file):
     pytest.importorskip("numba")
     pytest.importorskip("pinocchio")

@@ -4,7 +4,7 @@ import re
 
 import pytest
 import yaml
-from support import ROOT, cli, joint, position_arm, template, through_trajectory, urdf_arm
+from support import PROBLEM_FILES, cli, joint, position_arm, template, through_trajectory, urdf_arm
 
 from safe_mrac_ros.cli.writing.ros2_control import manager_yaml
 from safe_mrac_ros.control.plan_message import INTERFACES
@@ -60,11 +60,7 @@ def test_the_joints_stand_in_the_order_of_the_message():
     }
 
 
-@pytest.mark.parametrize(
-    "file",
-    sorted([*ROOT.glob("config/*.yaml"), *ROOT.glob("test/stored/*.yaml")]),
-    ids=lambda f: f.name,
-)
+@pytest.mark.parametrize("file", PROBLEM_FILES, ids=lambda file: file.name)
 def test_every_file_has_one(file):
     pytest.importorskip("pinocchio")
     nodes = yaml.safe_load(cli("show", file, "--ros2-control").out)
