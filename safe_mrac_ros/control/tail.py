@@ -15,6 +15,7 @@ from ..reference.bound import TAIL_WAY, tail_limits
 from ..symbolic.backend import Buffer, compilable
 from ..symbolic.expressions import Vector
 
+HARDEST_BRAKING = 2 * TAIL_WAY  # of the limit: the tail has the room of an even stop, v^2 / 2a
 _SHORTEST = 1e-3  # s
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...control.tail import HARDEST_BRAKING
 from ...problem.body.load import HELD, LINKS, LOAD_ROWS, loaded_arm, new_terms
 from ...problem.loop.arms import LinearArm
 from ...problem.loop.linear import closed
@@ -13,7 +14,7 @@ from ...problem.problem import Problem
 
 _TRIALS, _SECONDS = 6, 2.0  # for each arm
 _SLOWEST_SHAKE, _QUICKEST_SHAKE = 0.4, 6.0  # Hz
-_TAIL_AT, _TAIL_BRAKING = 1.5, 4 / 3  # s; and of the acceleration, at most
+_TAIL_AT = 1.5  # s
 _NOISE_PEAK = 4.0  # standard deviations
 _SPARE = 1.25  # for the safety factor of `check`, and for poses that are worse than these
 _HOPELESS = 1.15  # of the tube: these trials are harsher than the runs of `check`, but not by more
@@ -83,8 +84,9 @@ def _errors(problem: Problem, accelerations: np.ndarray) -> tuple[np.ndarray, np
     rows = []
     # A trajectory controller holds the arm before our first message, and alone after our last.
     unheld_for = 0.0 if problem.loop.through else problem.loop.total_latency
-    alone = problem.gains._replace(learning_rate=0.0) if problem.loop.through else problem.gains
-    for arm, gains in zip(problem.arms.drawn(DESIGN_ARMS, seed=1), cycle([problem.gains, alone])):
+    endings = cycle([False, bool(problem.loop.through)])
+    for arm, messages_end in zip(problem.arms.drawn(DESIGN_ARMS, seed=1), endings):
+        gains = problem.gains._replace(learning_rate=0.0) if messages_end else problem.gains
         trials = [_trial(problem, arm, accelerations, random) for _ in range(_TRIALS)]
         unheld, at_rest, by_the_way, by_acceleration = np.transpose(trials, (1, 2, 0))
         # Each trial starts from rest at its own time, and then shakes at its own frequency.
@@ -92,9 +94,9 @@ def _errors(problem: Problem, accelerations: np.ndarray) -> tuple[np.ndarray, np
         turns = frequency * np.maximum(times - random.uniform(0, 0.3, _TRIALS), 0.0)
         triangle = np.arcsin(np.sin(2 * np.pi * turns)) / (2 * np.pi * frequency)
         push = np.clip(2 * triangle / ramp, -1, 1)[:, None]
-        if gains is not problem.gains:  # the last message's tail brakes with a step
+        if messages_end:  # the last one's tail brakes with a step
             tail = round(_TAIL_AT / period)
-            push[tail:] = -_TAIL_BRAKING * np.sign(push[tail])
+            push[tail:] = -HARDEST_BRAKING * np.sign(push[tail])
         way = np.sign(np.cos(2 * np.pi * turns))[:, None]
         steady = at_rest + way * by_the_way + (times < unheld_for)[:, None] * unheld
         torques = np.concatenate([steady, push * by_acceleration], axis=2)
