@@ -86,7 +86,11 @@ class Runner:
         return Case(searched.motion, conditions)
 
     def trial(
-        self, searched: SearchCase, until: float = math.inf, case: Case | None = None
+        self,
+        searched: SearchCase,
+        until: float = math.inf,
+        case: Case | None = None,
+        waits: bool = True,
     ) -> Trial:
         case, problem = case or self.case_of(searched), self.problem
         if searched.burst:
@@ -95,7 +99,10 @@ class Runner:
             until = sum(searched.held[:2]) + self.durations.settling
         elif searched.ends is not None:
             until = searched.ends + stopping_time(problem) + self.durations.settling
-        outcome, begins = self.outcome(case, until), max(case.motion.sets_off, searched.ends or 0.0)
+        outcome, begins = (
+            self.outcome(case, until, waits),
+            max(case.motion.sets_off, searched.ends or 0.0),
+        )
         dips = [dip for dip in outcome.dips if dip.time >= begins] or [Dip(1.0, 0.0)]
         is_off = problem.plant.initial != problem.simulated_reference_start
         is_off |= any(isinstance(segment, Sweep) for segment in case.motion.segments)  # sets off
@@ -109,11 +116,10 @@ class Runner:
                 del dips[0]
         return Trial(searched, case, outcome, sorted(dips))
 
-    def outcome(self, case: Case, until: float = math.inf) -> Outcome:
-        pieces, reference = (
-            self._pieces(case.motion),
-            partial(motion_reference, self.problem, case.motion),
-        )
+    def outcome(self, case: Case, until: float = math.inf, waits: bool = True) -> Outcome:
+        """Without `waits` it is only a guide, as the reference goes on whatever the robot does."""
+        pieces = self._pieces(case.motion)
+        reference = partial(motion_reference, self.problem, case.motion) if waits else None
         outcome = self._loop.run(
             pieces, case.conditions, stop_at_violation=True, reference=reference, until=until
         )

@@ -18,6 +18,7 @@ from ...simulation.rehearsal import rehearse
 from ...symbolic.backend import PYTHON
 from ..conditions.tube import Course, joined
 from .bursts import placed_bursts
+from .climbing import MOST_RACES, ROUNDS, climb, is_near_a_cliff
 from .durations import Durations
 from .endings import placed_endings, sharpest_ending
 from .holding_back import placed_holds
@@ -85,9 +86,11 @@ class Search:
         """They cover all that long runs and shakes could have taught. Gives the near miss."""
         self._try_the_table("feedforward")
         # A resonance is narrow, so the table may see little of its height.
-        worst = self._worst(key=by_motion)
+        worst = [trial for trial in self._worst(key=by_motion) if not self._climbs(trial)]
         ringing = [trial for trial in worst[_HARDEST:] if trial.searched.kind == "resonance"]
         self._worsen(worst[:_HARDEST] + ringing[:_RESONANT])
+        if not self._problem.loop.through:
+            self._climb()
         repeat = partial(with_other_noise, self.runner, False)
         self._trials.add("repeating the worst runs", repeat, self._closest())
         self._lose_samples()
@@ -99,7 +102,9 @@ class Search:
             self._trials.add("holding the robot back", self._run_all, list(self._with_holds()))
         if self._problem.loop.through and self._trials.all_held:
             ended = self._trials.add("ending the messages", self._run_all, list(self._with_ends()))
-            self._worsen(worst_of_each(ended, by_motion)[:_WORSENED_ENDINGS])
+            others = [trial for trial in ended if not self._climbs(trial)]
+            self._worsen(worst_of_each(others, by_motion)[:_WORSENED_ENDINGS])
+            self._climb()
         return self._lowest() if safety_factor(self._lowest()) < SAFETY_FACTOR else None
 
     def _through_long_histories(self) -> Trial | None:
@@ -138,6 +143,8 @@ class Search:
         for number, (motion, name) in enumerate(motions.items()):
             kind = TABLE[name]
             points = [*space.corners(kind.plants, number), *space.bad_starts(kind.bad_starts)]
+            if kind.rocks and self._problem.plant.gears:
+                points.append(space.prone_to_ring())
             if not (motion.segments or motion.start):
                 points += space.inside(number)
             cases = [SearchCase(name, motion, p, kind.brief, seed) for seed, p in enumerate(points)]
@@ -157,6 +164,22 @@ class Search:
         self._trials.add(
             "worsening the worst runs", partial(worsen, self.runner, self.scene), trials
         )
+
+    def _climbs(self, trial: Trial) -> bool:
+        is_geared = self._problem.plant.gears and trial.case.motion.start
+        return bool(is_geared and TABLE[trial.searched.kind].rocks)
+
+    def _climb(self) -> None:
+        plain = [t for t in self._trials.inside if not (t.searched.burst or t.searched.held)]
+        starters = worst_of_each(list(filter(self._climbs, plain)), by_motion)
+        for race in range(MOST_RACES):
+            climbers = starters
+            for count, steps in ROUNDS:
+                task = partial(climb, self.runner, self.scene, steps, race)
+                climbed = self._trials.add("rocking the arm harder", task, climbers[:count])
+                climbers = worst_of_each(climbed, by_motion)
+            if not any(map(is_near_a_cliff, climbers)):
+                break
 
     def _long_runs(self) -> list[Trial]:
         """For drift. Gives those that sink low after the horizon."""

@@ -10,10 +10,10 @@ import numpy as np
 from ...reference.governor import resting_command
 from ...simulation.motion import GoTo, Hold, Motion, Random, Reverse, Script, Sweep, square_wave
 from .durations import depends_on_time, has_memory, has_ripple
-from .endings import rockings
 from .modes import pumping_waves, resonances, waves_elsewhere
 from .obstacles import drives_at_obstacles
 from .places import hard_places, time_to_full_speed
+from .rocking import rockings
 from .scene import Scene, both_ways
 from .space import rounded
 
@@ -214,6 +214,7 @@ class Kind(NamedTuple):
     bad_starts: int = 0  # further runs, from an initial error at its largest
     brief: bool = False  # it is over with its first transient, and other runs go on after theirs
     laws: str = "all"  # or `feedforward`, which starts from any weights; or `others`
+    rocks: bool = False  # with gears, it also meets the plant that rings the most, and then climbs
 
 
 # In this order: most designs that fail do so at once.
@@ -230,8 +231,8 @@ TABLE = {
     "jolt": Kind(_jolts, 6, laws="others"),
     "after idling": Kind(_after_idling, 12, laws="others"),
     "wave": Kind(_waves, 12),
-    "resonance": Kind(resonances, 8, laws="feedforward"),
-    "rocking": Kind(rockings, 2, laws="feedforward"),
+    "resonance": Kind(resonances, 8, laws="feedforward", rocks=True),
+    "rocking": Kind(rockings, 4, laws="feedforward", rocks=True),
     "shake": Kind(_shakes, 12, laws="others"),
     "cruise": Kind(_cruises, 12),
     "random": Kind(_random, 8),

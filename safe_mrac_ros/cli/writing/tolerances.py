@@ -9,6 +9,7 @@ from ...control.tail import HARDEST_BRAKING
 from ...problem.body.load import HELD, LINKS, LOAD_ROWS, loaded_arm, new_terms
 from ...problem.loop.arms import LinearArm
 from ...problem.loop.linear import closed
+from ...problem.loop.swings import BUILD_UP, slowest_swings
 from ...problem.loop.tuning import DESIGN_ARMS, Gains
 from ...problem.problem import Problem
 
@@ -43,7 +44,7 @@ class _Trial(NamedTuple):
 
 
 def size_tube(problem: Problem, speeds: np.ndarray, briskest: np.ndarray) -> Tube:
-    """The accelerations are lowered as far as the limits on the speed need it."""
+    """The accelerations are lowered as far as the limits on the speed and the torque need it."""
     steady, brisk = _errors(problem, briskest)
     noise = _NOISE_PEAK * np.array(problem.campaign.noise)
     least = np.concatenate([np.full(len(speeds), _LEAST_TOLERANCE), _LEAST_SPEED_SHARE * speeds])
@@ -51,13 +52,23 @@ def size_tube(problem: Problem, speeds: np.ndarray, briskest: np.ndarray) -> Tub
     most = np.concatenate([_MOST_TRAVEL_SHARE * travel, _MOST_SPEED_SHARE * speeds])
     inverse = np.linalg.inv(problem.lyapunov.metric)
     correlation = -inverse[0, len(speeds)] / np.sqrt(inverse.diagonal()[:: len(speeds)].prod())
+    swing = _swing(problem, briskest)
     for pace in _PACES:
         widths, fits = _fitted(steady + pace * brisk, noise, (least, most), correlation)
-        if (widths < most).all():
+        if (widths < most).all() and pace * swing <= 1:
             break
     positions, rates = np.split(widths, 2)
     cramped = np.logical_or(*np.split(widths >= most, 2)) & (not fits)
     return Tube(pace * briskest, positions, rates, cramped)
+
+
+def _swing(problem: Problem, accelerations: np.ndarray) -> float:
+    """The largest share of a torque limit that the slowest mode takes, if these accelerations
+    pump it. A motor that runs out lets go of its joint, which no linear loop shows."""
+    if not problem.plant.gears:
+        return 0.0
+    swings = slowest_swings(problem.arms, np.array(problem.gains.of_the_motors[0]), accelerations)
+    return BUILD_UP * float((swings.torques / np.abs(problem.loop.input_limits).min(axis=1)).max())
 
 
 def _fitted(
